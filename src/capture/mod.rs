@@ -1,0 +1,1 @@
+//! Sources of frames, decoding, and pairing by capture time.

@@ -1,0 +1,58 @@
+//! What every kind of camera offers to the thread that reads it.
+
+use std::time::Duration;
+
+use crate::error::Result;
+use crate::frame::{FrameView, PooledFrame, Timestamp};
+
+/// An open camera, stream or file. It lives on its camera's thread.
+pub(crate) trait Source {
+    /// The nominal time between frames.
+    fn frame_period(&self) -> Duration;
+
+    /// Waits up to `timeout` for the next frame. After an error the source must be opened anew.
+    fn read(&mut self, timeout: Duration) -> Result<Reading>;
+}
+
+/// The outcome of one [`Source::read`].
+pub(crate) enum Reading {
+    Frame(SourceFrame),
+    /// A frame arrived but is unusable, for the given reason. The source carries on.
+    Damaged(String),
+    TimedOut,
+    /// A file has no more frames.
+    End,
+}
+
+pub(crate) struct SourceFrame {
+    pub payload: Payload,
+    /// Live sources give the monotonic clock; files give the time since their first frame.
+    pub time: Timestamp,
+    /// Frames that the driver says it lost since the one before.
+    pub missed: u64,
+}
+
+/// A frame as the camera sent it.
+pub(crate) enum Payload {
+    Pixels(Pixels),
+    /// One JPEG picture, which the camera's thread decodes.
+    Jpeg(Vec<u8>),
+}
+
+/// Pixels that can cross threads, and go back where they came from when dropped.
+pub(crate) enum Pixels {
+    Pooled(PooledFrame),
+    /// The driver's own buffer, queued again when dropped.
+    #[cfg(target_os = "linux")]
+    Driver(super::v4l2::Lease),
+}
+
+impl Pixels {
+    pub fn view(&self) -> FrameView<'_> {
+        match self {
+            Self::Pooled(frame) => frame.view(),
+            #[cfg(target_os = "linux")]
+            Self::Driver(lease) => lease.view(),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Pixel formats, frames and pools. No I/O.
+
+mod color;
+mod format;
+mod owned;
+mod pool;
+mod time;
+mod view;
+
+pub use color::{ColorMatrix, ColorRange, ColorSpace};
+pub(crate) use format::{Component, Family, MAX_PLANES};
+pub use format::{FrameSpec, PixelFormat};
+pub use owned::Frame;
+pub(crate) use pool::{FramePool, PooledFrame};
+pub use time::Timestamp;
+pub use view::{FrameView, FrameViewMut, Plane, PlaneMut};

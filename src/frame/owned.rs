@@ -1,0 +1,101 @@
+//! Frames that own their pixels.
+
+use std::fmt;
+
+use memmap2::MmapMut;
+
+use super::{FrameSpec, FrameView, FrameViewMut, MAX_PLANES, Plane, PlaneMut};
+use crate::error::{Error, Result};
+
+/// Rows start on cache lines, so that tiles write whole lines.
+const ROW_ALIGNMENT: usize = 64;
+
+/// A picture in memory: a camera's frame or a panorama.
+pub struct Frame {
+    spec: FrameSpec,
+    memory: MmapMut,
+}
+
+impl Frame {
+    /// A black frame.
+    pub fn new(spec: FrameSpec) -> Result<Self> {
+        let mut frame = Self::zeroed(spec)?;
+        if spec.black() != [0; 3] {
+            frame.view_mut().fill_black();
+        }
+        Ok(frame)
+    }
+
+    /// A frame of zero bytes, which takes no memory until it is written.
+    pub(crate) fn zeroed(spec: FrameSpec) -> Result<Self> {
+        spec.size().checked()?;
+        let len = Self::layout(spec).iter().map(|(_, len)| len).sum();
+        let memory = MmapMut::map_anon(len)
+            .map_err(|cause| Error::io(format!("no memory for a {spec} frame: {cause}")))?;
+        // Tiles walk down the rows, a small page at each step. Without huge pages it is only slower.
+        #[cfg(target_os = "linux")]
+        let _ = memory.advise(memmap2::Advice::HugePage);
+        Ok(Self { spec, memory })
+    }
+
+    /// A copy of a borrowed frame.
+    pub fn copy_of(view: &FrameView) -> Result<Self> {
+        let mut frame = Self::zeroed(view.spec())?;
+        frame.view_mut().copy_from(view);
+        Ok(frame)
+    }
+
+    /// Each plane's stride and length.
+    fn layout(spec: FrameSpec) -> [(usize, usize); MAX_PLANES] {
+        std::array::from_fn(|plane| {
+            let bytes = spec.plane_size(plane);
+            let stride = bytes.width.next_multiple_of(ROW_ALIGNMENT);
+            (stride, stride * bytes.height)
+        })
+    }
+
+    /// The format, size and colour space.
+    pub fn spec(&self) -> FrameSpec {
+        self.spec
+    }
+
+    /// The pixels, to read.
+    pub fn view(&self) -> FrameView<'_> {
+        let mut rest = &self.memory[..];
+        let planes = Self::layout(self.spec).map(|(stride, len)| {
+            let (data, after) = rest.split_at(len);
+            rest = after;
+            Plane { data, stride }
+        });
+        FrameView::trusted(self.spec, planes)
+    }
+
+    /// The pixels, to write.
+    pub fn view_mut(&mut self) -> FrameViewMut<'_> {
+        let mut rest = &mut self.memory[..];
+        let planes = Self::layout(self.spec).map(|(stride, len)| {
+            let (data, after) = std::mem::take(&mut rest).split_at_mut(len);
+            rest = after;
+            PlaneMut { data, stride }
+        });
+        FrameViewMut::trusted(self.spec, planes)
+    }
+}
+
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Frame({})", self.spec)
+    }
+}
+
+impl<'a> From<&'a Frame> for FrameView<'a> {
+    fn from(frame: &'a Frame) -> Self {
+        frame.view()
+    }
+}
+
+impl<'a> From<&'a mut Frame> for FrameViewMut<'a> {
+    fn from(frame: &'a mut Frame) -> Self {
+        frame.view_mut()
+    }
+}

@@ -1,0 +1,123 @@
+//! The calibration as a value.
+
+use super::{Camera, Canvas, CanvasPx, Pose, Projection, RawPx, WorldMm};
+use crate::error::{Error, Result, bail};
+use crate::size::Size;
+
+pub(crate) const MAX_CAMERAS: usize = 4096;
+
+/// The origin and scale of a plane canvas.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct World {
+    pub origin: CanvasPx,
+    pub mm_per_px: f64,
+}
+
+impl World {
+    pub fn new(origin: CanvasPx, mm_per_px: f64) -> Result<Self> {
+        if !(origin.x.is_finite() && origin.y.is_finite()) {
+            bail!("origin_px must be finite");
+        }
+        if !(mm_per_px.is_finite() && mm_per_px > 0.0) {
+            bail!("mm_per_px must be a finite number above zero");
+        }
+        Ok(Self { origin, mm_per_px })
+    }
+
+    pub fn to_world(self, point: CanvasPx) -> WorldMm {
+        let scale = self.mm_per_px;
+        WorldMm::new((point.x - self.origin.x) * scale, (point.y - self.origin.y) * scale)
+    }
+
+    pub fn to_canvas(self, point: WorldMm) -> CanvasPx {
+        let scale = self.mm_per_px;
+        CanvasPx::new(point.x / scale + self.origin.x, point.y / scale + self.origin.y)
+    }
+}
+
+/// A rig's geometry: the canvas, how each camera sees it, and optionally millimetres.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Calibration {
+    canvas: Canvas,
+    world: Option<World>,
+    cameras: Vec<Camera>,
+}
+
+impl Calibration {
+    pub(crate) fn new(canvas: Canvas, world: Option<World>, cameras: Vec<Camera>) -> Result<Self> {
+        if !(1..=MAX_CAMERAS).contains(&cameras.len()) {
+            bail!("a rig has from 1 to {MAX_CAMERAS} cameras, not {}", cameras.len());
+        }
+        let plane = canvas.projection == Projection::Plane;
+        if world.is_some() && !plane {
+            bail!("[world] needs a plane canvas, not a {} one", canvas.projection.name());
+        }
+        for (index, camera) in cameras.iter().enumerate() {
+            let name = camera.name();
+            if cameras[..index].iter().any(|other| other.name() == name) {
+                bail!("two cameras are named {name:?}; give each its own name");
+            }
+            if plane != matches!(camera.pose(), Pose::Homography(_)) {
+                let needed = if plane { "homography" } else { "rotation" };
+                bail!("camera {name:?} needs a {needed} on a {} canvas", canvas.projection.name());
+            }
+        }
+        Ok(Self { canvas, world, cameras })
+    }
+
+    pub(crate) fn canvas(&self) -> &Canvas {
+        &self.canvas
+    }
+
+    pub(crate) fn world(&self) -> Option<World> {
+        self.world
+    }
+
+    /// The size of the panorama.
+    pub fn canvas_size(&self) -> Size {
+        self.canvas.size
+    }
+
+    /// The cameras, in the order in which a frame set holds their frames.
+    pub fn cameras(&self) -> &[Camera] {
+        &self.cameras
+    }
+
+    /// The position of the named camera in [`cameras`](Self::cameras).
+    pub fn camera_index(&self, name: &str) -> Result<usize> {
+        self.cameras.iter().position(|camera| camera.name() == name).ok_or_else(|| {
+            let names: Vec<_> = self.cameras.iter().map(|c| format!("{:?}", c.name())).collect();
+            Error::invalid(format!(
+                "the calibration has no camera {name:?}; it has {}",
+                names.join(", ")
+            ))
+        })
+    }
+
+    /// The width of a canvas pixel on the plane, if the calibration has millimetres.
+    pub fn mm_per_px(&self) -> Option<f64> {
+        self.world.map(|world| world.mm_per_px)
+    }
+
+    /// Where a camera's raw pixel lies on the canvas, or beyond its edges. `None` if its ray
+    /// misses the canvas's surface, the lens has no ray for it, or there is no such camera.
+    pub fn raw_to_canvas(&self, camera: usize, pixel: RawPx) -> Option<CanvasPx> {
+        self.canvas.point(&self.cameras.get(camera)?.rig_ray(pixel)?)
+    }
+
+    /// Where a canvas point lies on a camera's sensor, or beyond its edges (see
+    /// [`Camera::contains`]). `None` behind the camera and outside its lens's field.
+    pub fn canvas_to_raw(&self, camera: usize, point: CanvasPx) -> Option<RawPx> {
+        self.cameras.get(camera)?.pixel(&self.canvas.ray(point))
+    }
+
+    /// A canvas point in millimetres, if the calibration has them.
+    pub fn canvas_to_world(&self, point: CanvasPx) -> Option<WorldMm> {
+        self.world.map(|world| world.to_world(point))
+    }
+
+    /// A world point on the canvas, if the calibration has millimetres.
+    pub fn world_to_canvas(&self, point: WorldMm) -> Option<CanvasPx> {
+        self.world.map(|world| world.to_canvas(point))
+    }
+}

@@ -1,0 +1,23 @@
+//! A streaming stitcher for fixed multi-camera rigs.
+
+mod error;
+mod size;
+
+mod frame;
+mod geometry;
+
+mod formats;
+
+mod capture;
+mod output;
+
+#[doc(hidden)]
+pub mod cli;
+
+pub use error::{Error, ErrorKind, Result};
+pub use frame::{
+    ColorMatrix, ColorRange, ColorSpace, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat,
+    Plane, PlaneMut, Timestamp,
+};
+pub use geometry::{Calibration, Camera, CanvasPx, RawPx, Space, Transfer, WorldMm};
+pub use size::Size;

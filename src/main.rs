@@ -1,0 +1,5 @@
+//! The `rigstitch` command.
+
+fn main() -> std::process::ExitCode {
+    rigstitch::cli::main()
+}
