@@ -1,1 +1,16 @@
 //! Reading and writing files.
+
+pub(crate) mod atomic;
+mod calibration_file;
+pub(crate) mod ffmpeg;
+mod image_reader;
+mod image_writer;
+pub(crate) mod text;
+mod toml_file;
+
+pub(crate) use image_reader::load_image;
+pub(crate) use image_writer::{
+    DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image,
+    save_image_with_quality,
+};
+pub(crate) use toml_file::Located;

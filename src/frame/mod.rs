@@ -1,6 +1,7 @@
 //! Pixel formats, frames and pools. No I/O.
 
 mod color;
+mod convert;
 mod format;
 mod owned;
 mod pool;
@@ -8,6 +9,7 @@ mod time;
 mod view;
 
 pub use color::{ColorMatrix, ColorRange, ColorSpace};
+pub(crate) use convert::{Reformatter, convert};
 pub(crate) use format::{Component, Family, MAX_PLANES};
 pub use format::{FrameSpec, PixelFormat};
 pub use owned::Frame;

@@ -1,0 +1,155 @@
+//! Writing a file so that it is either the old one or the whole new one.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{Error, Result};
+
+/// As many as Linux follows.
+const MAX_SYMLINKS: usize = 40;
+
+pub(crate) fn write_error(path: &Path, cause: &io::Error) -> Error {
+    let advice = match cause.kind() {
+        ErrorKind::NotFound => "; create its folder first",
+        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
+            "; choose another place or change its permissions"
+        }
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => "; free some space",
+        _ => "",
+    };
+    Error::io(format!("cannot write {}: {cause}{advice}", path.display()))
+}
+
+/// What a path to be written leads to.
+pub(crate) enum Destination {
+    /// A pipe, a device or an inherited descriptor: written as it is, never replaced.
+    Stream,
+    File(Replacement),
+}
+
+/// A regular file, present or not, that a finished sibling will replace.
+pub(crate) struct Replacement {
+    /// Past any symbolic links.
+    pub path: PathBuf,
+    old_permissions: Option<Permissions>,
+}
+
+impl Destination {
+    pub fn of(path: &Path) -> io::Result<Self> {
+        let old_permissions = match fs::metadata(path) {
+            Ok(old) if old.is_dir() => return Err(io::Error::other("it is a folder; name a file")),
+            Ok(old) if !old.is_file() => return Ok(Self::Stream),
+            Ok(old) => Some(old.permissions()),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            Err(cause) => return Err(cause),
+        };
+        let mut path = path.to_owned();
+        for _ in 0..MAX_SYMLINKS {
+            let Ok(link) = fs::read_link(&path) else { break };
+            // /dev/stdout leads through /proc to a file that the shell holds open.
+            if fs::canonicalize(folder_of(&path))?.starts_with("/proc") {
+                return Ok(Self::Stream);
+            }
+            path = folder_of(&path).join(link);
+        }
+        if old_permissions.is_some() {
+            // A rename would ignore that the user has protected the file.
+            File::options().append(true).open(&path)?;
+        }
+        Ok(Self::File(Replacement { path, old_permissions }))
+    }
+}
+
+impl Replacement {
+    fn temporary(&self) -> io::Result<(File, TempPath)> {
+        let made = tempfile::Builder::new()
+            .prefix(".rigstitch-")
+            .suffix(".tmp")
+            .make_in(folder_of(&self.path), |path| self.create_sibling(path))?;
+        Ok(made.into_parts())
+    }
+
+    /// Creates a new file with the old one's permissions, or the usual ones.
+    pub fn create_sibling(&self, path: &Path) -> io::Result<File> {
+        let file = File::create_new(path)?;
+        if let Some(permissions) = &self.old_permissions {
+            // FAT has no permissions to set.
+            let _ = file.set_permissions(permissions.clone());
+        }
+        Ok(file)
+    }
+
+    /// Puts a finished sibling in the file's place, in a way that survives a power cut.
+    pub fn replace_with(&self, sibling: &File, sibling_path: &Path) -> io::Result<()> {
+        sibling.sync_all()?;
+        fs::rename(sibling_path, &self.path)?;
+        // Not every system can sync a folder, and the file is whole either way.
+        let _ = File::open(folder_of(&self.path)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Opens a [`Destination::Stream`]. A named pipe waits here for its reader.
+pub(crate) fn open_stream(path: &Path) -> io::Result<File> {
+    File::options().append(true).open(path)
+}
+
+/// Fails if `path` could not be written. Changes nothing, and opens no pipe.
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
+    let check = || match Destination::of(path)? {
+        Destination::Stream => Ok(()),
+        Destination::File(replacement) => replacement.temporary().map(drop),
+    };
+    check().map_err(|cause| write_error(path, &cause))
+}
+
+/// A file that takes its name at [`commit`](Self::commit). Dropped before, it leaves nothing.
+pub(crate) struct AtomicFile {
+    file: File,
+    path: PathBuf,
+    pending: Option<(TempPath, Replacement)>,
+}
+
+impl AtomicFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        let open = || match Destination::of(path)? {
+            Destination::Stream => Ok((open_stream(path)?, None)),
+            Destination::File(replacement) => {
+                let (file, temporary) = replacement.temporary()?;
+                Ok((file, Some((temporary, replacement))))
+            }
+        };
+        let (file, pending) = open().map_err(|cause| write_error(path, &cause))?;
+        Ok(Self { file, path: path.to_owned(), pending })
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let Some((mut temporary, replacement)) = self.pending else { return Ok(()) };
+        let replaced = replacement.replace_with(&self.file, &temporary);
+        temporary.disable_cleanup(replaced.is_ok());
+        replaced.map_err(|cause| write_error(&self.path, &cause))
+    }
+}
+
+impl Write for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = AtomicFile::create(path)?;
+    file.write_all(bytes).map_err(|cause| write_error(path, &cause))?;
+    file.commit()
+}

@@ -1,0 +1,174 @@
+//! Writing still images.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::codecs::{bmp::BmpEncoder, tiff::TiffEncoder};
+use image::{ExtendedColorType, ImageEncoder};
+use turbojpeg::{Compressor, Subsamp, YuvPlanesImage};
+
+use super::atomic::{check_writable, write_atomically};
+use crate::error::{Error, Result, bail};
+use crate::frame::{ColorSpace, Family, Frame, FrameSpec, FrameView, PixelFormat, Reformatter};
+use crate::size::Size;
+
+pub(crate) const DEFAULT_JPEG_QUALITY: u8 = 92;
+const MAX_JPEG_SIDE: usize = 65_500;
+
+#[derive(Clone, Copy, PartialEq)]
+enum ImageKind {
+    Png,
+    Jpeg,
+    Tiff,
+    Bmp,
+    /// PGM or PPM, whichever suits the frame.
+    Pnm,
+    Pgm,
+    Ppm,
+}
+
+impl ImageKind {
+    fn of(path: &Path) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        Ok(match extension.to_str().unwrap_or_default() {
+            "png" => Self::Png,
+            "jpg" | "jpeg" => Self::Jpeg,
+            "tif" | "tiff" => Self::Tiff,
+            "bmp" => Self::Bmp,
+            "pnm" => Self::Pnm,
+            "pgm" => Self::Pgm,
+            "ppm" => Self::Ppm,
+            _ => bail!(
+                "{}: cannot tell what kind of image to write; end the name in .png, .jpg, .tif, \
+                 .pnm, .pgm, .ppm or .bmp",
+                path.display()
+            ),
+        })
+    }
+
+    /// The format in which this kind of file keeps most of a frame.
+    fn stored_format(self, format: PixelFormat) -> PixelFormat {
+        let gray = self == Self::Pgm || (format.family() == Family::Gray && self != Self::Ppm);
+        match gray {
+            true if format.bits() > 8 && self != Self::Bmp => PixelFormat::Gray16,
+            true => PixelFormat::Gray8,
+            false => PixelFormat::Rgb8,
+        }
+    }
+}
+
+impl Frame {
+    /// Writes a PNG, JPEG, TIFF, PNM or BMP file, by the extension. PNG, TIFF and PNM keep 16-bit
+    /// gray. A failure leaves the old file as it was.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        save_image(&self.view(), path.as_ref())
+    }
+}
+
+/// Whether the extension, in any case, is that of an image that we read and write.
+pub(crate) fn is_image_path(path: &Path) -> bool {
+    ImageKind::of(path).is_ok()
+}
+
+/// Fails if [`save_image`] could not write there, so that no long work is done in vain.
+pub(crate) fn check_image_target(path: &Path) -> Result<()> {
+    ImageKind::of(path)?;
+    check_writable(path)
+}
+
+pub(crate) fn save_image(frame: &FrameView, path: &Path) -> Result<()> {
+    save_image_with_quality(frame, path, DEFAULT_JPEG_QUALITY)
+}
+
+/// Only JPEG has a use for the quality.
+pub(crate) fn save_image_with_quality(frame: &FrameView, path: &Path, quality: u8) -> Result<()> {
+    let bytes = match ImageKind::of(path)? {
+        ImageKind::Jpeg => encode_jpeg(frame, quality),
+        kind => encode_lossless(frame, kind),
+    };
+    write_atomically(path, &bytes.map_err(|error| error.at(path.display()))?)
+}
+
+fn encode_lossless(frame: &FrameView, kind: ImageKind) -> Result<Vec<u8>> {
+    let size @ Size { width, height } = frame.spec().size();
+    let format = kind.stored_format(frame.spec().format());
+    let spec = FrameSpec::new(format, size);
+    let mut samples = Vec::with_capacity(spec.packed_len());
+    Reformatter::default().apply(frame, spec)?.rows(0).for_each(|row| samples.extend(row));
+    let is_pnm = matches!(kind, ImageKind::Pnm | ImageKind::Pgm | ImageKind::Ppm);
+    // PNM is big-endian; the encoders take the machine's order.
+    if format == PixelFormat::Gray16 && (is_pnm || cfg!(target_endian = "big")) {
+        samples.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.reverse());
+    }
+    let (color, pnm_magic) = match format {
+        PixelFormat::Gray8 => (ExtendedColorType::L8, "P5"),
+        PixelFormat::Gray16 => (ExtendedColorType::L16, "P5"),
+        _ => (ExtendedColorType::Rgb8, "P6"),
+    };
+    let (mut file, w, h) = (Cursor::new(Vec::new()), width as u32, height as u32);
+    let written = match kind {
+        ImageKind::Png => {
+            PngEncoder::new_with_quality(&mut file, CompressionType::Fast, FilterType::Adaptive)
+                .write_image(&samples, w, h, color)
+        }
+        ImageKind::Tiff => TiffEncoder::new(&mut file).write_image(&samples, w, h, color),
+        ImageKind::Bmp => BmpEncoder::new(&mut file).write_image(&samples, w, h, color),
+        _ => {
+            let header = format!("{pnm_magic}\n{width} {height}\n{}\n", format.max_value());
+            return Ok([header.as_bytes(), &samples].concat());
+        }
+    };
+    written.map_err(|cause| Error::invalid(format!("cannot encode the image: {cause}")))?;
+    Ok(file.into_inner())
+}
+
+/// A JPEG of `quality` 1 to 100. YUV frames never pass through RGB.
+pub(crate) fn encode_jpeg(frame: &FrameView, quality: u8) -> Result<Vec<u8>> {
+    use PixelFormat::{Gray8, I420, I422, I444, Nv12, Rgb8, Uyvy, Yuyv};
+    let size @ Size { width, height } = frame.spec().size();
+    if width.max(height) > MAX_JPEG_SIDE {
+        bail!(
+            "JPEG holds {MAX_JPEG_SIDE} pixels a side, not {size}; use PNG, TIFF or a smaller size"
+        );
+    }
+    // The library reads subsampled planes in whole blocks, past the edge of an odd size.
+    let (format, subsamp) = match frame.spec().format() {
+        Nv12 | I420 if width % 2 == 0 && height % 2 == 0 => (I420, Subsamp::Sub2x2),
+        I422 | Yuyv | Uyvy if width % 2 == 0 => (I422, Subsamp::Sub2x1),
+        other => match other.family() {
+            Family::Yuv => (I444, Subsamp::None),
+            Family::Gray => (Gray8, Subsamp::Gray),
+            Family::Rgb if quality >= 90 => (Rgb8, Subsamp::None),
+            Family::Rgb => (Rgb8, Subsamp::Sub2x2),
+        },
+    };
+    let mut reformatter = Reformatter::default();
+    let frame =
+        reformatter.apply(frame, FrameSpec::new(format, size).with_color(ColorSpace::JPEG))?;
+    let compress = || {
+        let mut compressor = Compressor::new()?;
+        compressor.set_quality(quality.into())?;
+        compressor.set_subsamp(subsamp)?;
+        if let [y, u, v] = frame.planes() {
+            return compressor.compress_yuv_planes_to_vec(&YuvPlanesImage {
+                y_plane: y.data,
+                u_plane: u.data,
+                v_plane: v.data,
+                y_stride: y.stride,
+                u_stride: u.stride,
+                v_stride: v.stride,
+                width,
+                height,
+                subsamp,
+            });
+        }
+        let format = match format {
+            Gray8 => turbojpeg::PixelFormat::GRAY,
+            _ => turbojpeg::PixelFormat::RGB,
+        };
+        let (pixels, pitch) = (frame.planes()[0].data, frame.planes()[0].stride);
+        compressor.compress_to_vec(turbojpeg::Image { pixels, width, pitch, height, format })
+    };
+    compress().map_err(|cause| Error::invalid(format!("cannot encode a JPEG: {cause}")))
+}

@@ -1,0 +1,79 @@
+//! Users' text, in whatever encoding their editor or spreadsheet saved it.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result, bail};
+
+/// Several times a calibration with the most cameras allowed.
+const MAX_TEXT_BYTES: u64 = 8 << 20;
+
+/// How a file spells its characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TextEncoding {
+    /// UTF-16 in either byte order, or UTF-8, which here stands for Windows-1252 too.
+    pub encoding: &'static Encoding,
+    pub bom_len: usize,
+}
+
+impl TextEncoding {
+    /// Judges by a file's first four bytes.
+    pub fn detect(start: &[u8]) -> Result<Self> {
+        let (encoding, bom_len) = match start {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                bail!("the text is UTF-32; save it as UTF-8")
+            }
+            [1..=255, 0, ..] => (UTF_16LE, 0),
+            [0, 1..=255, ..] => (UTF_16BE, 0),
+            _ => Encoding::for_bom(start).unwrap_or((UTF_8, 0)),
+        };
+        Ok(Self { encoding, bom_len })
+    }
+}
+
+/// Reads bytes as UTF-8 or, where they are not that, as Windows-1252.
+pub(crate) fn decode_bytes(bytes: &[u8]) -> Cow<'_, str> {
+    match std::str::from_utf8(bytes) {
+        Ok(text) => text.into(),
+        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    }
+}
+
+pub(crate) fn read_error(path: &Path, cause: &io::Error) -> Error {
+    Error::io(format!("cannot read {}: {cause}", path.display()))
+}
+
+/// A whole text file, with no byte-order mark and with `\n` for every line ending.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| read_error(path, &cause))?;
+    decode_file(&bytes).map_err(|error| error.at(path.display()))
+}
+
+fn decode_file(bytes: &[u8]) -> Result<String> {
+    if bytes.len() as u64 > MAX_TEXT_BYTES {
+        bail!(
+            "past the limit of {} MiB for a text file; is it the right file?",
+            MAX_TEXT_BYTES >> 20
+        );
+    }
+    let TextEncoding { encoding, bom_len } = TextEncoding::detect(bytes)?;
+    let body = &bytes[bom_len..];
+    let text = if encoding == UTF_8 {
+        decode_bytes(body)
+    } else {
+        encoding.decode_without_bom_handling(body).0
+    };
+    if text.contains('\0') {
+        bail!("this is not a text file; is it the right file?");
+    }
+    // A file that passed twice through Windows has two marks, or CR CR LF.
+    let text = text.trim_start_matches('\u{feff}').replace("\r\r\n", "\n");
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
