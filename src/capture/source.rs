@@ -24,6 +24,17 @@ pub(crate) enum Reading {
     End,
 }
 
+impl Reading {
+    /// A frame from a source that loses none.
+    pub(super) fn pooled(frame: PooledFrame, time: Timestamp) -> Self {
+        Self::Frame(SourceFrame {
+            payload: Payload::Pixels(Pixels::Pooled(frame)),
+            time,
+            missed: 0,
+        })
+    }
+}
+
 pub(crate) struct SourceFrame {
     pub payload: Payload,
     /// Live sources give the monotonic clock; files give the time since their first frame.

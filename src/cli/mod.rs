@@ -1,6 +1,7 @@
 //! Arguments and messages, a file per command.
 
 mod common;
+mod devices;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -27,14 +28,19 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// List the cameras, with their stable paths, modes and controls
+    Devices,
+}
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     start_logging(&arguments);
     let json = arguments.json;
-    let outcome: Result<(), Failure> = match arguments.command {};
+    let outcome: Result<(), Failure> = match arguments.command {
+        Command::Devices => devices::run(json),
+    };
     let (code, error) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Usage(error)) => (2, error),

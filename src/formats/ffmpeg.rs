@@ -14,8 +14,15 @@ const SECRET_PARAMETERS: [&str; 6] =
 
 /// A quiet ffmpeg, with no standard input or output until the caller gives it some.
 pub(crate) fn command() -> Command {
-    let mut command = Command::new("ffmpeg");
-    command.args(["-hide_banner", "-nostdin", "-nostats", "-loglevel", "error"]);
+    let mut command = quiet_command("ffmpeg");
+    command.args(["-nostdin", "-nostats"]);
+    command
+}
+
+/// The same for any of ffmpeg's programs.
+pub(crate) fn quiet_command(program: &str) -> Command {
+    let mut command = Command::new(program);
+    command.args(["-hide_banner", "-loglevel", "error"]);
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
     // Ctrl-C goes to the terminal's whole group; the child must live until we have finished with it.
     #[cfg(unix)]
@@ -27,7 +34,7 @@ pub(crate) fn command() -> Command {
 pub(crate) fn spawn(command: &mut Command) -> Result<(Child, StderrTail)> {
     let mut child = command.spawn().map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => Error::invalid(
-            "this needs ffmpeg, which is not on the PATH; install it (on Debian: sudo apt install \
+            "this needs ffmpeg and its ffprobe on the PATH; install them (on Debian: sudo apt install \
              ffmpeg), or use Y4M or image files, which need nothing",
         ),
         _ => Error::io(format!("cannot start ffmpeg: {cause}")),

@@ -5,8 +5,10 @@ mod calibration_file;
 pub(crate) mod ffmpeg;
 mod image_reader;
 mod image_writer;
+pub(crate) mod jpeg;
 pub(crate) mod text;
 mod toml_file;
+pub(crate) mod y4m_reader;
 
 pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{

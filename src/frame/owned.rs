@@ -7,9 +7,6 @@ use memmap2::MmapMut;
 use super::{FrameSpec, FrameView, FrameViewMut, MAX_PLANES, Plane, PlaneMut};
 use crate::error::{Error, Result};
 
-/// Rows start on cache lines, so that tiles write whole lines.
-const ROW_ALIGNMENT: usize = 64;
-
 /// A picture in memory: a camera's frame or a panorama.
 pub struct Frame {
     spec: FrameSpec,
@@ -17,6 +14,9 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// Rows start on cache lines, so that tiles write whole lines.
+    pub(crate) const ROW_ALIGNMENT: usize = 64;
+
     /// A black frame.
     pub fn new(spec: FrameSpec) -> Result<Self> {
         let mut frame = Self::zeroed(spec)?;
@@ -49,7 +49,7 @@ impl Frame {
     fn layout(spec: FrameSpec) -> [(usize, usize); MAX_PLANES] {
         std::array::from_fn(|plane| {
             let bytes = spec.plane_size(plane);
-            let stride = bytes.width.next_multiple_of(ROW_ALIGNMENT);
+            let stride = bytes.width.next_multiple_of(Self::ROW_ALIGNMENT);
             (stride, stride * bytes.height)
         })
     }
@@ -68,6 +68,11 @@ impl Frame {
             Plane { data, stride }
         });
         FrameView::trusted(self.spec, planes)
+    }
+
+    /// All planes, one after the other, with their rows padded to [`Self::ROW_ALIGNMENT`].
+    pub(crate) fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.memory
     }
 
     /// The pixels, to write.

@@ -1,3 +1,5 @@
 //! Tests of the library and the command as their users meet them, in one binary to link once.
 
+#[cfg(target_os = "linux")]
+mod devices;
 mod support;

@@ -1,0 +1,68 @@
+//! What the rig asks of a camera, and the opening of the source that gives it.
+
+use super::ffmpeg::FfmpegSource;
+use super::images::ImageSource;
+use super::webcam::WebcamSource;
+use super::y4m::Y4mSource;
+use super::{Source, SourceAddress, WireFormat};
+use crate::error::{Error, Result, bail};
+use crate::size::Size;
+
+#[derive(Clone, Debug)]
+pub(crate) struct SourceRequest {
+    pub address: SourceAddress,
+    /// Frames of any other size are refused.
+    pub size: Option<Size>,
+    /// Asked of a camera; overrides a file's own rate.
+    pub fps: Option<f64>,
+    /// Means nothing to files and streams, nor do `controls`.
+    pub format: Option<WireFormat>,
+    pub controls: Vec<(String, i64)>,
+}
+
+impl SourceRequest {
+    /// A request that takes whatever the source gives.
+    pub fn new(address: SourceAddress) -> Self {
+        Self { address, size: None, fps: None, format: None, controls: Vec::new() }
+    }
+}
+
+/// Errors name the address, but not the camera.
+///
+/// A stream or a pipe that is slow to start opens all the same: its faults then come from `read`,
+/// and its `frame_period` is a guess until the first frame.
+pub(crate) fn open_source(request: &SourceRequest) -> Result<Box<dyn Source>> {
+    open(request).map_err(|error| error.at(&request.address))
+}
+
+fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
+    if let Some(fps) = request.fps.filter(|fps| !(fps.is_finite() && *fps > 0.0)) {
+        bail!("fps is {fps}, but must be a number above zero");
+    }
+    Ok(match &request.address {
+        #[cfg(target_os = "linux")]
+        SourceAddress::Device(path) => Box::new(super::v4l2::V4l2Source::open(path, request)?),
+        #[cfg(not(target_os = "linux"))]
+        SourceAddress::Device(_) => bail!("device paths work only on Linux; use webcam:0"),
+        SourceAddress::Webcam(number) => Box::new(WebcamSource::open(*number, request)?),
+        SourceAddress::Images(images) => Box::new(ImageSource::open(images, request)?),
+        SourceAddress::Y4m(path) => Box::new(Y4mSource::open(path, request)?),
+        SourceAddress::Video(path) => Box::new(FfmpegSource::of_file(path, request)?),
+        SourceAddress::Stream(url) => Box::new(FfmpegSource::of_stream(url, request)?),
+    })
+}
+
+pub(super) fn check_size(found: Size, wanted: Option<Size>) -> Result<()> {
+    match wanted {
+        Some(wanted) if wanted != found => bail!(
+            "the picture is {found}, but the camera's size is {wanted}; use pictures of that \
+             size, or calibrate at this one"
+        ),
+        _ => Ok(()),
+    }
+}
+
+/// For a file that is missing or forbidden.
+pub(super) fn cannot_read(cause: std::io::Error) -> Error {
+    Error::invalid(format!("cannot read it: {cause}; check the path and its permissions"))
+}
