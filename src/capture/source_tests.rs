@@ -203,6 +203,20 @@ fn videos_keep_their_timing_and_stand_upright() {
 }
 
 #[test]
+#[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
+fn real_webcam_clips_lose_no_frame() {
+    let clips = Path::new(&std::env::var_os("RIGSTITCH_TEST_DATA").unwrap()).join("webcams");
+    for name in ["left.mp4", "middle.mp4", "right.mp4"] {
+        let mut source = open_source(&request(&clips.join(name))).unwrap();
+        let readings = std::iter::repeat_with(|| source.read(PATIENCE).unwrap());
+        assert_eq!(
+            readings.take_while(|reading| matches!(reading, Reading::Frame(_))).count(),
+            899
+        );
+    }
+}
+
+#[test]
 fn a_pipe_may_pause_at_any_byte_and_end_early() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("pipe");

@@ -40,6 +40,14 @@ fn cameras_of_the_kernel_driver() {
     println!("{IN_GUEST}: done");
 }
 
+/// The guest has no USB, so this is the error that uvcvideo gives, without the driver.
+#[test]
+fn no_space_at_the_start_means_usb_bandwidth() {
+    let error =
+        super::device::explain("start it", &std::io::Error::from_raw_os_error(libc::ENOSPC));
+    assert!(error.to_string().contains("USB bandwidth") && error.kind() != ErrorKind::Invalid);
+}
+
 fn run_in_guest(test: &str) {
     let folder = tempfile::tempdir().unwrap();
     let binary = std::env::current_exe().unwrap();
