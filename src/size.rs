@@ -5,7 +5,7 @@ use std::fmt;
 use crate::error::{Result, bail};
 
 /// The width and height of a frame or a canvas, in pixels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Size {
     /// Pixels along x.
     pub width: usize,
@@ -25,6 +25,11 @@ impl Size {
 
     pub(crate) const fn area(self) -> usize {
         self.width * self.height
+    }
+
+    /// The least size that holds both.
+    pub(crate) fn enclosing(self, other: Self) -> Self {
+        Self::new(self.width.max(other.width), self.height.max(other.height))
     }
 
     /// Refuses an empty size, and one past the limits, before anything is allocated for it.

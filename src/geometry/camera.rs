@@ -75,6 +75,17 @@ impl Camera {
         within(pixel.x, self.size.width) & within(pixel.y, self.size.height)
     }
 
+    pub(crate) fn check_size(&self, frame: Size) -> Result<()> {
+        if frame != self.size {
+            bail!(
+                "the frame is {frame}, but the calibration is for {}; \
+                 use the size at which the camera was calibrated, or calibrate again",
+                self.size
+            );
+        }
+        Ok(())
+    }
+
     /// The lens as the calibration gives it.
     pub(crate) fn stated_lens(&self) -> Option<&Lens> {
         self.lens.as_ref()

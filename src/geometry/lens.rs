@@ -155,12 +155,19 @@ impl Lens {
         &self.intrinsics
     }
 
+    /// A copy whose model, which must be its own, the compiler can see.
+    #[inline(always)]
+    pub fn as_model(&self, model: LensModel) -> Self {
+        debug_assert_eq!(model, self.intrinsics.model);
+        Self { intrinsics: Intrinsics { model, ..self.intrinsics }, ..*self }
+    }
+
     /// The raw pixel of a ray, and how far the ray is inside the lens's field: 1 on the axis,
     /// 0 where the polynomial turns back, and negative or NaN where the lens does not see.
     #[inline(always)]
     pub fn project_with_margin(&self, ray: &Vector3<f64>) -> (RawPx, f64) {
         let (pixel, radius_squared) = self.intrinsics.project(ray);
-        (pixel, 1.0 - radius_squared / (self.max_radius * self.max_radius))
+        (pixel, 1.0 - radius_squared * (self.max_radius * self.max_radius).recip())
     }
 
     /// The raw pixel of a ray, which may lie outside the frame.

@@ -1,0 +1,82 @@
+//! One value per camera from differences between pairs, by weighted least squares.
+
+/// The first camera's value should exceed the second's by `difference`.
+pub(super) struct Link {
+    pub cameras: [usize; 2],
+    pub difference: f64,
+    pub weight: f64,
+}
+
+/// Conjugate gradients on the links' graph. Unlike a factorisation it allocates nothing, and from
+/// a start at zero it finds the answer whose mean is zero in each connected group of cameras, so
+/// overall brightness cannot drift.
+pub(super) struct Solver {
+    values: Vec<f64>,
+    residual: Vec<f64>,
+    direction: Vec<f64>,
+    response: Vec<f64>,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// Sums, for each camera, the weighted `flow` of its links.
+fn net_flow(links: &[Link], net: &mut [f64], flow: impl Fn(&Link) -> f64) {
+    net.fill(0.0);
+    for link in links {
+        let flow = link.weight * flow(link);
+        net[link.cameras[0]] += flow;
+        net[link.cameras[1]] -= flow;
+    }
+}
+
+impl Solver {
+    pub fn new(cameras: usize) -> Self {
+        let zeros = || vec![0.0; cameras];
+        Self { values: zeros(), residual: zeros(), direction: zeros(), response: zeros() }
+    }
+
+    pub fn solve(&mut self, links: &[Link]) -> &[f64] {
+        let Self { values, residual, direction, response } = self;
+        values.fill(0.0);
+        net_flow(links, residual, |link| link.difference);
+        direction.copy_from_slice(residual);
+        let mut error = dot(residual, residual);
+        let good_enough = (error * 1e-14).max(1e-14);
+        for _ in 0..2 * values.len() {
+            if error <= good_enough {
+                break;
+            }
+            net_flow(links, response, |link| direction[link.cameras[0]] - direction[link.cameras[1]]);
+            let length = error / dot(direction, response);
+            if !length.is_finite() {
+                break;
+            }
+            for camera in 0..values.len() {
+                values[camera] += length * direction[camera];
+                residual[camera] -= length * response[camera];
+            }
+            let before = std::mem::replace(&mut error, dot(residual, residual));
+            for (direction, residual) in direction.iter_mut().zip(&*residual) {
+                *direction = residual + error / before * *direction;
+            }
+        }
+        values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_loop_shares_its_disagreement_and_a_lone_camera_stays_neutral() {
+        let link = |cameras, difference| Link { cameras, difference, weight: 1.0 };
+        let links = [link([0, 1], 1.0), link([1, 2], 1.0), link([0, 2], 5.0), link([4, 5], 2.0)];
+        let mut solver = Solver::new(6);
+        for (got, want) in solver.solve(&links).iter().zip([2.0, 0.0, -2.0, 0.0, 1.0, -1.0]) {
+            assert!((got - want).abs() < 1e-6, "{got} is not {want}");
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The vector kernels, written once over the few operations that each instruction set supplies.
+
+use super::block::{NARROW_LANES, Window};
+use super::{Block, FRACTION_BITS, LANES, Patch, Place, Samples, WindowBlock};
+
+const FRACTION: u16 = (1 << FRACTION_BITS) - 1;
+
+/// A register of 16-bit lanes. Arithmetic wraps.
+///
+/// # Safety
+/// Every method needs the implementor's instruction set. Those that take pointers say what more.
+pub(super) trait Vector: Copy {
+    const LANES: usize;
+    /// How many windows feed one register.
+    const WINDOWS: usize;
+    type Mask: Copy;
+    /// The shares of a left and a right pixel.
+    type Shares: Copy;
+
+    unsafe fn splat(value: u16) -> Self;
+    /// Each window's value in its own lanes.
+    unsafe fn per_window(values: [u16; 2]) -> Self;
+    /// `from` holds `LANES` values.
+    unsafe fn load(from: *const u16) -> Self;
+    /// `to` has room for `LANES` values.
+    unsafe fn store(self, to: *mut u16);
+    unsafe fn add(self, other: Self) -> Self;
+    unsafe fn sub(self, other: Self) -> Self;
+    unsafe fn and(self, other: Self) -> Self;
+    /// A position's fraction in the top bits of its lane.
+    unsafe fn fraction_to_top(self) -> Self;
+    /// Undoes [`Self::fraction_to_top`], keeping the sign.
+    unsafe fn fraction_from_top(self) -> Self;
+    /// Signed.
+    unsafe fn greater(self, other: Self) -> Self::Mask;
+    unsafe fn select(mask: Self::Mask, set: Self, clear: Self) -> Self;
+    /// For a position x: the bytes `floor(x)` and `floor(x) + 1`.
+    unsafe fn pair_indices(self) -> Self;
+    /// For a position x: from the top seven bits of its fraction.
+    unsafe fn shares(self) -> Self::Shares;
+    /// The pairs at `indices` in one row of each window. `rows` hold a window's width.
+    unsafe fn shuffle_pairs(rows: [*const u8; 2], indices: Self) -> Self;
+    /// Interpolates along both rows, then between them by `y`: a fraction less a half, signed,
+    /// in the top bits.
+    unsafe fn interpolate(upper: Self, lower: Self, x: Self::Shares, y: Self) -> Self;
+}
+
+/// A [`Vector`] that can also fetch pairs from anywhere.
+///
+/// # Safety
+/// As for [`Vector`].
+pub(super) trait Gather: Vector {
+    /// The low halves of `LANES` values.
+    unsafe fn low_halves(values: *const i32) -> Self;
+    /// The pairs at `LANES` offsets. `plane` holds four bytes at each.
+    unsafe fn gather_pairs(plane: *const u8, offsets: *const i32) -> Self;
+}
+
+/// # Safety
+/// The processor has `V`'s instruction set, the block's windows are of `V`'s width, `patch`
+/// holds the block's reach and `out` its place.
+#[inline(always)]
+pub(super) unsafe fn windowed<V: Vector, const N: usize>(
+    block: &WindowBlock,
+    patch: &Patch<N>,
+    out: &mut Samples<N>,
+) {
+    for lane in (0..LANES).step_by(V::LANES) {
+        // SAFETY: the caller's promises are `strip`'s, and the row counts match.
+        unsafe {
+            match (block.window_rows, block.drifts) {
+                (3, false) => strip::<V, N, false>(block, lane, 3, patch, out),
+                (4, false) => strip::<V, N, false>(block, lane, 4, patch, out),
+                (5, false) => strip::<V, N, false>(block, lane, 5, patch, out),
+                (3, true) => strip::<V, N, true>(block, lane, 3, patch, out),
+                (4, true) => strip::<V, N, true>(block, lane, 4, patch, out),
+                (rows, _) => strip::<V, N, true>(block, lane, rows.into(), patch, out),
+            }
+        }
+    }
+}
+
+/// Where each plane's first sample of `lane` goes.
+#[inline(always)]
+fn first_samples<const N: usize>(out: &mut Samples<N>, place: Place, lane: usize) -> [*mut u16; N] {
+    let first = usize::from(place.row) * out.stride + usize::from(place.column) + lane;
+    out.planes.each_mut().map(|plane| plane.as_mut_ptr().wrapping_add(first))
+}
+
+/// Walks one register's lanes down the block.
+///
+/// # Safety
+/// As for [`windowed`], and `window_rows` is the block's.
+#[inline(always)]
+unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
+    block: &WindowBlock,
+    lane: usize,
+    window_rows: usize,
+    patch: &Patch<N>,
+    out: &mut Samples<N>,
+) {
+    let group = lane / NARROW_LANES;
+    let mut windows: [Window; 2] = [block.windows[group], block.windows[group + V::WINDOWS - 1]];
+    let (stride, out_stride) = (patch.stride, out.stride);
+    let planes = patch.planes.map(<[u8]>::as_ptr);
+    let targets = first_samples(out, block.place, lane);
+    // SAFETY: the instruction set is the caller's promise. `lane` is a multiple of `V::LANES`, so
+    // the loads stay in their arrays. Windows are read `window_rows` deep from origins that lie
+    // between their first and last, which is what the block's reach was computed from.
+    unsafe {
+        let mut x = V::load(block.x.start.as_ptr().add(lane));
+        let x_step = V::load(block.x.step.as_ptr().add(lane));
+        let mut y = V::load(block.y.start.as_ptr().add(lane));
+        let y_step = V::load(block.y.step.as_ptr().add(lane));
+        let mut drift = V::per_window(windows.map(|window| window.x.start as u16));
+        let drift_step = V::per_window(windows.map(|window| window.x.step as u16));
+        let mut y_fraction = y.add(V::per_window(windows.map(|window| window.y.start as u16)));
+        y_fraction = y_fraction.fraction_to_top().add(V::splat(0x8000));
+        let y_fraction_step = y_step.add(V::per_window(windows.map(|window| window.y.step as u16)));
+        let y_fraction_step = y_fraction_step.fraction_to_top();
+
+        for row in 0..usize::from(block.place.height) {
+            let in_window = if DRIFTS { x.add(drift.and(V::splat(FRACTION))) } else { x };
+            let (indices, shares) = (in_window.pair_indices(), in_window.shares());
+            // A lane's row in its window, less the fraction of the window's own position, plus a half.
+            let depth = y.sub(y_fraction.fraction_from_top());
+            let corners = windows.map(|Window { x, y }| {
+                (y.start as u32 >> FRACTION_BITS) as usize * stride
+                    + (x.start as u32 >> FRACTION_BITS) as usize
+            });
+            for plane in 0..N {
+                let mut rows = [planes[plane].add(corners[0]), planes[plane].add(corners[1])];
+                let mut upper = V::shuffle_pairs(rows, indices);
+                rows = [rows[0].add(stride), rows[1].add(stride)];
+                let mut lower = V::shuffle_pairs(rows, indices);
+                let mut previous = lower;
+                for passed in 0..window_rows as u16 - 2 {
+                    rows = [rows[0].add(stride), rows[1].add(stride)];
+                    let next = V::shuffle_pairs(rows, indices);
+                    let deeper = depth.greater(V::splat((2 * passed + 1) << (FRACTION_BITS - 1)));
+                    upper = V::select(deeper, previous, upper);
+                    lower = V::select(deeper, next, lower);
+                    previous = next;
+                }
+                V::interpolate(upper, lower, shares, y_fraction)
+                    .store(targets[plane].add(row * out_stride));
+            }
+            (x, y) = (x.add(x_step), y.add(y_step));
+            (drift, y_fraction) = (drift.add(drift_step), y_fraction.add(y_fraction_step));
+            for window in &mut windows {
+                window.y.start = window.y.start.wrapping_add(window.y.step);
+                if DRIFTS {
+                    window.x.start = window.x.start.wrapping_add(window.x.step);
+                }
+            }
+        }
+    }
+}
+
+/// # Safety
+/// The processor has `V`'s instruction set, `patch` holds the block's reach and `out` its place.
+#[inline(always)]
+pub(super) unsafe fn scattered<V: Gather, const N: usize>(
+    block: &Block,
+    patch: &Patch<N>,
+    out: &mut Samples<N>,
+) {
+    let furthest = block.reach().height.saturating_mul(patch.stride) + block.reach().width;
+    assert!(i32::try_from(furthest).is_ok(), "offsets must fit a gather's lanes");
+    let (stride, out_stride) = (patch.stride, out.stride);
+    let targets = first_samples(out, block.place(), 0);
+    let (mut x, mut y) = (block.x.start, block.y.start);
+    for row in 0..usize::from(block.place().height) {
+        let mut offsets = [0; LANES];
+        for lane in 0..LANES {
+            let row_start = (y[lane] >> FRACTION_BITS).wrapping_mul(stride as i32);
+            offsets[lane] = row_start.wrapping_add(x[lane] >> FRACTION_BITS);
+        }
+        for lane in (0..LANES).step_by(V::LANES) {
+            // SAFETY: the instruction set is the caller's promise. The block's reach covers four
+            // bytes in two rows at each position, and `out` covers its place.
+            unsafe {
+                let shares = V::low_halves(x.as_ptr().add(lane)).shares();
+                let y_fraction = V::low_halves(y.as_ptr().add(lane)).fraction_to_top();
+                let y_fraction = y_fraction.add(V::splat(0x8000));
+                for (plane, target) in patch.planes.iter().zip(targets) {
+                    let offsets = offsets.as_ptr().add(lane);
+                    let upper = V::gather_pairs(plane.as_ptr(), offsets);
+                    let lower = V::gather_pairs(plane.as_ptr().add(stride), offsets);
+                    V::interpolate(upper, lower, shares, y_fraction)
+                        .store(target.add(row * out_stride + lane));
+                }
+            }
+        }
+        for lane in 0..LANES {
+            x[lane] = x[lane].wrapping_add(block.x.step[lane]);
+            y[lane] = y[lane].wrapping_add(block.y.step[lane]);
+        }
+    }
+}
+
+/// Implements trait methods whose bodies are intrinsics, under the trait's safety contract.
+macro_rules! intrinsics {
+    ($(fn $name:ident($($arguments:tt)*) $(-> $result:ty)? $body:block)*) => {$(
+        #[inline(always)]
+        unsafe fn $name($($arguments)*) $(-> $result)? {
+            // SAFETY: the caller keeps the trait's contract, which is all that the intrinsics need.
+            unsafe { $body }
+        }
+    )*};
+}
+pub(super) use intrinsics;

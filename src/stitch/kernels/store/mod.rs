@@ -1,0 +1,48 @@
+//! Copies a finished tile into the panorama.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod plain;
+
+use super::Simd;
+use crate::frame::{Plane, PlaneMut};
+use crate::size::Size;
+
+/// The writer of one thread's tiles.
+///
+/// With `streaming` it writes past the cache where it can, which spares reading each line of a
+/// large panorama only to overwrite it. Such writes are complete once this is dropped.
+pub struct Store {
+    simd: Simd,
+    streaming: bool,
+}
+
+impl Store {
+    pub fn new(simd: Simd, streaming: bool) -> Self {
+        Self { simd, streaming }
+    }
+
+    /// Copies `size.height` rows of `size.width` bytes.
+    pub fn rows(&self, from: Plane, size: Size, to: PlaneMut) {
+        assert!(super::can_read(&from, size) && super::holds(to.data.len(), to.stride, size));
+        if self.streaming && self.simd.level() != super::Level::Scalar {
+            #[cfg(target_arch = "x86_64")]
+            if (to.data.as_ptr().addr() | to.stride | size.width).is_multiple_of(avx2::LINE) {
+                // SAFETY: every level but the plain one has AVX2, the bounds and the alignment
+                // were checked above, and dropping `self` fences before the panorama is read.
+                return unsafe { avx2::stream(from, size, to) };
+            }
+        }
+        plain::copy(from, size, to);
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: SSE is part of x86-64.
+        unsafe {
+            std::arch::x86_64::_mm_sfence();
+        }
+    }
+}

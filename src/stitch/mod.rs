@@ -1,0 +1,16 @@
+//! The plan, exposure, and the kernels that turn a frame set into a panorama.
+
+mod exposure;
+mod grid;
+#[allow(unsafe_code)]
+mod kernels;
+mod options;
+mod plan;
+mod render;
+mod stitcher;
+#[cfg(test)]
+mod tests;
+
+pub use options::{Blend, Exposure, StitchOptions};
+pub use stitcher::{CameraFrame, Stitcher};
+pub(crate) use stitcher::{panorama_spec, thread_pool};
