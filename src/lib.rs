@@ -7,6 +7,7 @@ mod frame;
 mod geometry;
 
 mod formats;
+mod stitch;
 
 mod capture;
 mod output;
@@ -21,3 +22,4 @@ pub use frame::{
 };
 pub use geometry::{Calibration, Camera, CanvasPx, RawPx, Space, Transfer, WorldMm};
 pub use size::Size;
+pub use stitch::{Blend, CameraFrame, Exposure, StitchOptions, Stitcher};

@@ -5,6 +5,7 @@ use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
 use crate::error::Error;
+use crate::stitch::{Blend, Exposure, StitchOptions};
 
 pub type Outcome = Result<(), Failure>;
 
@@ -43,5 +44,35 @@ pub fn print_result(text: impl Display) -> Outcome {
             Err(Error::io(format!("cannot write to standard output: {cause}")).into())
         }
         _ => Ok(()),
+    }
+}
+
+/// The flags of every command that stitches.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Stitching")]
+pub struct StitchArgs {
+    /// Exposure compensation: none, offset or gain [default: gain]
+    #[arg(long, value_name = "MODE")]
+    exposure: Option<Exposure>,
+    /// How overlaps are mixed: feather [default: feather]
+    #[arg(long, value_name = "MODE")]
+    blend: Option<Blend>,
+    /// Threads to stitch on; 0 is one for each core [default: 0]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(..=StitchOptions::MAX_THREADS as i64))]
+    threads: Option<u16>,
+}
+
+impl StitchArgs {
+    /// `base` with the flags that were given.
+    pub fn over(&self, base: StitchOptions) -> StitchOptions {
+        StitchOptions::default()
+            .exposure(self.exposure.unwrap_or(base.exposure))
+            .blend(self.blend.unwrap_or(base.blend))
+            .threads(self.threads.map_or(base.threads, usize::from))
+    }
+
+    pub fn options(&self) -> StitchOptions {
+        self.over(StitchOptions::default().threads(0))
     }
 }

@@ -1,7 +1,9 @@
 //! Arguments and messages, a file per command.
 
+mod bench;
 mod common;
 mod devices;
+mod stitch;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -29,6 +31,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Stitch one image from each camera
+    Stitch(stitch::Args),
+    /// Time the stitch of a calibration on this machine
+    Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
     Devices,
 }
@@ -39,6 +45,8 @@ pub fn main() -> ExitCode {
     start_logging(&arguments);
     let json = arguments.json;
     let outcome: Result<(), Failure> = match arguments.command {
+        Command::Stitch(args) => stitch::run(&args, json),
+        Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
     };
     let (code, error) = match outcome {

@@ -8,7 +8,7 @@ mod options;
 mod plan;
 mod render;
 mod stitcher;
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests;
 
 pub use options::{Blend, Exposure, StitchOptions};

@@ -99,16 +99,18 @@ impl Stitcher {
         let mut inputs = Vec::new();
         for (camera, &frames) in calibration.cameras().iter().zip(cameras) {
             camera.check_size(frames.size()).map_err(|error| error.for_camera(camera.name()))?;
-            let levels = |spec: FrameSpec| (spec.format().family(), spec.format().bits(), spec.color());
+            let levels =
+                |spec: FrameSpec| (spec.format().family(), spec.format().bits(), spec.color());
             let converted = (levels(frames) != levels(spec)).then(|| spec.with_size(frames.size()));
             let converted = converted.map(Frame::zeroed).transpose()?;
             inputs.push(Input { name: camera.name().to_owned(), spec: frames, converted });
         }
-        let sampled = |input: &Input| input.converted.as_ref().map_or(input.spec, Frame::spec).format();
+        let sampled =
+            |input: &Input| input.converted.as_ref().map_or(input.spec, Frame::spec).format();
         let formats: Vec<_> = inputs.iter().map(sampled).collect();
         let plan = Plan::new(calibration, &formats, spec.format(), simd);
-        let on_fitting_pool =
-            rayon::current_thread_index().is_some() && rayon::current_num_threads() == options.threads;
+        let on_fitting_pool = rayon::current_thread_index().is_some()
+            && rayon::current_num_threads() == options.threads;
         let needs_pool = options.threads > 1 && !on_fitting_pool;
         Ok(Self {
             compensator: Compensator::new(options.exposure, spec, inputs.len(), &plan.overlaps),
@@ -214,7 +216,11 @@ fn check_spec(what: &str, planned: FrameSpec, given: FrameSpec) -> Result<()> {
         bail!("the {what} is {given}, but the stitcher was made for {planned}");
     }
     if given != planned {
-        bail!("the {what} has {:?}, but the stitcher was made for {:?}", given.color(), planned.color());
+        bail!(
+            "the {what} has {:?}, but the stitcher was made for {:?}",
+            given.color(),
+            planned.color()
+        );
     }
     Ok(())
 }

@@ -42,12 +42,18 @@ impl Meter {
         let channels = frames.map(|frame| &frame.spec().format().components()[..self.channels]);
         self.pairs.clear();
         for Probe(corners) in probes {
-            let [first, second] = [0, 1].map(|i| self.brightness(frames[i], channels[i], corners[i]));
+            let [first, second] =
+                [0, 1].map(|i| self.brightness(frames[i], channels[i], corners[i]));
             self.pairs.extend(first.zip(second).map(<[f32; 2]>::from));
         }
     }
 
-    fn brightness(&self, frame: &FrameView, channels: &[Component], [x, y]: [u32; 2]) -> Option<f32> {
+    fn brightness(
+        &self,
+        frame: &FrameView,
+        channels: &[Component],
+        [x, y]: [u32; 2],
+    ) -> Option<f32> {
         let (size, x, y) = (frame.spec().size(), x as usize, y as usize);
         let (right, below) = ((x + 1).min(size.width - 1), (y + 1).min(size.height - 1));
         let (mut sum, mut highest) = (0, 0);
@@ -64,7 +70,8 @@ impl Meter {
         self.sorting.clear();
         self.sorting.extend(self.pairs.iter().copied().map(of));
         let count = self.sorting.len();
-        (count >= MIN_PROBES).then(|| *self.sorting.select_nth_unstable_by(count / 2, f32::total_cmp).1)
+        (count >= MIN_PROBES)
+            .then(|| *self.sorting.select_nth_unstable_by(count / 2, f32::total_cmp).1)
     }
 
     /// The median of second less first, and its weight.
@@ -85,7 +92,8 @@ impl Meter {
         // The median is robust but coarse on quantised levels; the sums around it are fine.
         let agreeing = median / AGREEMENT..=median * AGREEMENT;
         self.pairs.retain(|[first, second]| agreeing.contains(&(second / first)));
-        let sum = |camera: usize| self.pairs.iter().map(|pair| f64::from(pair[camera])).sum::<f64>();
+        let sum =
+            |camera: usize| self.pairs.iter().map(|pair| f64::from(pair[camera])).sum::<f64>();
         Some(((sum(1) / sum(0)).ln(), self.pairs.len() as f64))
     }
 }

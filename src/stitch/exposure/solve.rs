@@ -48,7 +48,9 @@ impl Solver {
             if error <= good_enough {
                 break;
             }
-            net_flow(links, response, |link| direction[link.cameras[0]] - direction[link.cameras[1]]);
+            net_flow(links, response, |link| {
+                direction[link.cameras[0]] - direction[link.cameras[1]]
+            });
             let length = error / dot(direction, response);
             if !length.is_finite() {
                 break;

@@ -4,6 +4,8 @@
 //! then sampled ([`sample`]), corrected and blended ([`mix`]), and written out ([`store`]).
 //! Every entry point is safe: it checks the bounds before it calls vector code.
 
+#[cfg(all(test, unix))]
+pub mod guarded;
 pub mod mix;
 mod prefetch;
 pub mod sample;

@@ -24,8 +24,11 @@ impl Coverage {
             canvas.size.width.div_ceil(TILE.width),
             canvas.size.height.div_ceil(TILE.height),
         );
-        let near: Vec<_> =
-            calibration.cameras().par_iter().map(|camera| tiles_near(canvas, camera, tiles)).collect();
+        let near: Vec<_> = calibration
+            .cameras()
+            .par_iter()
+            .map(|camera| tiles_near(canvas, camera, tiles))
+            .collect();
         let mut cameras = vec![Vec::new(); tiles.area()];
         for (camera, tiles) in near.into_iter().enumerate() {
             for tile in tiles {
@@ -58,7 +61,8 @@ fn tiles_near(canvas: &Canvas, camera: &Camera, tiles: Size) -> Vec<usize> {
         }
     };
 
-    let columns: Vec<_> = (0..=2 * tiles.width).map(|half| (half * TILE.width / 2) as f64).collect();
+    let columns: Vec<_> =
+        (0..=2 * tiles.width).map(|half| (half * TILE.width / 2) as f64).collect();
     let column_terms: Vec<_> = columns.iter().map(|&x| canvas.column_terms(x)).collect();
     for y in (0..=tiles.height).map(|row| (row * TILE.height) as f64) {
         let row_terms = canvas.row_terms(y);

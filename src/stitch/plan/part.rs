@@ -62,7 +62,8 @@ impl Part {
                 None => scattered.push(block),
             }
         }
-        let reaches = windowed.iter().map(WindowBlock::reach).chain(scattered.iter().map(Block::reach));
+        let reaches =
+            windowed.iter().map(WindowBlock::reach).chain(scattered.iter().map(Block::reach));
         Self {
             corner: [left as isize, top as isize],
             size,
@@ -84,7 +85,8 @@ fn pixel_bounds(blocks: &[Fitted], axis: usize) -> (i32, i32) {
         let last_row = usize::from(block.place.height) - 1;
         block.lines[axis].iter().flat_map(move |line| [line.start, line.at(last_row)])
     });
-    let (low, high) = ends.fold((i32::MAX, i32::MIN), |(low, high), at| (low.min(at), high.max(at)));
+    let (low, high) =
+        ends.fold((i32::MAX, i32::MIN), |(low, high), at| (low.min(at), high.max(at)));
     ((low - MARGIN) >> FRACTION_BITS, ((high + MARGIN) >> FRACTION_BITS) + 1)
 }
 

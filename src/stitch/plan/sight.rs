@@ -60,15 +60,19 @@ impl TileRays {
         // factors cancel, so the fade keeps its width up to the corners.
         let tent = |at: f64, len: f64| 0.5 * len - (at + 0.5 - 0.5 * len).abs();
         let scale = 4.0 / (width * height);
-        let [xs, ys] = sight.positions.each_mut().map(|axis| axis.as_chunks_mut::<{ TILE.width }>().0);
+        let [xs, ys] =
+            sight.positions.each_mut().map(|axis| axis.as_chunks_mut::<{ TILE.width }>().0);
         let claims = sight.claims.as_chunks_mut::<{ TILE.width }>().0;
         for (((&row, xs), ys), claims) in self.rows.iter().zip(xs).zip(ys).zip(claims) {
             for x in 0..TILE.width {
                 let ray = Canvas::ray_from_terms(self.columns[x], row);
                 let along = |i| {
-                    to_camera[(i, 0)] * ray.x + to_camera[(i, 1)] * ray.y + to_camera[(i, 2)] * ray.z
+                    to_camera[(i, 0)] * ray.x
+                        + to_camera[(i, 1)] * ray.y
+                        + to_camera[(i, 2)] * ray.z
                 };
-                let (pixel, margin) = lens.project_with_margin(&[along(0), along(1), along(2)].into());
+                let (pixel, margin) =
+                    lens.project_with_margin(&[along(0), along(1), along(2)].into());
                 let claim = tent(pixel.x, width) * tent(pixel.y, height) * scale * margin;
                 let seen = camera.contains(pixel) & (margin > 0.0);
                 (xs[x], ys[x]) = (pixel.x, pixel.y);

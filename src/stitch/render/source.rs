@@ -24,10 +24,12 @@ impl<'a> Source<'a> {
     fn in_frame(&self) -> [Range<usize>; 2] {
         let frame = self.grid.samples(self.frame.spec().size());
         let Part { corner: [left, top], size, .. } = *self.part;
-        [(left, size.width, frame.width), (top, size.height, frame.height)].map(|(start, len, end)| {
-            let clamped = |at: isize| at.clamp(0, end as isize - 1) as usize;
-            clamped(start)..clamped(start + len as isize - 1) + 1
-        })
+        [(left, size.width, frame.width), (top, size.height, frame.height)].map(
+            |(start, len, end)| {
+                let clamped = |at: isize| at.clamp(0, end as isize - 1) as usize;
+                clamped(start)..clamped(start + len as isize - 1) + 1
+            },
+        )
     }
 
     /// The frame's bytes from the sample at `x`, `y` onwards.
@@ -98,7 +100,10 @@ impl<'a> ReadAhead<'a> {
         let (first, last) = (&next.grid.bytes[0], &next.grid.bytes[next.grid.bytes.len() - 1]);
         let plane = |bytes| next.plane_from(bytes, columns.start, rows.start);
         Self {
-            planes: [plane(first), if last.plane == first.plane { Plane::default() } else { plane(last) }],
+            planes: [
+                plane(first),
+                if last.plane == first.plane { Plane::default() } else { plane(last) },
+            ],
             row_bytes: columns.len() * first.step,
             rows: 0..rows.len(),
             rows_per_step: rows.len().div_ceil(steps.max(1)),
@@ -108,7 +113,9 @@ impl<'a> ReadAhead<'a> {
     fn step(&mut self) {
         for row in self.rows.by_ref().take(self.rows_per_step) {
             for plane in &self.planes {
-                if let Some(bytes) = plane.data.get(row * plane.stride..row * plane.stride + self.row_bytes) {
+                if let Some(bytes) =
+                    plane.data.get(row * plane.stride..row * plane.stride + self.row_bytes)
+                {
                     prefetch(bytes);
                 }
             }
@@ -190,7 +197,12 @@ impl Sampler {
         }
         for (data, buffer) in upright.planes.into_iter().zip(&mut self.turned) {
             let to = PlaneMut { data: buffer.values_mut(turned_len), stride: turned_stride };
-            transpose::transpose(simd, Plane { data, stride: upright.stride }, source.part.size, to);
+            transpose::transpose(
+                simd,
+                Plane { data, stride: upright.stride },
+                source.part.size,
+                to,
+            );
         }
         let planes = std::array::from_fn(|index| self.turned[index].values(turned_len));
         Patch { planes, stride: turned_stride }

@@ -106,8 +106,11 @@ impl TileMixer {
                 self.weights.values(count)
             };
             let add = if started { mix::add_to_sums::<D> } else { mix::start_sums::<D> };
-            for ((channel, samples), sums) in grid.channels.clone().zip(&self.samples).zip(&mut self.sums) {
-                let (samples, correction) = (samples.values(count), job.corrections[camera][channel]);
+            for ((channel, samples), sums) in
+                grid.channels.clone().zip(&self.samples).zip(&mut self.sums)
+            {
+                let (samples, correction) =
+                    (samples.values(count), job.corrections[camera][channel]);
                 add(job.simd, samples, correction, weights, black[channel], sums.values_mut(count));
             }
             started = true;
@@ -130,8 +133,10 @@ impl TileMixer {
         let gray = D::from_level(job.spec.black()[0] + job.spec.format().max_value() / 4);
         let seen = |at: usize| layers.iter().any(|layer| layer.weights[0].get(at) != Some(&0));
         for channel in job.plan.grids[0].channels.clone() {
-            for (at, value) in self.channels[channel].values_mut(TILE.area()).iter_mut().enumerate() {
-                let on_stripe = (at % TILE.width + at / TILE.width) % STRIPE_PERIOD < STRIPE_PERIOD / 4;
+            for (at, value) in self.channels[channel].values_mut(TILE.area()).iter_mut().enumerate()
+            {
+                let on_stripe =
+                    (at % TILE.width + at / TILE.width) % STRIPE_PERIOD < STRIPE_PERIOD / 4;
                 if on_stripe && !self.sharing.is_claimed(at) && seen(at) {
                     *value = gray;
                 }

@@ -40,10 +40,16 @@ impl TileWriter {
             let (panorama, tile) = self.planes[plane];
             let left = corner[0] / TILE.width * tile.width;
             let top = corner[1] / TILE.height * tile.height;
-            let size =
-                Size::new(tile.width.min(panorama.width - left), tile.height.min(panorama.height - top));
+            let size = Size::new(
+                tile.width.min(panorama.width - left),
+                tile.height.min(panorama.height - top),
+            );
             let from = Plane { data: self.pack(simd, channels, plane), stride: tile.width };
-            store.rows(from, size, PlaneMut { data: &mut target.data[left..], stride: target.stride });
+            store.rows(
+                from,
+                size,
+                PlaneMut { data: &mut target.data[left..], stride: target.stride },
+            );
         }
     }
 

@@ -174,7 +174,9 @@ impl WindowBlock {
         // The kernels are unrolled for three rows and more.
         let rows = rows.max(3);
         let relative = |axis: &Axis<i32>, origins: [Line; LANES / NARROW_LANES]| Axis {
-            start: std::array::from_fn(|i| (axis.start[i] - origins[i / NARROW_LANES].start) as u16),
+            start: std::array::from_fn(|i| {
+                (axis.start[i] - origins[i / NARROW_LANES].start) as u16
+            }),
             step: std::array::from_fn(|i| (axis.step[i] - origins[i / NARROW_LANES].step) as u16),
         };
         let reach = [last_pixel(x, block.place) + bytes, last_pixel(y, block.place) + rows];

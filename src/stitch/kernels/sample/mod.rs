@@ -51,9 +51,9 @@ pub fn scattered<const N: usize>(
 ) {
     assert!(patch.holds(block.reach()) && out.holds(block.place()));
     match simd.level() {
-        Level::Scalar => plain::sample(block, out, |plane, x, y| {
-            patch.planes[plane][y * patch.stride + x]
-        }),
+        Level::Scalar => {
+            plain::sample(block, out, |plane, x, y| patch.planes[plane][y * patch.stride + x])
+        }
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the processor has AVX2, and the bounds were checked above.
         Level::Avx2 | Level::Avx512 => unsafe { avx2::scattered(block, patch, out) },

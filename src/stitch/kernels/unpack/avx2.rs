@@ -57,7 +57,10 @@ unsafe fn pick<const STEP: usize>(from: *const u8) -> __m256i {
                 let third = |index: usize| {
                     let first = from.add(16 * index);
                     let bytes = _mm256_loadu2_m128i(first.add(48).cast(), first.cast());
-                    _mm256_shuffle_epi8(bytes, _mm256_loadu_si256(EVERY_THIRD[index].as_ptr().cast()))
+                    _mm256_shuffle_epi8(
+                        bytes,
+                        _mm256_loadu_si256(EVERY_THIRD[index].as_ptr().cast()),
+                    )
                 };
                 _mm256_or_si256(_mm256_or_si256(third(0), third(1)), third(2))
             }

@@ -28,7 +28,8 @@ fn with_step<const STEP: usize>(simd: Simd, from: Plane, size: Size, to: PlaneMu
     let runs = size.width.div_ceil(RUN);
     assert!(holds(to.data.len(), to.stride, Size::new(runs * RUN, size.height)));
     // Whole runs overshoot, which the last rows of a plane may have no room for.
-    let has_room = |rows: &usize| holds(from.data.len(), from.stride, Size::new(runs * RUN * STEP, *rows));
+    let has_room =
+        |rows: &usize| holds(from.data.len(), from.stride, Size::new(runs * RUN * STEP, *rows));
     let rows = (0..=size.height).rev().find(has_room).unwrap_or(0);
     let (source, target) = ((from.data.as_ptr(), from.stride), (to.data.as_mut_ptr(), to.stride));
     let done = match simd.level() {
