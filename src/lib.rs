@@ -9,6 +9,7 @@ mod geometry;
 mod formats;
 mod stitch;
 
+mod calibrate;
 mod capture;
 mod output;
 

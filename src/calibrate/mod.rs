@@ -1,0 +1,1 @@
+//! The estimators: lenses, matches, and the adjustment of a whole rig.
