@@ -117,7 +117,11 @@ fn read_camera(table: Table, name: &str, canvas: &Canvas) -> Result<Camera> {
         return Err(value.must_be(format!("replaced by a {key} on a {projection} canvas")));
     }
     let size = table.require("size")?.size()?;
-    let lens = table.optional("lens", |value| read_lens(value.table()?))?;
+    let lens = table.optional("lens", |value| {
+        let table = value.table()?;
+        table.allow_only(&LENS_KEYS)?;
+        read_lens(table)
+    })?;
     let matrix = table.require(key)?;
     Camera::new(name.to_owned(), size, lens, pose(matrix.matrix()?))
         .map_err(|error| matrix.locate(error))
@@ -126,8 +130,10 @@ fn read_camera(table: Table, name: &str, canvas: &Canvas) -> Result<Camera> {
 const LENS_MODELS: [(&str, LensModel); 2] =
     [("pinhole", LensModel::Pinhole), ("fisheye", LensModel::Fisheye)];
 
-fn read_lens(table: Table) -> Result<Lens> {
-    table.allow_only(&["model", "matrix", "distortion"])?;
+pub(super) const LENS_KEYS: [&str; 3] = ["model", "matrix", "distortion"];
+
+/// Reads [`LENS_KEYS`], and leaves any others for the caller to judge.
+pub(super) fn read_lens(table: Table) -> Result<Lens> {
     let model = table.require("model")?.one_of(&LENS_MODELS)?;
     let matrix = table.require("matrix")?;
     let m = matrix.matrix()?;
@@ -189,7 +195,7 @@ fn calibration_text(calibration: &Calibration) -> String {
     text
 }
 
-fn size_line(size: Size) -> String {
+pub(super) fn size_line(size: Size) -> String {
     format!("size = [{}, {}]\n", size.width, size.height)
 }
 
@@ -198,7 +204,7 @@ fn matrix_lines(key: &str, matrix: &Matrix3<f64>) -> String {
     format!("{key} = [\n{}]\n", rows.collect::<String>())
 }
 
-fn lens_lines(lens: &Intrinsics) -> String {
+pub(super) fn lens_lines(lens: &Intrinsics) -> String {
     let (model, count) = match lens.model {
         LensModel::Fisheye => ("fisheye", 4),
         LensModel::Pinhole if lens.distortion[5..] == [0.0; 3] => ("pinhole", 5),

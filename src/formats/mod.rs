@@ -6,6 +6,7 @@ pub(crate) mod ffmpeg;
 mod image_reader;
 mod image_writer;
 pub(crate) mod jpeg;
+mod lens_file;
 pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;
@@ -15,4 +16,5 @@ pub(crate) use image_writer::{
     DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image,
     save_image_with_quality,
 };
+pub(crate) use lens_file::{load_lens, save_lens};
 pub(crate) use toml_file::Located;

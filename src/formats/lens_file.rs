@@ -1,0 +1,77 @@
+//! The lens file: one lens, and the size of the pictures it holds for.
+
+use std::path::Path;
+
+use super::atomic::write_atomically;
+use super::calibration_file::{LENS_KEYS, lens_lines, read_lens, size_line};
+use super::toml_file::read_toml;
+use crate::error::{Error, Result};
+use crate::geometry::Lens;
+use crate::size::Size;
+
+const FORMAT: i64 = 1;
+
+/// An error names the file and the line.
+pub(crate) fn load_lens(path: &Path) -> Result<(Size, Lens)> {
+    read_toml(path, |file| {
+        file.check_format(FORMAT)?;
+        if file.get("matrix").is_none() && file.get("camera").is_some() {
+            return Err(file.locate(Error::invalid(
+                "this file describes a rig, not a lens; `rigstitch lens` makes a lens file",
+            )));
+        }
+        file.allow_only(&[&["format", "size"][..], &LENS_KEYS].concat())?;
+        file.require("format")?;
+        Ok((file.require("size")?.size()?, read_lens(file)?))
+    })
+}
+
+/// A failure leaves the old file as it was.
+pub(crate) fn save_lens(path: &Path, size: Size, lens: &Lens) -> Result<()> {
+    let text = format!("format = {FORMAT}\n{}{}", size_line(size), lens_lines(lens.intrinsics()));
+    write_atomically(path, text.as_bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::LensModel;
+
+    const FORMAT_1: &str = include_str!("../../tests/formats/lens-1.toml");
+
+    fn load(text: &str) -> Result<(Size, Lens)> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lens.toml");
+        std::fs::write(&path, text).unwrap();
+        load_lens(&path)
+    }
+
+    #[test]
+    fn format_1_is_read_and_written_back_exactly() {
+        let (size, lens) = load(FORMAT_1).unwrap();
+        assert_eq!(size, Size::new(1280, 720));
+        assert_eq!(lens.intrinsics().model, LensModel::Fisheye);
+        assert_eq!(lens.intrinsics().focal_px, [401.25, 400.5]);
+        assert_eq!(lens.intrinsics().center_px, [641.5, 357.75]);
+        assert_eq!(lens.intrinsics().distortion[..4], [-0.021, 0.004, -0.0007, 0.0001]);
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("again.toml");
+        save_lens(&path, size, &lens).unwrap();
+        assert_eq!(std::fs::read_to_string(path).unwrap(), FORMAT_1);
+    }
+
+    #[test]
+    fn a_fault_is_named_with_its_line() {
+        for (text, words) in [
+            (FORMAT_1.replace("model", "modle"), "lens.toml:3: unknown key \"modle\""),
+            (FORMAT_1.replace("401.25", "-1"), "lens.toml:4: the lens matrix"),
+            (FORMAT_1.replace("format = 1", "format = 2"), "lens.toml:1: format 2 is newer"),
+            (FORMAT_1.replace("size = [1280, 720]", ""), "\"size\" is missing"),
+            ("format = 1\n[[camera]]\n".to_owned(), "a rig, not a lens"),
+        ] {
+            let message = load(&text).unwrap_err().to_string();
+            assert!(message.contains(words), "{message}");
+        }
+    }
+}
