@@ -1,0 +1,154 @@
+//! How good a calibration is: a value that prints as a table and serialises as JSON.
+
+use std::fmt;
+
+use serde::Serialize;
+
+/// Cameras, and the cameras of pairs and points, are in the calibration's order.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Report {
+    pub model: &'static str,
+    /// Why this model, as a sentence.
+    pub reason: String,
+    /// The best fit of each model that was tried.
+    pub trials: Vec<TrialReport>,
+    pub projection: &'static str,
+    pub canvas_size: [usize; 2],
+    /// Whether the cameras' overlaps go all the way round.
+    pub closed_circle: bool,
+    /// The mean of the pairs' errors; absent if no cameras overlap.
+    pub error_px: Option<f64>,
+    pub cameras: Vec<CameraReport>,
+    pub pairs: Vec<PairReport>,
+    pub points: Vec<PointReport>,
+    pub world: Option<WorldReport>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct TrialReport {
+    pub model: &'static str,
+    /// The lens terms that earned their place, in words.
+    pub lens_terms: String,
+    /// The error on matches that were left out of the fit.
+    pub held_out_px: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct CameraReport {
+    pub name: String,
+    pub size: [usize; 2],
+    pub features: usize,
+    pub lens: Option<LensReport>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct LensReport {
+    /// "given" or "estimated".
+    pub source: &'static str,
+    pub model: &'static str,
+    /// Absent where the pictures cannot tell it, and the file's is only a unit for `distortion`.
+    pub focal_px: Option<f64>,
+    pub center_px: [f64; 2],
+    pub distortion: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PairReport {
+    pub cameras: [String; 2],
+    #[serde(skip)]
+    pub indices: [usize; 2],
+    pub matches: usize,
+    /// The median distance between a match and where the calibration puts it.
+    pub error_px: f64,
+    /// Nine matches in ten are closer than this.
+    pub p90_px: f64,
+    /// An even sample of the matches.
+    pub residuals: Vec<Residual>,
+}
+
+/// In raw pixels of a pair's second camera.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Residual {
+    pub at: [f64; 2],
+    /// From `at` to where the calibration puts the first camera's point.
+    pub miss: [f64; 2],
+}
+
+/// A point that the user gave.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PointReport {
+    pub label: String,
+    pub camera: String,
+    pub at: [f64; 2],
+    pub error_px: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct WorldReport {
+    /// Where the millimetres come from, in words.
+    pub source: String,
+    pub mm_per_px: f64,
+    /// RMS over what the cameras see of the canvas, for points on the plane.
+    pub expected_error_mm: f64,
+    /// The same at the least certain place.
+    pub worst_expected_error_mm: f64,
+}
+
+/// Warnings are not part of the table: they belong on standard error.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.pairs.iter().map(|pair| pair.cameras.join(" - ")).collect();
+        if let Some(width) = names.iter().map(|name| name.chars().count()).max() {
+            writeln!(f, "{:width$}  matches  error (px)", "pair")?;
+            for (name, pair) in names.iter().zip(&self.pairs) {
+                writeln!(f, "{name:width$}  {:7}  {:10.2}", pair.matches, pair.error_px)?;
+            }
+            writeln!(f)?;
+        }
+        writeln!(f, "model   {}: {}", self.model, self.reason)?;
+        let mut lenses: Vec<(String, Vec<&str>)> = Vec::new();
+        for camera in &self.cameras {
+            let text = camera.lens.as_ref().map_or("no distortion".into(), LensReport::to_string);
+            match lenses.iter_mut().find(|(other, _)| *other == text) {
+                Some((_, cameras)) => cameras.push(&camera.name),
+                None => lenses.push((text, vec![&camera.name])),
+            }
+        }
+        for (text, cameras) in &lenses {
+            match lenses.len() {
+                1 => writeln!(f, "lens    {text}")?,
+                _ => writeln!(f, "lens    {}: {text}", cameras.join(", "))?,
+            }
+        }
+        if let Some(worst) = self.points.iter().map(|point| point.error_px).reduce(f64::max) {
+            writeln!(f, "points  {}, the worst off by {worst:.2} px", self.points.len())?;
+        }
+        if let Some(world) = &self.world {
+            writeln!(
+                f,
+                "world   {:.4} mm a pixel, from {}; expect errors of {:.2} mm, at worst {:.2} mm",
+                world.mm_per_px,
+                world.source,
+                world.expected_error_mm,
+                world.worst_expected_error_mm
+            )?;
+        }
+        let [width, height] = self.canvas_size;
+        let circle = if self.closed_circle { ", a closed circle" } else { "" };
+        write!(f, "canvas  {width}x{height}, {}{circle}", self.projection)
+    }
+}
+
+impl fmt::Display for LensReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.source, self.model)?;
+        if let Some(focal) = self.focal_px {
+            write!(f, ", focal length {focal:.1} px")?;
+        }
+        match self.distortion.first() {
+            Some(k1) if *k1 != 0.0 => write!(f, ", k1 {k1:.4}"),
+            _ => Ok(()),
+        }
+    }
+}
