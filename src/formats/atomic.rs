@@ -31,6 +31,7 @@ pub(crate) enum Destination {
 }
 
 /// A regular file, present or not, that a finished sibling will replace.
+#[derive(Clone)]
 pub(crate) struct Replacement {
     /// Past any symbolic links.
     pub path: PathBuf,

@@ -38,19 +38,16 @@ fn read_calibration(file: Table) -> Result<Calibration> {
     file.require("format")?;
     let canvas = read_canvas(file.require("canvas")?.table()?)?;
     let world = file.optional("world", |value| read_world(value.table()?, &canvas))?;
-    let tables = file.tables("camera")?;
     let mut cameras = Vec::new();
-    for (table, name) in named_cameras(&file, tables)? {
+    for (table, name) in named_cameras(&file)? {
         cameras.push(read_camera(table, name, &canvas)?);
     }
     Calibration::new(canvas, world, cameras).map_err(|error| file.locate(error))
 }
 
 /// Each `[[camera]]` table with its name, once their count and names are known to be sound.
-pub(super) fn named_cameras<'a>(
-    file: &Table,
-    tables: Vec<Table<'a>>,
-) -> Result<Vec<(Table<'a>, &'a str)>> {
+pub(super) fn named_cameras<'a>(file: &Table<'a>) -> Result<Vec<(Table<'a>, &'a str)>> {
+    let tables = file.tables("camera")?;
     if !(1..=MAX_CAMERAS).contains(&tables.len()) {
         return Err(file.locate(Error::invalid(format!(
             "a rig has from 1 to {MAX_CAMERAS} [[camera]] tables, not {}",

@@ -7,6 +7,7 @@ mod image_reader;
 mod image_writer;
 pub(crate) mod jpeg;
 mod lens_file;
+mod rig_file;
 pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;
@@ -17,4 +18,5 @@ pub(crate) use image_writer::{
     save_image_with_quality,
 };
 pub(crate) use lens_file::{load_lens, save_lens};
+pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile, StitchEntry};
 pub(crate) use toml_file::Located;

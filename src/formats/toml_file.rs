@@ -98,7 +98,12 @@ impl<'a> Table<'a> {
             return Ok(());
         };
         let typed: String = unknown.key.chars().take(64).collect();
-        let likeness = |key: &str| strsim::jaro_winkler(&typed.to_lowercase(), key);
+        // The first measure forgives an added or missing ending, the second swapped letters.
+        let lower = typed.to_lowercase();
+        let likeness = |key: &str| {
+            strsim::jaro_winkler(&lower, key)
+                .max(0.1 + strsim::normalized_damerau_levenshtein(&lower, key))
+        };
         let nearest = keys.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         let advice = match nearest {
             Some(key) if likeness(key) > 0.7 => format!("did you mean {key:?}?"),

@@ -1,1 +1,17 @@
 //! Sinks: where panoramas go.
+
+mod encoding;
+mod ffmpeg;
+mod images;
+mod partial;
+mod rate;
+mod resize;
+mod sink;
+mod target;
+#[cfg(test)]
+mod tests;
+mod y4m;
+
+pub(crate) use resize::Resizer;
+pub(crate) use sink::{OutputRequest, Sink, check_output, open_sink};
+pub(crate) use target::OutputTarget;

@@ -1,0 +1,129 @@
+//! What every output does: check early, start at the first frame, resize, and stay failed.
+
+use std::time::Duration;
+
+use super::images::ImageSink;
+use super::rate::FrameRate;
+use super::y4m::Y4mSink;
+use super::{OutputTarget, Resizer, ffmpeg, images, y4m};
+use crate::error::{Error, Result, bail};
+use crate::formats::atomic::check_writable;
+use crate::formats::check_image_target;
+use crate::frame::{FrameSpec, FrameView};
+use crate::size::Size;
+
+/// Takes panoramas, all of one spec. Errors name the target.
+pub(crate) trait Sink: Send {
+    fn write(&mut self, frame: &FrameView) -> Result<()>;
+
+    /// Completes the output and gives it its name. Without this, or after a failed write, an older
+    /// file of that name stays as it was.
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct OutputRequest {
+    pub target: OutputTarget,
+    pub size: Option<Size>,
+    /// From 1 to 100, for JPEG and video.
+    pub quality: Option<u8>,
+    /// Output options, placed after ours so that they win.
+    pub ffmpeg_args: Vec<String>,
+}
+
+/// Fails if the output could not be written, and leaves nothing behind.
+pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
+    let target = &request.target;
+    let through_ffmpeg = matches!(target, OutputTarget::Video(_) | OutputTarget::Url(_));
+    if !through_ffmpeg && !request.ffmpeg_args.is_empty() {
+        bail!("{target} is written without ffmpeg; remove its ffmpeg arguments");
+    }
+    match target {
+        OutputTarget::Null => Ok(()),
+        OutputTarget::Stdout => y4m::check_stdout(),
+        OutputTarget::Y4m(path) => check_writable(path),
+        OutputTarget::Image(path) => check_image_target(path),
+        OutputTarget::NumberedImages(numbered) => images::check_creatable(&numbered.path(0)),
+        OutputTarget::Video(_) | OutputTarget::Url(_) => ffmpeg::check(request),
+    }
+}
+
+/// A sink that touches nothing until its first frame.
+pub(crate) fn open_sink(request: &OutputRequest, frame_period: Duration) -> Result<Box<dyn Sink>> {
+    Ok(Box::new(Output {
+        request: request.clone(),
+        rate: FrameRate::from_period(frame_period),
+        resizer: request.size.map(Resizer::new).transpose()?,
+        started: None,
+        failure: None,
+    }))
+}
+
+struct Output {
+    request: OutputRequest,
+    rate: FrameRate,
+    resizer: Option<Resizer>,
+    started: Option<(FrameSpec, Box<dyn Sink>)>,
+    failure: Option<Error>,
+}
+
+impl Output {
+    fn try_write(&mut self, frame: &FrameView) -> Result<()> {
+        let frame = match &mut self.resizer {
+            Some(resizer) => resizer.resize(frame)?,
+            None => *frame,
+        };
+        let (spec, sink) = match &mut self.started {
+            Some(started) => started,
+            empty => empty.insert((frame.spec(), start(&self.request, frame.spec(), self.rate)?)),
+        };
+        if frame.spec() != *spec {
+            bail!("{}: frames changed from {spec} to {}", self.request.target, frame.spec());
+        }
+        sink.write(&frame)
+    }
+}
+
+impl Sink for Output {
+    fn write(&mut self, frame: &FrameView) -> Result<()> {
+        if self.failure.is_none() {
+            self.failure = self.try_write(frame).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        match (self.failure, self.started) {
+            (Some(failure), _) => Err(failure),
+            (None, Some((_, sink))) => sink.finish(),
+            (None, None) => Ok(()),
+        }
+    }
+}
+
+fn start(request: &OutputRequest, spec: FrameSpec, rate: FrameRate) -> Result<Box<dyn Sink>> {
+    Ok(match &request.target {
+        OutputTarget::Null => Box::new(Discard),
+        OutputTarget::Stdout => Box::new(Y4mSink::to_stdout(spec, rate)?),
+        OutputTarget::Y4m(path) => Box::new(Y4mSink::to_path(path, spec, rate)?),
+        OutputTarget::Image(path) => Box::new(ImageSink::single(path, request.quality)),
+        OutputTarget::NumberedImages(names) => {
+            Box::new(ImageSink::numbered(names, request.quality)?)
+        }
+        OutputTarget::Video(_) | OutputTarget::Url(_) => {
+            Box::new(ffmpeg::FfmpegSink::start(request, spec, rate)?)
+        }
+    })
+}
+
+struct Discard;
+
+impl Sink for Discard {
+    fn write(&mut self, _: &FrameView) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}

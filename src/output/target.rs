@@ -1,0 +1,108 @@
+//! What the text of an output means.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Result, bail};
+use crate::formats::ffmpeg::hide_passwords;
+use crate::formats::is_image_path;
+
+/// Where an output goes, which also tells its format.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) enum OutputTarget {
+    Null,
+    /// Y4M on standard output.
+    Stdout,
+    Y4m(PathBuf),
+    /// One image, replaced at each frame.
+    Image(PathBuf),
+    NumberedImages(Numbered),
+    /// Any other file or device, through ffmpeg.
+    Video(PathBuf),
+    /// Through ffmpeg. May hold a password.
+    Url(String),
+}
+
+impl OutputTarget {
+    pub fn parse(text: &OsStr, relative_to: &Path) -> Result<Self> {
+        match text.to_str() {
+            Some("null" | "/dev/null") => return Ok(Self::Null),
+            Some("-" | "/dev/stdout") => return Ok(Self::Stdout),
+            Some(url) if url_scheme(url).is_some() => return Ok(Self::Url(url.to_owned())),
+            _ => {}
+        }
+        let last = text.as_encoded_bytes().last();
+        if last.is_none_or(|&byte| std::path::is_separator(byte.into())) {
+            bail!("the output {text:?} names no file; try panorama.mp4 or frames/%06d.png");
+        }
+        let path = relative_to.join(text);
+        Ok(if is_image_path(&path) {
+            Numbered::parse(&path).map_or(Self::Image(path), Self::NumberedImages)
+        } else if extension_of(&path) == "y4m" {
+            Self::Y4m(path)
+        } else {
+            Self::Video(path)
+        })
+    }
+}
+
+impl fmt::Display for OutputTarget {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Null => f.write_str("null"),
+            Self::Stdout => f.write_str("standard output"),
+            Self::Y4m(path) | Self::Image(path) | Self::Video(path) => path.display().fmt(f),
+            Self::NumberedImages(numbered) => numbered.pattern.display().fmt(f),
+            Self::Url(url) => f.write_str(&hide_passwords(url)),
+        }
+    }
+}
+
+impl fmt::Debug for OutputTarget {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+pub(super) fn url_scheme(text: &str) -> Option<&str> {
+    let (scheme, _) = text.split_once("://")?;
+    let allowed = |c: char| c.is_ascii_alphanumeric() || c == '+';
+    (scheme.len() > 1 && scheme.chars().all(allowed)).then_some(scheme)
+}
+
+/// In lower case.
+pub(super) fn extension_of(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// A path whose file name holds `%d` or `%06d`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Numbered {
+    pattern: PathBuf,
+    before: String,
+    digits: usize,
+    after: String,
+}
+
+impl Numbered {
+    pub(super) fn parse(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_str()?;
+        name.match_indices('%').find_map(|(at, _)| {
+            let (width, after) = name[at + 1..].split_once('d')?;
+            // Not %20d, which is more often a space in a name taken from a URL.
+            let digits = match width.as_bytes() {
+                [] => 0,
+                [b'1'..=b'9'] | [b'0', _] | [b'0', _, _] => width.parse().ok()?,
+                _ => return None,
+            };
+            let (before, after) = (name[..at].to_owned(), after.to_owned());
+            Some(Self { pattern: path.to_owned(), before, digits, after })
+        })
+    }
+
+    pub(super) fn path(&self, number: u64) -> PathBuf {
+        let Self { before, digits, after, .. } = self;
+        self.pattern.with_file_name(format!("{before}{number:0digits$}{after}"))
+    }
+}
