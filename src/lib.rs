@@ -7,11 +7,14 @@ mod frame;
 mod geometry;
 
 mod formats;
+mod ring;
 mod stitch;
 
 mod calibrate;
 mod capture;
 mod output;
+
+mod pipeline;
 
 #[doc(hidden)]
 pub mod cli;

@@ -6,6 +6,7 @@ mod ffmpeg;
 mod images;
 mod listing;
 mod modes;
+mod pairing;
 mod pipe;
 mod request;
 mod source;
@@ -21,6 +22,7 @@ pub(crate) use address::SourceAddress;
 pub(crate) use clock::monotonic_now;
 pub(crate) use listing::{CameraListing, Control, ControlKind};
 pub(crate) use modes::WireFormat;
+pub(crate) use pairing::{Pairer, Step, Unused};
 pub(crate) use request::{SourceRequest, open_source};
 pub(crate) use source::{Payload, Pixels, Reading, Source, SourceFrame};
 #[cfg(target_os = "linux")]

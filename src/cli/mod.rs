@@ -2,7 +2,10 @@
 
 mod bench;
 mod common;
+mod demo;
 mod devices;
+mod run;
+mod running;
 mod stitch;
 
 use std::io::Write;
@@ -31,6 +34,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a made-up rig; needs no camera and no file
+    Demo(demo::Args),
+    /// Stitch a rig's cameras until stopped
+    Run(run::Args),
     /// Stitch one image from each camera
     Stitch(stitch::Args),
     /// Time the stitch of a calibration on this machine
@@ -45,6 +52,8 @@ pub fn main() -> ExitCode {
     start_logging(&arguments);
     let json = arguments.json;
     let outcome: Result<(), Failure> = match arguments.command {
+        Command::Demo(args) => demo::run(&args, json),
+        Command::Run(args) => run::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),

@@ -15,4 +15,5 @@ pub use format::{FrameSpec, PixelFormat};
 pub use owned::Frame;
 pub(crate) use pool::{FramePool, PooledFrame};
 pub use time::Timestamp;
+pub(crate) use view::recycle_views;
 pub use view::{FrameView, FrameViewMut, Plane, PlaneMut};

@@ -157,3 +157,9 @@ impl<'a> FrameViewMut<'a> {
         }
     }
 }
+
+/// Empties a vector and changes its lifetime. Collecting in place keeps the allocation.
+pub(crate) fn recycle_views<'a>(mut views: Vec<Option<FrameView>>) -> Vec<Option<FrameView<'a>>> {
+    views.clear();
+    views.into_iter().map(|_| None).collect()
+}

@@ -8,7 +8,7 @@ use super::kernels::Simd;
 use super::plan::Plan;
 use super::render::{Job, Worker, render};
 use crate::error::{Error, Result, bail};
-use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, convert};
+use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, convert, recycle_views};
 use crate::geometry::Calibration;
 use crate::size::Size;
 
@@ -156,7 +156,7 @@ impl Stitcher {
                 convert(&frame, &mut converted.view_mut());
             }
         }
-        let mut views = recycle(std::mem::take(&mut self.spare_views));
+        let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(self.inputs.iter().zip(frames).map(|(input, frame)| {
             frame.pixels().map(|frame| input.converted.as_ref().map_or(frame, Frame::view))
         }));
@@ -173,7 +173,7 @@ impl Stitcher {
             Some(pool) => pool.install(run),
             None => run(),
         }
-        self.spare_views = recycle(views);
+        self.spare_views = recycle_views(views);
         Ok(())
     }
 
@@ -223,10 +223,4 @@ fn check_spec(what: &str, planned: FrameSpec, given: FrameSpec) -> Result<()> {
         );
     }
     Ok(())
-}
-
-/// Empties a vector and changes its lifetime. Collecting in place keeps the allocation.
-fn recycle<'a>(mut views: Vec<Option<FrameView>>) -> Vec<Option<FrameView<'a>>> {
-    views.clear();
-    views.into_iter().map(|_| None).collect()
 }

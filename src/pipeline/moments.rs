@@ -1,0 +1,128 @@
+//! A few frame sets, spread over a rig's files or over some seconds of its cameras.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::CameraSetup;
+use super::feed::{Feed, Supply};
+use super::status::Status;
+use crate::capture::{SourceAddress, SourceRequest};
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::load_image;
+use crate::frame::{Frame, FrameView};
+
+/// Of a long video, only this many frames from its start are drawn on.
+const MAX_FRAMES: usize = 3000;
+const LIVE_INTERVAL: Duration = Duration::from_millis(250);
+/// Lets live cameras settle their exposure before the first moment.
+const WARM_UP: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(25);
+
+type Visitor<'a> = dyn FnMut(&[Option<FrameView>]) -> Result<()> + 'a;
+
+/// Shows `each` up to `count` frame sets of the named sources.
+pub(crate) fn collect_moments(
+    requests: &[(String, SourceRequest)],
+    count: usize,
+    each: &mut Visitor,
+) -> Result<()> {
+    if requests.iter().all(|(_, request)| matches!(request.address, SourceAddress::Images(_))) {
+        return from_images(requests, count, each);
+    }
+    let cameras: Vec<_> =
+        requests.iter().map(|(name, request)| CameraSetup::new(name, request.clone())).collect();
+    let mut show = |feed: &Feed| each(&feed.frames().map(|f| Some(f?.1)).collect::<Vec<_>>());
+    if cameras.iter().any(|camera| camera.live) {
+        return from_live(&cameras, count, &mut show);
+    }
+    let total = play(&cameras[..1], MAX_FRAMES, |_, _| Ok(()))?;
+    let wanted: Vec<_> = spread(total, count).collect();
+    let sets = wanted.last().map_or(0, |last| last + 1);
+    play(&cameras, sets, |index, feed| if wanted.contains(&index) { show(feed) } else { Ok(()) })?;
+    Ok(())
+}
+
+/// Up to `count` evenly spaced indices below `total`, from zero.
+fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
+    let count = count.min(total);
+    (0..count).map(move |index| index * total / count)
+}
+
+fn start(cameras: &[CameraSetup]) -> Result<Feed> {
+    let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
+    Feed::start(cameras, Arc::new(status))
+}
+
+/// Visits up to `limit` sets of files, and says how many there were.
+fn play(
+    cameras: &[CameraSetup],
+    limit: usize,
+    mut visit: impl FnMut(usize, &Feed) -> Result<()>,
+) -> Result<usize> {
+    let (mut feed, mut sets) = (start(cameras)?, 0);
+    while sets < limit {
+        match feed.advance()? {
+            Supply::Ready => {
+                visit(sets, &feed)?;
+                sets += 1;
+            }
+            Supply::NotYet => {}
+            Supply::Ended => break,
+        }
+    }
+    Ok(sets)
+}
+
+/// Decodes only the images that are wanted.
+fn from_images(
+    requests: &[(String, SourceRequest)],
+    count: usize,
+    each: &mut Visitor,
+) -> Result<()> {
+    let mut cameras = Vec::new();
+    for (name, request) in requests {
+        if let SourceAddress::Images(images) = &request.address {
+            cameras
+                .push((name, images.paths().map_err(|error| error.at(images).for_camera(name))?));
+        }
+    }
+    let total = cameras.iter().map(|(_, paths)| paths.len()).min().unwrap_or(0);
+    for index in spread(total, count) {
+        let load = |(name, paths): &(&String, Vec<_>)| {
+            load_image(&paths[index] as &std::path::PathBuf).map_err(|error| error.for_camera(name))
+        };
+        let frames = cameras.iter().map(load).collect::<Result<Vec<Frame>>>()?;
+        each(&frames.iter().map(|frame| Some(frame.view())).collect::<Vec<_>>())?;
+    }
+    Ok(())
+}
+
+fn from_live(
+    cameras: &[CameraSetup],
+    count: usize,
+    show: &mut dyn FnMut(&Feed) -> Result<()>,
+) -> Result<()> {
+    let (mut feed, mut shown) = (start(cameras)?, 0);
+    let mut due = Instant::now() + WARM_UP;
+    while shown < count {
+        let supply = feed.advance()?;
+        if let Some(fault) = (0..cameras.len()).find_map(|camera| feed.fault(camera)) {
+            return Err(fault);
+        }
+        match supply {
+            Supply::Ended => break,
+            Supply::Ready
+                if Instant::now() >= due && feed.frames().all(|frame| frame.is_some()) =>
+            {
+                show(&feed)?;
+                (shown, due) = (shown + 1, Instant::now() + LIVE_INTERVAL);
+            }
+            _ if due.elapsed() > PATIENCE => {
+                let message = "the cameras never all sent a frame at the same time; check each";
+                return Err(Error::new(ErrorKind::Unavailable, message));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
