@@ -3,3 +3,8 @@
 #[cfg(target_os = "linux")]
 mod devices;
 mod support;
+mod cameras;
+mod rigs;
+mod run;
+mod stitch;
+mod video;
