@@ -14,8 +14,10 @@ fn main() {
 fn load(workload: &str) -> (Calibration, Vec<FrameSpec>) {
     let (name, format) = workload.split_once(' ').unwrap();
     let path = format!("{}/benches/workloads/{name}.toml", env!("CARGO_MANIFEST_DIR"));
-    let (calibration, format) = (Calibration::load(path).unwrap(), format.parse::<PixelFormat>().unwrap());
-    let specs = calibration.cameras().iter().map(|camera| FrameSpec::new(format, camera.size())).collect();
+    let (calibration, format) =
+        (Calibration::load(path).unwrap(), format.parse::<PixelFormat>().unwrap());
+    let specs =
+        calibration.cameras().iter().map(|camera| FrameSpec::new(format, camera.size())).collect();
     (calibration, specs)
 }
 

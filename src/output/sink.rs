@@ -31,6 +31,13 @@ pub(crate) struct OutputRequest {
     pub ffmpeg_args: Vec<String>,
 }
 
+impl OutputRequest {
+    /// The panorama as it is, at the usual quality.
+    pub fn new(target: OutputTarget) -> Self {
+        Self { target, size: None, quality: None, ffmpeg_args: Vec::new() }
+    }
+}
+
 /// Fails if the output could not be written, and leaves nothing behind.
 pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
     let target = &request.target;

@@ -26,7 +26,8 @@ const BARS: [[u8; 3]; 8] = [
 
 /// Runs a shell script that must succeed in the guest, where `rigstitch` is the command.
 pub fn in_guest(folder: &Path, script: &str) -> String {
-    let script = format!("set -e; PATH='{}':$PATH\n{script}", Path::new(BINARY).parent().unwrap().display());
+    let script =
+        format!("set -e; PATH='{}':$PATH\n{script}", Path::new(BINARY).parent().unwrap().display());
     succeeds(Command::new(project_file("scripts/camera-vm")).arg(folder).arg(script))
 }
 
@@ -37,19 +38,29 @@ fn single_and_multi_planar_cameras_give_exactly_the_frames_asked_for() {
     row_of_cameras(folder.path(), 2, SIZE, SHIFT);
     let formats = [("yuyv", "yuv422p"), ("nv12", "yuv420p"), ("y16", "gray16le")];
     for (format, _) in formats {
-        let (keys, output) = (format!("format = '{format}'\nfps = 15"), format!("[[output]]\nto = '{format}.y4m'"));
+        let (keys, output) =
+            (format!("format = '{format}'\nfps = 15"), format!("[[output]]\nto = '{format}.y4m'"));
         let rig = rig_text(&["/dev/video0", "/dev/video2"], &keys, &output);
         std::fs::write(folder.path().join(format).with_extension("toml"), rig).unwrap();
     }
-    in_guest(folder.path(), "for f in yuyv nv12 y16; do rigstitch run $f.toml --frames 20 --exposure none; done");
+    in_guest(
+        folder.path(),
+        "for f in yuyv nv12 y16; do rigstitch run $f.toml --frames 20 --exposure none; done",
+    );
 
     let width = SIZE.width + SHIFT;
     for (format, stored) in formats {
         let video = folder.path().join(format).with_extension("y4m");
-        assert_eq!(probe(&video, "width,height,pix_fmt,nb_read_frames"), format!("{width},360,{stored},20"));
+        assert_eq!(
+            probe(&video, "width,height,pix_fmt,nb_read_frames"),
+            format!("{width},360,{stored},20")
+        );
         let frames = decode(&video, "rgb24");
         let frames: Vec<_> = frames.as_chunks::<3>().0.chunks(width * SIZE.height).collect();
-        assert!(frames.windows(2).all(|pair| pair[0] != pair[1]), "the driver's clock stands still");
+        assert!(
+            frames.windows(2).all(|pair| pair[0] != pair[1]),
+            "the driver's clock stands still"
+        );
         for (frame, bar) in frames.iter().flat_map(|frame| (0..16).map(move |bar| (frame, bar))) {
             // Near the bottom, below the driver's text, and outside the overlap.
             let x = bar / 8 * SHIFT + bar % 8 * 80 + if bar < 8 { 20 } else { 60 };
@@ -57,7 +68,10 @@ fn single_and_multi_planar_cameras_give_exactly_the_frames_asked_for() {
             let luma = (0.299 * red + 0.587 * green + 0.114 * blue) as u8;
             let want = if format == "y16" { [luma; 3] } else { BARS[bar % 8] };
             let got = frame[340 * width + x];
-            assert!((0..3).all(|c| got[c].abs_diff(want[c]) <= 16), "{format}, bar {bar}: {got:?}, not {want:?}");
+            assert!(
+                (0..3).all(|c| got[c].abs_diff(want[c]) <= 16),
+                "{format}, bar {bar}: {got:?}, not {want:?}"
+            );
         }
     }
 }
@@ -70,7 +84,8 @@ fn busy_forbidden_and_wrongly_sized_cameras_are_named() {
     for (place, size) in [("", SIZE), ("odd", Size::new(650, 370))] {
         let place = folder.path().join(place);
         row_of_cameras(&place, 2, size, SHIFT);
-        std::fs::write(place.join("rig.toml"), rig_text(&["/dev/video0", "/dev/video2"], "", "")).unwrap();
+        std::fs::write(place.join("rig.toml"), rig_text(&["/dev/video0", "/dev/video2"], "", ""))
+            .unwrap();
     }
     let script = "
         refused() { \"$@\" --frames 5 2>&1 | grep ^error; [ ${PIPESTATUS[0]} = 1 ]; }

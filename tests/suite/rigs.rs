@@ -9,7 +9,8 @@ use rigstitch::{Calibration, Frame, FrameSpec, PixelFormat, Size};
 pub fn row_of_cameras(folder: &Path, cameras: usize, size: Size, shift: usize) -> Calibration {
     let Size { width, height } = size;
     let canvas = width + shift * (cameras - 1);
-    let mut text = format!("format = 1\n[canvas]\nprojection = 'plane'\nsize = [{canvas}, {height}]\n");
+    let mut text =
+        format!("format = 1\n[canvas]\nprojection = 'plane'\nsize = [{canvas}, {height}]\n");
     for camera in 0..cameras {
         let left = camera * shift;
         writeln!(text, "[[camera]]\nname = '{camera}'\nsize = [{width}, {height}]").unwrap();
@@ -21,12 +22,18 @@ pub fn row_of_cameras(folder: &Path, cameras: usize, size: Size, shift: usize) -
 
 /// A rig file's text: cameras "0", "1", ... with `camera_keys` each, then `rest`.
 pub fn rig_text(sources: &[&str], camera_keys: &str, rest: &str) -> String {
-    let camera = |(index, source)| format!("[[camera]]\nname = '{index}'\nsource = '{source}'\n{camera_keys}\n");
+    let camera = |(index, source)| {
+        format!("[[camera]]\nname = '{index}'\nsource = '{source}'\n{camera_keys}\n")
+    };
     sources.iter().enumerate().map(camera).collect::<String>() + rest
 }
 
 /// A frame whose first plane's byte at `x`, `y` is `byte(x, y)`.
-pub fn frame_of(format: PixelFormat, size: Size, mut byte: impl FnMut(usize, usize) -> u8) -> Frame {
+pub fn frame_of(
+    format: PixelFormat,
+    size: Size,
+    mut byte: impl FnMut(usize, usize) -> u8,
+) -> Frame {
     let mut frame = Frame::new(FrameSpec::new(format, size)).unwrap();
     for (y, row) in frame.view_mut().rows_mut(0).enumerate() {
         row.iter_mut().enumerate().for_each(|(x, value)| *value = byte(x, y));
@@ -41,7 +48,8 @@ pub fn bytes_of(frame: &Frame) -> Vec<u8> {
 
 /// Writes a gray Y4M whose frame `n` is filled with `n + 1`.
 pub fn counting_clip(path: &Path, size: Size, frames: u8, fps: u32) {
-    let mut bytes = format!("YUV4MPEG2 W{} H{} F{fps}:1 Cmono\n", size.width, size.height).into_bytes();
+    let mut bytes =
+        format!("YUV4MPEG2 W{} H{} F{fps}:1 Cmono\n", size.width, size.height).into_bytes();
     for value in 1..=frames {
         bytes.extend(b"FRAME\n");
         bytes.resize(bytes.len() + size.width * size.height, value);

@@ -20,7 +20,8 @@ fn clip_rig(camera_keys: &str, rest: &str) -> TempDir {
     let folder = tempdir().unwrap();
     row_of_cameras(folder.path(), 2, SIZE, 100);
     counting_clip(&folder.path().join("clip.y4m"), SIZE, 30, 200);
-    std::fs::write(folder.path().join("rig.toml"), rig_text(&["clip.y4m"; 2], camera_keys, rest)).unwrap();
+    std::fs::write(folder.path().join("rig.toml"), rig_text(&["clip.y4m"; 2], camera_keys, rest))
+        .unwrap();
     folder
 }
 
@@ -33,7 +34,10 @@ fn run(folder: &TempDir) -> Command {
 /// The level of each panorama in a video, each of which must be flat.
 fn levels(path: &Path) -> Vec<u8> {
     let level = |frame: &[u8]| {
-        assert!(frame.iter().all(|&value| value == frame[0]), "frames of different times were mixed");
+        assert!(
+            frame.iter().all(|&value| value == frame[0]),
+            "frames of different times were mixed"
+        );
         frame[0]
     };
     decode(path, "gray").chunks(PANORAMA_BYTES).map(level).collect()
@@ -53,7 +57,8 @@ fn wait_for_file(path: &Path, daemon: &mut Child) {
 
 #[test]
 fn files_run_to_their_end_and_every_output_gets_every_frame() {
-    let outputs = "[[output]]\nto = 'out.y4m'\n[[output]]\nto = 'small/%03d.png'\nsize = [130, 60]\n";
+    let outputs =
+        "[[output]]\nto = 'out.y4m'\n[[output]]\nto = 'small/%03d.png'\nsize = [130, 60]\n";
     let folder = clip_rig("", outputs);
     let status: Value = serde_json::from_str(&succeeds(run(&folder).arg("--json"))).unwrap();
     assert_eq!((&status["frames"], &status["cameras"][1]["stitched"]), (&30.into(), &30.into()));
@@ -66,13 +71,17 @@ fn files_run_to_their_end_and_every_output_gets_every_frame() {
 fn a_loop_goes_round_until_the_frame_limit() {
     let folder = clip_rig("loop = true", "[[output]]\nto = 'out.y4m'\n");
     succeeds(run(&folder).args(["--frames", "70", "--threads", "2"]));
-    assert_eq!(levels(&folder.path().join("out.y4m")), (1..=30).cycle().take(70).collect::<Vec<_>>());
+    assert_eq!(
+        levels(&folder.path().join("out.y4m")),
+        (1..=30).cycle().take(70).collect::<Vec<_>>()
+    );
 }
 
 #[test]
 fn a_signal_finishes_the_files_and_exits_with_success() {
     for signal in ["-INT", "-TERM"] {
-        let folder = clip_rig("loop = true", "[[output]]\nto = 'out.mp4'\n[[output]]\nto = '%d.png'\n");
+        let folder =
+            clip_rig("loop = true", "[[output]]\nto = 'out.mp4'\n[[output]]\nto = '%d.png'\n");
         let mut daemon = run(&folder).stderr(Stdio::null()).spawn().unwrap();
         wait_for_file(&folder.path().join("10.png"), &mut daemon);
         succeeds(Command::new("sh").args(["-c", &format!("kill {signal} {}", daemon.id())]));
@@ -85,11 +94,19 @@ fn a_signal_finishes_the_files_and_exits_with_success() {
 fn a_blocked_output_is_left_behind_and_learns_how_much_it_missed() {
     let folder = clip_rig("loop = true", "[[output]]\nto = '-'\n[[output]]\nto = '%d.png'\n");
     let mut command = run(&folder);
-    let mut daemon = command.args(["--frames", "60"]).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut daemon = command
+        .args(["--frames", "60"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     wait_for_file(&folder.path().join("59.png"), &mut daemon);
     let output = daemon.wait_with_output().unwrap();
     assert!(output.status.success() && output.stdout.len() / PANORAMA_BYTES == 60);
-    assert!(String::from_utf8_lossy(&output.stderr).contains("standard output: 60 frames; too slow for"));
+    assert!(
+        String::from_utf8_lossy(&output.stderr)
+            .contains("standard output: 60 frames; too slow for")
+    );
 }
 
 #[test]
@@ -129,20 +146,31 @@ fn the_demo_needs_nothing_and_fills_its_canvas() {
     let folder = tempdir().unwrap();
     succeeds(rigstitch(folder.path()).args(["demo", "--frames", "3"]).env("PATH", ""));
     let bytes = bytes_of(&Frame::load(folder.path().join("rigstitch-demo.jpg")).unwrap());
-    assert!(bytes.len() > 1_000_000 && bytes.iter().filter(|&&value| value < 8).count() < bytes.len() / 100);
+    assert!(
+        bytes.len() > 1_000_000
+            && bytes.iter().filter(|&&value| value < 8).count() < bytes.len() / 100
+    );
 }
 
 #[test]
 fn the_example_rig_of_video_files_runs() {
     let folder = tempdir().unwrap();
-    succeeds(Command::new("cp").arg("-r").args(["config", "calibration"].map(project_file)).arg(folder.path()));
+    succeeds(
+        Command::new("cp")
+            .arg("-r")
+            .args(["config", "calibration"].map(project_file))
+            .arg(folder.path()),
+    );
     for name in ["front.mp4", "back.mp4"] {
         let mut ffmpeg = Command::new("ffmpeg");
         ffmpeg.args("-f lavfi -i testsrc2=size=1080x1080 -frames:v 2 -preset ultrafast".split(' '));
         succeeds(ffmpeg.arg(folder.path().join("config").join(name)));
     }
     succeeds(rigstitch(folder.path()).args(["run", "config/video-files.toml"]));
-    assert_eq!(probe(&folder.path().join("config/sphere.mp4"), "width,height,nb_read_frames"), "2048,1024,2");
+    assert_eq!(
+        probe(&folder.path().join("config/sphere.mp4"), "width,height,nb_read_frames"),
+        "2048,1024,2"
+    );
 }
 
 #[test]
@@ -154,7 +182,11 @@ fn three_real_clips_give_an_mp4_that_plays() {
     let (width, height) = size.split_once(',').unwrap();
     let size = Size::new(width.parse().unwrap(), height.parse().unwrap());
     row_of_cameras(folder.path(), 3, size, size.width / 2);
-    let rig = rig_text(&clips.each_ref().map(|clip| clip.to_str().unwrap()), "", "[[output]]\nto = 'out.mp4'");
+    let rig = rig_text(
+        &clips.each_ref().map(|clip| clip.to_str().unwrap()),
+        "",
+        "[[output]]\nto = 'out.mp4'",
+    );
     std::fs::write(folder.path().join("rig.toml"), rig).unwrap();
     succeeds(run(&folder).args(["--frames", "45"]));
     let out = folder.path().join("out.mp4");

@@ -2,7 +2,9 @@
 
 use std::process::Command;
 
-use rigstitch::{ColorSpace, Exposure, Frame, FrameSpec, PixelFormat, Size, StitchOptions, Stitcher};
+use rigstitch::{
+    ColorSpace, Exposure, Frame, FrameSpec, PixelFormat, Size, StitchOptions, Stitcher,
+};
 use tempfile::tempdir;
 
 use crate::rigs::{bytes_of, frame_of, row_of_cameras};
@@ -12,7 +14,8 @@ const SIZE: Size = Size::new(300, 70);
 const SHIFT: usize = 200;
 
 fn stitcher(frames: &[Frame], exposure: Exposure) -> Stitcher {
-    let calibration = row_of_cameras(tempdir().unwrap().path(), frames.len(), frames[0].spec().size(), SHIFT);
+    let calibration =
+        row_of_cameras(tempdir().unwrap().path(), frames.len(), frames[0].spec().size(), SHIFT);
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
     Stitcher::new(&calibration, &specs, &StitchOptions::default().exposure(exposure)).unwrap()
 }
@@ -28,7 +31,8 @@ fn flat(level: u8) -> Frame {
 #[test]
 fn an_identity_gives_back_every_byte_in_every_format() {
     for name in "nv12 i420 i422 i444 yuyv uyvy gray8 gray16 rgb8 bgr8".split(' ') {
-        let mut frame = Frame::new(FrameSpec::new(name.parse().unwrap(), Size::new(262, 67))).unwrap();
+        let mut frame =
+            Frame::new(FrameSpec::new(name.parse().unwrap(), Size::new(262, 67))).unwrap();
         let mut random = fastrand::Rng::with_seed(2);
         for plane in 0..3 {
             frame.view_mut().rows_mut(plane).for_each(|row| random.fill(row));
@@ -51,14 +55,17 @@ fn the_feather_is_a_ramp_across_the_whole_overlap_in_every_row() {
 
 #[test]
 fn gain_evens_out_colour_cameras_in_rgb_and_in_yuv() {
-    let scene = |x: usize, y: usize| [160.0, 110.0, 60.0][x % 3] + ((x / 60 + y / 20) % 3) as f64 * 10.0;
+    let scene =
+        |x: usize, y: usize| [160.0, 110.0, 60.0][x % 3] + ((x / 60 + y / 20) % 3) as f64 * 10.0;
     for format in [PixelFormat::Rgb8, PixelFormat::Nv12, PixelFormat::Yuyv] {
         let seen = |gains: [f64; 3]| {
             let view = |camera: usize| {
                 let byte = |x, y| (scene(x + 3 * SHIFT * camera, y) * gains[camera]).round() as u8;
                 frame_of(PixelFormat::Rgb8, SIZE, byte).convert(format).unwrap()
             };
-            bytes_of(&stitch(&[0, 1, 2].map(view), Exposure::Gain).convert(PixelFormat::Rgb8).unwrap())
+            bytes_of(
+                &stitch(&[0, 1, 2].map(view), Exposure::Gain).convert(PixelFormat::Rgb8).unwrap(),
+            )
         };
         let (even, uneven) = (seen([1.0; 3]), seen([0.8, 1.25, 1.0]));
         let worst = even.iter().zip(&uneven).map(|(a, b)| a.abs_diff(*b)).max().unwrap();
@@ -83,18 +90,23 @@ fn exposure_follows_a_change_gradually_and_ignores_a_black_camera() {
     let mut left_level = |right| bytes_of(&stitcher.stitch(&[flat(100), flat(right)]).unwrap())[0];
     assert_eq!([left_level(0), left_level(100)], [100, 100]);
     let levels: Vec<_> = (0..40).map(|_| left_level(144)).collect();
-    assert!(levels.is_sorted() && (101..110).contains(&levels[0]) && levels[39] == 120, "{levels:?}");
+    assert!(
+        levels.is_sorted() && (101..110).contains(&levels[0]) && levels[39] == 120,
+        "{levels:?}"
+    );
 }
 
 #[test]
 fn cameras_of_unlike_formats_and_colour_spaces_agree() {
     let color = [200, 60, 90];
     let rgb = frame_of(PixelFormat::Rgb8, SIZE, |x, _| color[x % 3]);
-    let mut bt709 = Frame::new(FrameSpec::new(PixelFormat::I420, SIZE).with_color(ColorSpace::BT709)).unwrap();
+    let mut bt709 =
+        Frame::new(FrameSpec::new(PixelFormat::I420, SIZE).with_color(ColorSpace::BT709)).unwrap();
     for (plane, level) in [95, 127, 188].into_iter().enumerate() {
         bt709.view_mut().rows_mut(plane).for_each(|row| row.fill(level));
     }
-    let [yuyv, nv12] = [PixelFormat::Yuyv, PixelFormat::Nv12].map(|format| rgb.convert(format).unwrap());
+    let [yuyv, nv12] =
+        [PixelFormat::Yuyv, PixelFormat::Nv12].map(|format| rgb.convert(format).unwrap());
     let panorama = stitch(&[rgb, yuyv, nv12, bt709], Exposure::None);
     assert_eq!(panorama.spec().format(), PixelFormat::Yuyv);
     let bytes = bytes_of(&panorama.convert(PixelFormat::Rgb8).unwrap());
@@ -138,18 +150,29 @@ fn the_command_names_what_is_wrong_and_keeps_the_old_panorama() {
     succeeds(&mut stitch("good.png good.png -o out.png"));
     fails(&mut stitch("good.png -o out.png"), 2, &["2 cameras", "\"0\", \"1\""]);
     fails(&mut stitch("good.png good.png -o out.png --exposure gian"), 2, &["gian", "gain"]);
-    fails(&mut stitch("good.png small.png -o out.png"), 1, &["camera \"1\"", "small.png", "30x7", "300x70"]);
+    fails(
+        &mut stitch("good.png small.png -o out.png"),
+        1,
+        &["camera \"1\"", "small.png", "30x7", "300x70"],
+    );
     fails(&mut stitch("cut.png good.png -o out.png"), 1, &["camera \"0\"", "cut.png"]);
     fails(&mut stitch("good.png good.png -o absent/out.png"), 1, &["absent"]);
-    fails(stitch("good.png good.png -o out.png").env("RIGSTITCH_SIMD", "mmx"), 1, &["RIGSTITCH_SIMD"]);
+    fails(
+        stitch("good.png good.png -o out.png").env("RIGSTITCH_SIMD", "mmx"),
+        1,
+        &["RIGSTITCH_SIMD"],
+    );
     assert!(bytes_of(&Frame::load(path("out.png")).unwrap()) == vec![9; 500 * 70]);
 }
 
 #[test]
 fn bench_reports_its_figures_and_obeys_the_instruction_cap() {
     let mut bench = rigstitch(&project_file(""));
-    bench.args(["bench", "--format", "gray16", "--frames", "3", "--json", "-c"]).arg(workload("thermal"));
-    let report: serde_json::Value = serde_json::from_str(&succeeds(bench.env("RIGSTITCH_SIMD", "scalar"))).unwrap();
+    bench
+        .args(["bench", "--format", "gray16", "--frames", "3", "--json", "-c"])
+        .arg(workload("thermal"));
+    let report: serde_json::Value =
+        serde_json::from_str(&succeeds(bench.env("RIGSTITCH_SIMD", "scalar"))).unwrap();
     assert_eq!((report["simd"].as_str(), report["frames"].as_u64()), (Some("scalar"), Some(3)));
     for key in ["ms_per_frame", "plan_ms", "plan_bytes"] {
         assert!(report[key].as_f64().unwrap() > 0.0, "{key}");
@@ -173,17 +196,30 @@ fn every_workload_matches_an_exact_warp_of_real_pictures() {
             };
             let image = folder.path().join(camera.name()).with_extension(extension);
             let mut ffmpeg = Command::new("ffmpeg");
-            ffmpeg.arg("-i").arg(test_data(&source)).args(["-pix_fmt", format, "-s", &camera.size().to_string()]);
+            ffmpeg.arg("-i").arg(test_data(&source)).args([
+                "-pix_fmt",
+                format,
+                "-s",
+                &camera.size().to_string(),
+            ]);
             succeeds(ffmpeg.arg(&image));
             images.push(image);
         }
         let mut stitch = rigstitch(folder.path());
-        succeeds(stitch.args(["stitch", "--exposure", "none", "-o", "out.png", "-c"]).arg(workload(name)).args(&images));
+        succeeds(
+            stitch
+                .args(["stitch", "--exposure", "none", "-o", "out.png", "-c"])
+                .arg(workload(name))
+                .args(&images),
+        );
         let mut compare = Command::new("python3");
         compare.arg(project_file("scripts/yardstick.py")).arg("compare").arg(workload(name));
         let score = succeeds(compare.arg(folder.path().join("out.png")).args(&images));
         println!("{name}: {score}");
         let score: serde_json::Value = serde_json::from_str(&score).unwrap();
-        assert!(score["psnr_db"].as_f64().unwrap() >= 44.0 && score["holes"] == 0, "{name}: {score}");
+        assert!(
+            score["psnr_db"].as_f64().unwrap() >= 44.0 && score["holes"] == 0,
+            "{name}: {score}"
+        );
     }
 }

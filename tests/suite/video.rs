@@ -15,8 +15,18 @@ pub fn probe(path: &Path, fields: &str) -> String {
 /// All frames, back to back, in one of ffmpeg's pixel formats. The file must decode cleanly.
 pub fn decode(path: &Path, pixel_format: &str) -> Vec<u8> {
     let mut ffmpeg = Command::new("ffmpeg");
-    ffmpeg.args(["-v", "error", "-i"]).arg(path).args(["-f", "rawvideo", "-pix_fmt", pixel_format, "-"]);
+    ffmpeg.args(["-v", "error", "-i"]).arg(path).args([
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        pixel_format,
+        "-",
+    ]);
     let output = ffmpeg.output().expect("ffmpeg is installed");
-    assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     output.stdout
 }

@@ -20,11 +20,37 @@ const FRAME: Size = Size::new(640, 480);
 const PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 30);
 const MM_PER_PX: f64 = 0.5;
 
-/// Each camera's name, where it looks on the canvas, its turn, its tilt and its gain.
-const MOUNTS: [(&str, [f64; 2], f64, [f64; 2], f32); 3] = [
-    ("left", [305.0, 222.0], 0.035, [6e-5, -4e-5], 0.82),
-    ("middle", [750.0, 216.0], -0.025, [-2e-5, 7e-5], 1.12),
-    ("right", [1195.0, 224.0], 0.02, [-7e-5, -3e-5], 0.95),
+struct Mount {
+    name: &'static str,
+    /// Where the middle of the frame lands.
+    canvas_px: [f64; 2],
+    turn_rad: f64,
+    tilt_per_px: [f64; 2],
+    gain: f32,
+}
+
+const MOUNTS: [Mount; 3] = [
+    Mount {
+        name: "left",
+        canvas_px: [305.0, 222.0],
+        turn_rad: 0.035,
+        tilt_per_px: [6e-5, -4e-5],
+        gain: 0.82,
+    },
+    Mount {
+        name: "middle",
+        canvas_px: [750.0, 216.0],
+        turn_rad: -0.025,
+        tilt_per_px: [-2e-5, 7e-5],
+        gain: 1.12,
+    },
+    Mount {
+        name: "right",
+        canvas_px: [1195.0, 224.0],
+        turn_rad: 0.02,
+        tilt_per_px: [-7e-5, -3e-5],
+        gain: 0.95,
+    },
 ];
 
 /// The geometry by which the pictures are rendered.
@@ -33,11 +59,12 @@ pub fn true_calibration() -> Result<Calibration> {
     let mut lens = Intrinsics::ideal(LensModel::Pinhole, 520.0, center.into());
     lens.distortion[0] = -0.14;
     let mut cameras = Vec::new();
-    for (name, target, turn, [tilt_x, tilt_y], _) in MOUNTS {
-        let mut crooked = Matrix3::new_rotation(turn);
+    for Mount { name, canvas_px, turn_rad, tilt_per_px: [tilt_x, tilt_y], .. } in MOUNTS {
+        let mut crooked = Matrix3::new_rotation(turn_rad);
         (crooked[(2, 0)], crooked[(2, 1)]) = (tilt_x, tilt_y);
-        let homography =
-            Matrix3::new_translation(&target.into()) * crooked * Matrix3::new_translation(&-center);
+        let homography = Matrix3::new_translation(&canvas_px.into())
+            * crooked
+            * Matrix3::new_translation(&-center);
         let pose = Pose::Homography(homography);
         cameras.push(Camera::new(name.to_owned(), FRAME, Some(Lens::new(lens)?), pose)?);
     }
@@ -61,7 +88,7 @@ impl DemoCamera {
         };
         Self {
             pixels: (0..FRAME.area()).into_par_iter().map(look).collect(),
-            gain: MOUNTS[index].4,
+            gain: MOUNTS[index].gain,
         }
     }
 
