@@ -1,5 +1,7 @@
 //! The estimators: lenses, matches, and the adjustment of a whole rig.
 
+mod features;
+pub(crate) mod matching;
 pub(crate) mod picture;
 
 mod report;

@@ -1,0 +1,176 @@
+//! The guided search: the overlap is cut into cells, and each cell's best corner is looked for.
+
+use nalgebra::{Matrix2, Vector2};
+use rayon::prelude::*;
+
+use super::patch::Patch;
+use super::window::{Grid, Window};
+use super::{CameraPictures, Guide, Match};
+use crate::geometry::RawPx;
+
+/// The overlap's area is measured at this many positions along each side.
+const SURVEY: usize = 64;
+/// Smaller cells, in a patch's steps, would measure the same pixels again.
+const MIN_CELL: f64 = 12.0;
+/// A corner lies this many steps inside both pictures.
+const RIM: f64 = 5.0;
+/// A cell is scanned for its corner in blocks of this many samples a side.
+const BLOCK: usize = 4;
+/// Blurred or noisy pictures hold their detail in larger patches.
+const PATCH_SCALES: [f64; 3] = [1.0, 2.0, 4.0];
+/// A match this certain, in steps, needs no larger patch.
+const GOOD_SIGMA: f64 = 0.12;
+/// A guide that stretches more than this leaves nothing to compare.
+const MAX_STRETCH: f64 = 8.0;
+
+pub(super) struct Search<'a> {
+    pub cameras: [&'a CameraPictures; 2],
+    pub transfer: Guide<'a>,
+    pub radius_px: f64,
+}
+
+pub(super) struct Cell {
+    /// The strength of its corner in the first camera.
+    pub detail: f32,
+    pub found: Option<Match>,
+}
+
+struct Corner {
+    at: Vector2<f64>,
+    strength: f32,
+    moment: usize,
+}
+
+impl Search<'_> {
+    /// Searches about `cells` cells, or fewer in a small overlap.
+    pub fn run(&self, cells: usize) -> Vec<Cell> {
+        let size = self.cameras[0].size();
+        let extent = Vector2::new(size.width as f64, size.height as f64);
+        let survey = lattice(extent, [SURVEY; 2]).filter(|&at| self.overlaps(at));
+        let mut steps: Vec<_> =
+            survey.filter_map(|at| Some(self.grids(at)?[0].step_px())).collect();
+        if steps.is_empty() || self.radius_px.is_nan() {
+            return Vec::new();
+        }
+        steps.sort_by(f64::total_cmp);
+        let area = extent.product() * steps.len() as f64 / (SURVEY * SURVEY) as f64;
+        let side = (area / cells as f64).sqrt().max(MIN_CELL * steps[steps.len() / 2]);
+        let counts = extent.map(|length| (length / side).ceil());
+        let half = 0.5 * extent.component_div(&counts);
+        let centres: Vec<_> = lattice(extent, [counts.x as usize, counts.y as usize]).collect();
+        centres.into_par_iter().filter_map(|centre| self.search_cell(centre, half)).collect()
+    }
+
+    fn guide(&self, at: Vector2<f64>) -> Option<Vector2<f64>> {
+        let to = (self.transfer)(RawPx::new(at.x, at.y))?;
+        (to.x + to.y).is_finite().then(|| Vector2::new(to.x, to.y))
+    }
+
+    fn sees(&self, side: usize, at: Vector2<f64>, margin_px: f64) -> bool {
+        self.cameras[side].sees(RawPx::new(at.x, at.y), margin_px)
+    }
+
+    fn overlaps(&self, at: Vector2<f64>) -> bool {
+        self.sees(0, at, 0.0) && self.guide(at).is_some_and(|to| self.sees(1, to, 0.0))
+    }
+
+    /// A grid in each camera over the same places, as fine as the coarser camera's pixels.
+    fn grids(&self, at: Vector2<f64>) -> Option<[Grid; 2]> {
+        let to = self.guide(at)?;
+        let slope = |step: Vector2<f64>| {
+            let forwards = self.guide(at + step).map(|after| after - to);
+            forwards.or_else(|| self.guide(at - step).map(|before| to - before))
+        };
+        let slopes = Matrix2::from_columns(&[slope(Vector2::x())?, slope(Vector2::y())?]);
+        let zoom = slopes.determinant().abs().sqrt();
+        let sane = (MAX_STRETCH.recip()..MAX_STRETCH).contains(&zoom)
+            && slopes.norm_squared() < MAX_STRETCH * zoom * zoom;
+        let grids =
+            [Grid { centre: at, steps: Matrix2::identity() }, Grid { centre: to, steps: slopes }];
+        sane.then(|| grids.map(|grid| grid.scaled(zoom.recip().max(1.0))))
+    }
+
+    fn search_cell(&self, centre: Vector2<f64>, half: Vector2<f64>) -> Option<Cell> {
+        let anchors = [[0.0, 0.0], [-0.7, -0.7], [0.7, -0.7], [-0.7, 0.7], [0.7, 0.7]];
+        let mut anchors =
+            anchors.into_iter().map(|share| centre + half.component_mul(&Vector2::from(share)));
+        let grids = self.grids(anchors.find(|&at| self.overlaps(at))?)?;
+        let moments = self.cameras[0].moments.len().min(self.cameras[1].moments.len());
+        let mut corners: Vec<_> =
+            (0..moments).filter_map(|moment| self.corner(moment, centre, half, &grids)).collect();
+        corners.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+        // The typical moment shows what stands still; on a bare wall the best shows a passer-by.
+        let typical = corners.len() / 2;
+        let detail = corners.get(typical)?.strength;
+        let mut tries = std::iter::once(typical).chain(0..typical.min(2));
+        Some(Cell { detail, found: tries.find_map(|at| self.follow(&corners[at])) })
+    }
+
+    /// The place in a cell with the most detail in its poorest direction.
+    fn corner(
+        &self,
+        moment: usize,
+        centre: Vector2<f64>,
+        half: Vector2<f64>,
+        grids: &[Grid; 2],
+    ) -> Option<Corner> {
+        let bin = (half.max() / 8.0).max(grids[0].step_px()).round();
+        let reach_px = half.add_scalar(bin * (BLOCK / 2 + 1) as f64);
+        let window = Window::cut(&self.cameras[0].moments[moment], centre, reach_px, bin as usize)?;
+        let raster = &window.raster;
+        let (columns, rows) = ((raster.width - 1) / BLOCK, (raster.height - 1) / BLOCK);
+        let mut blocks = vec![[0.0; 3]; columns * rows];
+        for y in 0..rows * BLOCK {
+            let squares = raster.row(y).windows(2).zip(raster.row(y + 1).windows(2));
+            for (x, (top, bottom)) in squares.take(columns * BLOCK).enumerate() {
+                let (falling, rising) = (bottom[1] - top[0], top[1] - bottom[0]);
+                let [xx, xy, yy] = &mut blocks[y / BLOCK * columns + x / BLOCK];
+                (*xx, *xy, *yy) =
+                    (*xx + falling * falling, *xy + falling * rising, *yy + rising * rising);
+            }
+        }
+        let crossings = (1..rows).flat_map(|y| (1..columns).map(move |x| (x, y)));
+        let corners = crossings.filter_map(|(x, y)| {
+            let at = window.origin + Vector2::new(x as f64, y as f64) * (BLOCK as f64 * window.bin);
+            let there = grids[1].moved((at - grids[0].centre) / grids[0].step_px());
+            let around = [0, 1, columns, columns + 1].map(|back| blocks[y * columns + x - back]);
+            let [xx, xy, yy] = [0, 1, 2].map(|n| around.iter().map(|block| block[n]).sum::<f32>());
+            let strength = xx + yy - ((xx - yy).powi(2) + 4.0 * xy * xy).sqrt();
+            let seen = self.sees(0, at, RIM * grids[0].step_px())
+                && self.sees(1, there.centre, RIM * there.step_px());
+            seen.then_some(Corner { at, strength, moment })
+        });
+        corners.max_by(|a, b| a.strength.total_cmp(&b.strength))
+    }
+
+    fn follow(&self, corner: &Corner) -> Option<Match> {
+        let patch =
+            Patch { cameras: self.cameras, moment: corner.moment, grids: self.grids(corner.at)? };
+        let radius_px = self.radius_px.min(self.cameras[1].size().width as f64);
+        let mut best: Option<Match> = None;
+        for patch in PATCH_SCALES.map(|scale| patch.scaled(scale)) {
+            if best.is_some_and(|best| best.sigma_px < 0.5 * GOOD_SIGMA * patch.grids[1].step_px())
+            {
+                break;
+            }
+            best = best
+                .into_iter()
+                .chain(patch.find(radius_px))
+                .min_by(|a, b| a.sigma_px.total_cmp(&b.sigma_px));
+        }
+        best
+    }
+}
+
+/// The centres of the equal cells that cover a picture.
+fn lattice(
+    extent: Vector2<f64>,
+    [columns, rows]: [usize; 2],
+) -> impl Iterator<Item = Vector2<f64>> {
+    let along = |index: usize, count: usize, length: f64| {
+        (index as f64 + 0.5) * length / count as f64 - 0.5
+    };
+    (0..columns * rows).map(move |at| {
+        Vector2::new(along(at % columns, columns, extent.x), along(at / columns, rows, extent.y))
+    })
+}

@@ -1,0 +1,176 @@
+//! Whether two cameras truly overlap.
+//!
+//! A count of matches is not proof: logos, lettering and lattices give many. So the pictures
+//! themselves must agree across the overlap that a fit predicts, and in one way only.
+
+use nalgebra::{Matrix2, Vector2};
+
+use super::dense::Search;
+use super::model::{Model, Optics, Rays, plain_homography};
+use super::pairing::{self, Candidate};
+use super::robust::Consensus;
+use super::{Attempt, CameraPictures, Failure, Link, Match, Matcher};
+use crate::geometry::RawPx;
+
+const MIN_FEATURES: usize = 20;
+const MIN_PLACES: usize = 8;
+/// The room for parallax, as a share of the picture's diagonal.
+const TOLERANCE: f64 = 0.008;
+/// Positions nearer than this share of the diagonal are one place.
+const PLACE: f64 = 0.002;
+/// How many fits are tried, each on the candidates that the earlier ones left.
+const ROUNDS: usize = 3;
+/// The least share of the candidates within the overlap that must agree with the fit.
+const MIN_CONSENT: f64 = 0.2;
+/// Patches compared across the overlap, and the share of the more detailed half that must match.
+const PROBES: usize = 80;
+const MIN_AGREEMENT: f64 = 0.25;
+/// A pattern counts as repeating when this many features have twins for each one that matches.
+const MAX_REPEATED: usize = 10;
+
+/// A fit that passed every test.
+struct Finding<'a> {
+    model: Model<'a>,
+    matches: Vec<Match>,
+    agreement: f64,
+}
+
+struct Pair<'a> {
+    cameras: [&'a CameraPictures; 2],
+    consensus: Consensus<'a>,
+    repeated: Vec<RawPx>,
+}
+
+pub(super) fn judge(matcher: &Matcher, cameras: [usize; 2]) -> Result<Link, Attempt> {
+    let failed = |places, failure| Attempt { cameras, places, failure };
+    if let Some(camera) =
+        cameras.into_iter().find(|&camera| matcher.feature_count(camera) < MIN_FEATURES)
+    {
+        return Err(failed(0, Failure::Blank { camera }));
+    }
+    let optics =
+        cameras.map(|camera| Optics::new(matcher.cameras[camera].size(), matcher.lenses[camera]));
+    let [a, b] = cameras.map(|camera| &matcher.features[camera]);
+    let least_diagonal_px = 2.0 * optics[0].half_diagonal_px.min(optics[1].half_diagonal_px);
+    let pairing = pairing::pair(a, b, (PLACE * least_diagonal_px).max(2.5));
+    let pair = Pair {
+        cameras: cameras.map(|camera| &matcher.cameras[camera]),
+        consensus: Consensus {
+            optics: &optics,
+            tolerance_px: (TOLERANCE * 2.0 * optics[1].half_diagonal_px).max(3.0),
+        },
+        repeated: pairing.repeated,
+    };
+    let matches = pair.search(pairing.candidates).map_err(|(places, failure)| {
+        let compared: usize = a.iter().take(b.len()).map(Vec::len).sum();
+        failed(
+            places,
+            if pair.repeated.len() > compared / 5 { Failure::Repeating } else { failure },
+        )
+    })?;
+    let homography =
+        plain_homography(&optics, &matches).ok_or(failed(matches.len(), Failure::Degenerate))?;
+    Ok(Link { cameras, matches, homography })
+}
+
+impl<'a> Pair<'a> {
+    /// The matches of the one true fit; or the places of the best false one, and its fault.
+    fn search(&self, candidates: Vec<Candidate>) -> Result<Vec<Match>, (usize, Failure)> {
+        let with_rays = |candidate: Candidate| {
+            Some((candidate, Rays::new(self.consensus.optics, &candidate.matched)?))
+        };
+        let mut left: Vec<_> = candidates.into_iter().filter_map(with_rays).collect();
+        let (mut found, mut fault) = (None::<Finding>, None);
+        for _ in 0..ROUNDS {
+            let needed = found.as_ref().map_or(0, |best| best.matches.len() / 3);
+            let (candidates, rays): (Vec<_>, Vec<_>) = left.iter().copied().unzip();
+            let fit = (left.len() >= needed).then(|| self.consensus.fit(&candidates, &rays));
+            let Some(model) = fit.flatten() else { break };
+            let inliers = left.extract_if(.., |(_, rays)| self.consensus.accepts(&model, rays));
+            let inliers: Vec<_> = inliers.map(|(candidate, _)| candidate).collect();
+            if inliers.len() < needed.max(MIN_PLACES) {
+                fault.get_or_insert((inliers.len(), Failure::TooFewPlaces));
+                break;
+            }
+            match (self.examine(model, &inliers, &candidates), &found) {
+                (Ok(rival), Some(best)) if self.contradicts(&rival, best) => {
+                    return Err((best.matches.len(), Failure::Repeating));
+                }
+                (Ok(finding), None) => found = Some(finding),
+                (Err(failure), None) => _ = fault.get_or_insert((inliers.len(), failure)),
+                (_, Some(_)) => {}
+            }
+        }
+        found.map(|finding| finding.matches).ok_or(fault.unwrap_or((0, Failure::TooFewPlaces)))
+    }
+
+    fn examine(
+        &self,
+        model: Model<'a>,
+        inliers: &[Candidate],
+        all: &[Candidate],
+    ) -> Result<Finding<'a>, Failure> {
+        let matches: Vec<_> = inliers.iter().map(|candidate| candidate.matched).collect();
+        let overlaps =
+            |at: RawPx| model.transfer(at).is_some_and(|at| self.cameras[1].sees(at, 0.0));
+        let consenting: usize = inliers.iter().map(|candidate| candidate.sightings).sum();
+        let asked: usize = all
+            .iter()
+            .filter(|candidate| overlaps(candidate.matched.a))
+            .map(|candidate| candidate.sightings)
+            .sum();
+        let repeated = self.repeated.iter().filter(|&&at| overlaps(at)).count();
+        let breadth_px = breadth_px(matches.iter().map(|matched| matched.a))
+            .min(breadth_px(matches.iter().map(|matched| matched.b)));
+        if repeated > MAX_REPEATED * consenting {
+            return Err(Failure::Repeating);
+        }
+        if (consenting as f64) < MIN_CONSENT * asked as f64 {
+            return Err(Failure::TooFewPlaces);
+        }
+        if breadth_px < 0.5 * self.consensus.tolerance_px {
+            return Err(Failure::Degenerate);
+        }
+        let agreement = self.agreement(&model);
+        if agreement < MIN_AGREEMENT {
+            return Err(Failure::PicturesDisagree);
+        }
+        Ok(Finding { model, matches, agreement })
+    }
+
+    /// The share of the overlap's more detailed half where the pictures match.
+    fn agreement(&self, model: &Model) -> f64 {
+        let transfer = |at| model.transfer(at);
+        let search = Search {
+            cameras: self.cameras,
+            transfer: &transfer,
+            radius_px: self.consensus.tolerance_px,
+        };
+        let mut cells = search.run(PROBES);
+        cells.sort_by(|a, b| b.detail.total_cmp(&a.detail));
+        cells.truncate(cells.len().div_ceil(2));
+        cells.iter().filter(|cell| cell.found.is_some()).count() as f64
+            / cells.len().max(MIN_PLACES) as f64
+    }
+
+    /// Whether a second fit, far from the best, explains the pictures about as well. The layers
+    /// of a scene with depth do not: each explains only its own part.
+    fn contradicts(&self, rival: &Finding, best: &Finding) -> bool {
+        let far = |matched: &&Match| {
+            best.model
+                .transfer(matched.a)
+                .is_none_or(|at| at.distance(matched.b) > 2.0 * self.consensus.tolerance_px)
+        };
+        rival.agreement > (0.85 * best.agreement).max(0.6)
+            && 2 * rival.matches.iter().filter(far).count() > rival.matches.len()
+    }
+}
+
+/// The standard deviation of points across the line that suits them best.
+fn breadth_px(points: impl ExactSizeIterator<Item = RawPx> + Clone) -> f64 {
+    let count = points.len() as f64;
+    let points = points.map(|at| Vector2::new(at.x, at.y));
+    let mean = points.clone().sum::<Vector2<f64>>() / count;
+    let scatter: Matrix2<f64> = points.map(|at| (at - mean) * (at - mean).transpose()).sum();
+    (scatter / count).symmetric_eigenvalues().min().max(0.0).sqrt()
+}
