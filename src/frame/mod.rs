@@ -9,7 +9,7 @@ mod time;
 mod view;
 
 pub use color::{ColorMatrix, ColorRange, ColorSpace};
-pub(crate) use convert::{Reformatter, convert};
+pub(crate) use convert::{Reformatter, convert, read_run, write_run};
 pub(crate) use format::{Component, Family, MAX_PLANES};
 pub use format::{FrameSpec, PixelFormat};
 pub use owned::Frame;

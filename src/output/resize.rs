@@ -1,99 +1,106 @@
-//! Frames at another size, plane by plane in their own format.
+//! Frames at another size, channel by channel in their own format.
+//!
+//! Each pixel type and kind of view that fast_image_resize is used with adds up to a megabyte of
+//! kernels to our build. So every channel goes through the same plain buffers.
 
-use fast_image_resize::images::{TypedCroppedImage, TypedImage, TypedImageRef};
-use fast_image_resize::pixels::{U8, U8x2, U8x3, U16};
+use fast_image_resize::images::TypedImage;
+use fast_image_resize::pixels::{U8, U16};
 use fast_image_resize::{FilterType, PixelTrait, ResizeAlg, ResizeOptions};
 
 use crate::error::{Error, Result};
-use crate::frame::{FrameSpec, FrameView, PixelFormat, Reformatter};
+use crate::frame::{Frame, FrameView, read_run, write_run};
 use crate::size::Size;
 
 /// Resizes frame after frame with the same buffers.
 pub(crate) struct Resizer {
     size: Size,
-    unpacker: Reformatter,
-    planes: PlaneResizer,
-    /// Words, so that 16-bit samples are aligned.
-    result: Vec<u16>,
+    engine: fast_image_resize::Resizer,
+    source: Channel,
+    target: Channel,
+    result: Option<Frame>,
 }
 
 impl Resizer {
     pub fn new(size: Size) -> Result<Self> {
-        let (unpacker, planes, result) = Default::default();
-        Ok(Self { size: size.checked()?, unpacker, planes, result })
+        let (engine, source, target) = Default::default();
+        Ok(Self { size: size.checked()?, engine, source, target, result: None })
     }
 
-    /// The frame at our size. YUYV and UYVY come back as I422, all others in their own format.
+    /// The frame at our size, in its own format and colour space.
     pub fn resize<'a>(&'a mut self, frame: &FrameView<'a>) -> Result<FrameView<'a>> {
-        let spec = frame.spec();
-        if spec.size() == self.size {
+        let Self { size, engine, source, target, result } = self;
+        let (spec, format) = (frame.spec(), frame.spec().format());
+        if spec.size() == *size {
             return Ok(*frame);
         }
-        let format = match spec.format() {
-            PixelFormat::Yuyv | PixelFormat::Uyvy => PixelFormat::I422,
-            format => format,
-        };
-        let spec = FrameSpec::new(format, spec.size()).with_color(spec.color());
-        let frame = self.unpacker.apply(frame, spec)?;
-        let resized = spec.with_size(self.size);
-        self.result.resize(resized.packed_len().div_ceil(2), 0);
-        let mut rest: &mut [u8] = bytemuck::cast_slice_mut(&mut self.result);
-        for plane in 0..format.plane_count() {
-            let bytes = resized.plane_size(plane);
-            let target;
-            (target, rest) = rest.split_at_mut(bytes.area());
-            // The first channel of plane n is channel n in every format left.
-            let resize = match format.components()[plane].step {
-                1 => PlaneResizer::resize::<U8>,
-                2 if format.bits() > 8 => PlaneResizer::resize::<U16>,
-                2 => PlaneResizer::resize::<U8x2>,
-                _ => PlaneResizer::resize::<U8x3>,
-            };
-            resize(&mut self.planes, &frame, plane, target, bytes).map_err(|cause| {
-                Error::invalid(format!("cannot resize a {spec} frame: {cause}"))
-            })?;
-        }
-        FrameView::packed(resized, bytemuck::cast_slice(&self.result))
-    }
-}
-
-#[derive(Default)]
-struct PlaneResizer {
-    resizer: fast_image_resize::Resizer,
-    packed: Vec<u16>,
-}
-
-impl PlaneResizer {
-    fn resize<P: PixelTrait>(
-        &mut self,
-        frame: &FrameView,
-        plane: usize,
-        target: &mut [u8],
-        target_bytes: Size,
-    ) -> Result<(), Box<dyn std::error::Error>> {
-        let pixels = |bytes: usize| (bytes / size_of::<P>()) as u32;
-        let (bytes, rows) = (frame.spec().plane_size(plane), frame.planes()[plane]);
-        let (width, height) = (pixels(bytes.width), bytes.height as u32);
-        // The library knows no stride. Padding of whole pixels can be cropped; other padding is copied out.
-        let padded = TypedImageRef::<P>::from_buffer(pixels(rows.stride), height, rows.data);
-        let source = match padded {
-            Ok(padded) if rows.stride % size_of::<P>() == 0 => padded,
-            _ => {
-                self.packed.resize(bytes.area().div_ceil(2), 0);
-                let packed: &mut [u8] = bytemuck::cast_slice_mut(&mut self.packed);
-                for (to, from) in packed.chunks_exact_mut(bytes.width).zip(frame.rows(plane)) {
-                    to.copy_from_slice(from);
+        let result = Frame::reuse(result, spec.with_size(*size))?;
+        let mut output = result.view_mut();
+        for component in format.components() {
+            source.reshape(component.size(spec.size()), format.bytes_per_sample());
+            target.reshape(component.size(*size), format.bytes_per_sample());
+            if format.bits() > 8 {
+                source.rows().zip(frame.rows(0)).for_each(|(to, from)| to.copy_from_slice(from));
+                resize::<U16>(engine, source, target)?;
+                output
+                    .rows_mut(0)
+                    .zip(target.rows())
+                    .for_each(|(to, from)| to.copy_from_slice(from));
+            } else {
+                source
+                    .rows()
+                    .enumerate()
+                    .for_each(|(y, row)| read_run(frame, component, 0, y, row));
+                resize::<U8>(engine, source, target)?;
+                for (y, row) in target.rows().enumerate() {
+                    write_run(&mut output, component, 0, y, row);
                 }
-                TypedImageRef::from_buffer(width, height, packed)?
             }
-        };
-        let source = TypedCroppedImage::from_ref(&source, 0, 0, width, height)?;
-        let (width, height) = (pixels(target_bytes.width), target_bytes.height as u32);
-        let mut target = TypedImage::<P>::from_buffer(width, height, target)?;
-        // It widens with the reduction, so it does not alias, and never overshoots a 10-bit range.
-        let options = ResizeOptions::new()
-            .resize_alg(ResizeAlg::Convolution(FilterType::Bilinear))
-            .use_alpha(false);
-        Ok(self.resizer.resize_typed(&source, &mut target, &options)?)
+        }
+        Ok(result.view())
     }
+}
+
+/// One channel's samples, without gaps.
+#[derive(Default)]
+struct Channel {
+    /// Words, so that 16-bit samples are aligned. Never shrinks.
+    memory: Vec<u16>,
+    width: usize,
+    height: usize,
+    row_len: usize,
+}
+
+impl Channel {
+    fn reshape(&mut self, Size { width, height }: Size, bytes_per_sample: usize) {
+        (self.width, self.height, self.row_len) = (width, height, width * bytes_per_sample);
+        self.memory.resize((self.row_len * height).div_ceil(2).max(self.memory.len()), 0);
+    }
+
+    fn bytes(&mut self) -> &mut [u8] {
+        &mut bytemuck::cast_slice_mut(&mut self.memory)[..self.row_len * self.height]
+    }
+
+    fn rows(&mut self) -> impl Iterator<Item = &mut [u8]> {
+        let row_len = self.row_len;
+        self.bytes().chunks_exact_mut(row_len)
+    }
+
+    fn image<P: PixelTrait>(&mut self) -> Result<TypedImage<'_, P>> {
+        TypedImage::from_buffer(self.width as u32, self.height as u32, self.bytes())
+            .map_err(failure)
+    }
+}
+
+fn resize<P: PixelTrait>(
+    engine: &mut fast_image_resize::Resizer,
+    source: &mut Channel,
+    target: &mut Channel,
+) -> Result<()> {
+    // It widens with the reduction, so it does not alias, and never overshoots a 10-bit range.
+    let options = ResizeOptions::new().resize_alg(ResizeAlg::Convolution(FilterType::Bilinear));
+    engine.resize_typed(&source.image::<P>()?, &mut target.image()?, &options).map_err(failure)
+}
+
+fn failure(cause: impl std::fmt::Display) -> Error {
+    Error::invalid(format!("cannot resize a frame: {cause}"))
 }

@@ -44,7 +44,7 @@ impl Transform {
     pub fn apply(&self, channel: usize, [a, b, c]: &[[u8; RUN]; 3], output: &mut [u8]) {
         let ([wa, wb, wc], bias) = (self.weights[channel], self.biases[channel]);
         for (((output, &a), &b), &c) in output.iter_mut().zip(a).zip(b).zip(c) {
-            *output = to_byte(product(wa, a) + product(wb, b) + product(wc, c) + bias);
+            *output = to_byte(add(add(add(bias, wa, a), wb, b), wc, c));
         }
     }
 
@@ -52,14 +52,15 @@ impl Transform {
     pub fn apply_alone(&self, channel: usize, run: &mut [u8]) {
         let (weight, bias) = (self.weights[channel][channel], self.biases[channel]);
         if (weight, bias) != (ONE, i32::from(ONE / 2)) {
-            run.iter_mut().for_each(|sample| *sample = to_byte(product(weight, *sample) + bias));
+            run.iter_mut().for_each(|sample| *sample = to_byte(add(bias, weight, *sample)));
         }
     }
 }
 
+/// Cannot wrap; leaving out the check lets debug builds vectorise too.
 #[inline(always)]
-fn product(weight: i16, sample: u8) -> i32 {
-    i32::from(weight) * i32::from(sample)
+fn add(sum: i32, weight: i16, sample: u8) -> i32 {
+    sum.wrapping_add(i32::from(weight) * i32::from(sample))
 }
 
 #[inline(always)]

@@ -9,7 +9,8 @@ mod runs;
 mod tests;
 
 use matrix::Transform;
-use runs::{RUN, read_run, write_run};
+use runs::RUN;
+pub(crate) use runs::{read_run, write_run};
 
 use super::{Family, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat};
 use crate::error::Result;
