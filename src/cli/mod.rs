@@ -4,6 +4,7 @@ mod bench;
 mod common;
 mod demo;
 mod devices;
+mod map;
 mod run;
 mod running;
 mod stitch;
@@ -40,6 +41,8 @@ enum Command {
     Run(run::Args),
     /// Stitch one image from each camera
     Stitch(stitch::Args),
+    /// Take points and angles between cameras, the canvas and the world
+    Map(map::Args),
     /// Time the stitch of a calibration on this machine
     Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
@@ -55,6 +58,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => demo::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
+        Command::Map(args) => map::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
     };

@@ -172,8 +172,8 @@ fn decode_jpeg(bytes: &[u8]) -> Result<Frame> {
     let mut decompress = |pixels: &mut [u8], pitch, format| {
         let image = turbojpeg::Image { pixels, width, pitch, height, format };
         match decompressor.decompress(bytes, image).map_err(|cause| cause.to_string()) {
-            // Many webcams pad the picture before its end marker; it is whole by then.
-            Err(cause) if cause.contains("extraneous bytes before marker 0xd9") => Ok(()),
+            // Many webcams pad before their markers. That warning would hide one of a missing end.
+            Err(cause) if cause.contains("extraneous bytes") && jpeg_has_end(bytes) => Ok(()),
             other => other.map_err(damaged),
         }
     };

@@ -2,6 +2,7 @@
 
 pub(crate) mod atomic;
 mod calibration_file;
+pub(crate) mod csv;
 pub(crate) mod ffmpeg;
 mod image_reader;
 mod image_writer;

@@ -3,6 +3,8 @@
 mod cameras;
 #[cfg(target_os = "linux")]
 mod devices;
+mod files;
+mod map;
 mod rigs;
 mod run;
 mod stitch;

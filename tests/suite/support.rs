@@ -46,3 +46,8 @@ pub fn fails(command: &mut Command, code: i32, words: &[&str]) {
         assert!(message.contains(word), "{word:?} is missing from: {message}");
     }
 }
+
+/// Text as UTF-16, in the byte order of `u16::to_le_bytes` or `u16::to_be_bytes`.
+pub fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(order).collect()
+}
