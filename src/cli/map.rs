@@ -10,8 +10,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::common::{CalibrationArg, Failure, Outcome};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{AtomicFile, write_error};
-use crate::formats::csv::{CsvReader, CsvWriter, DecimalMark};
-use crate::formats::text::read_error;
+use crate::formats::csv::{CsvReader, CsvWriter, DecimalMark, Record};
+use crate::formats::text::{read_error, warn_of_code_page};
 use crate::geometry::{Calibration, Space};
 
 /// Nine decimals: a millionth of a pixel, even in millimetres under a microscope.
@@ -188,8 +188,13 @@ impl Mapping<'_> {
         for (value, &column) in given.iter_mut().zip(&self.columns.numbers) {
             *value = self.table.number(column)?;
         }
+        let cells = self.table.row().cell_count();
         let point = match given {
             [Some(x), Some(y), _] => [x, y],
+            [None, None, _] if self.columns.numbers[..2].iter().all(|&at| at >= cells) => {
+                let message = "the row ends before x and y; check its delimiters, or remove it";
+                return Err(self.table.locate(Error::invalid(message)));
+            }
             [None, None, _] => return Ok([None; 3]),
             _ => return Err(self.table.locate(Error::invalid("give both x and y, or neither"))),
         };
@@ -213,8 +218,14 @@ impl Mapping<'_> {
         if name.is_empty() {
             bail!("the camera cell is empty; fill it in, or use --from");
         }
-        let camera = self.calibration.camera_index(&name).map(Space::Camera);
-        camera.or_else(|_| named_space(self.calibration, &name))
+        // Spreadsheets capitalise what is typed into them.
+        let cameras = self.calibration.cameras();
+        let mut alike =
+            (0..cameras.len()).filter(|&at| cameras[at].name().eq_ignore_ascii_case(&name));
+        match (alike.next(), alike.next()) {
+            (Some(only), None) => Ok(Space::Camera(only)),
+            _ => named_space(self.calibration, &name),
+        }
     }
 }
 
@@ -230,6 +241,7 @@ enum Answer {
     Json {
         keys: Vec<String>,
         empty: bool,
+        warned_of_code_page: bool,
     },
 }
 
@@ -242,7 +254,11 @@ impl Answer {
     ) -> io::Result<Self> {
         if json {
             output.write_all(b"[")?;
-            return Ok(Self::Json { keys: json_keys(table, columns), empty: true });
+            return Ok(Self::Json {
+                keys: json_keys(table, columns),
+                empty: true,
+                warned_of_code_page: false,
+            });
         }
         let mut writer = CsvWriter::new(table.dialect());
         for record in table.above_header().iter().chain([table.header()]) {
@@ -261,7 +277,12 @@ impl Answer {
         match self {
             Self::Csv(writer) => writer.rewrite(table.row(), numbers, table.decimal_mark(), output),
             Self::Json { .. } if numbers.is_empty() => Ok(()),
-            Self::Json { keys, empty } => {
+            Self::Json { keys, empty, warned_of_code_page } => {
+                let is_utf8 = |row: &Record| std::str::from_utf8(row.bytes()).is_ok();
+                if !(*warned_of_code_page || is_utf8(table.row()) && is_utf8(table.header())) {
+                    warn_of_code_page("the table");
+                    *warned_of_code_page = true;
+                }
                 let cells = keys.iter().enumerate().map(|(column, key)| {
                     let number = numbers.iter().find(|(changed, _)| *changed == column);
                     let value = number

@@ -19,5 +19,5 @@ pub(crate) use image_writer::{
     save_image_with_quality,
 };
 pub(crate) use lens_file::{load_lens, save_lens};
-pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile, StitchEntry};
+pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile};
 pub(crate) use toml_file::Located;

@@ -1,6 +1,7 @@
 //! Users' text, in whatever encoding their editor or spreadsheet saved it.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -43,6 +44,13 @@ pub(crate) fn decode_bytes(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// Says that a code page was guessed, since no file states its own.
+pub(crate) fn warn_of_code_page(place: impl Display) {
+    log::warn!(
+        "{place} is not UTF-8, so it was read as Windows-1252; if its text comes out wrong, save it as UTF-8"
+    );
+}
+
 pub(crate) fn read_error(path: &Path, cause: &io::Error) -> Error {
     Error::io(format!("cannot read {}: {cause}", path.display()))
 }
@@ -53,10 +61,10 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     File::open(path)
         .and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|cause| read_error(path, &cause))?;
-    decode_file(&bytes).map_err(|error| error.at(path.display()))
+    decode_file(&bytes, path).map_err(|error| error.at(path.display()))
 }
 
-fn decode_file(bytes: &[u8]) -> Result<String> {
+fn decode_file(bytes: &[u8], path: &Path) -> Result<String> {
     if bytes.len() as u64 > MAX_TEXT_BYTES {
         bail!(
             "past the limit of {} MiB for a text file; is it the right file?",
@@ -72,6 +80,9 @@ fn decode_file(bytes: &[u8]) -> Result<String> {
     };
     if text.contains('\0') {
         bail!("this is not a text file; is it the right file?");
+    }
+    if encoding == UTF_8 && matches!(text, Cow::Owned(_)) {
+        warn_of_code_page(path.display());
     }
     // A file that passed twice through Windows has two marks, or CR CR LF.
     let text = text.trim_start_matches('\u{feff}').replace("\r\r\n", "\n");

@@ -138,14 +138,18 @@ fn a_number_with_two_readings_is_settled_by_its_neighbours_or_the_user() {
 #[test]
 fn a_camera_column_stands_in_for_from_and_json_has_numbers() {
     let folder = tempfile::tempdir().unwrap();
-    let table = "Camera,X,Y,id\nleft,94,48,007\n\nright,320,240,b\nleft,,,c\n";
+    let table = "Camera,X,Y,id\nleft,94,48,007\n\nRight,320,240,b\nleft,,,c\n";
     let answer = succeeds(&mut map_simple(folder.path(), table, "--to world --json"));
     let expected = serde_json::json!([
         {"camera": "left", "x": 1.0, "y": 2.0, "id": "007"},
-        {"camera": "right", "x": 195.0, "y": 50.0, "id": "b"},
+        {"camera": "Right", "x": 195.0, "y": 50.0, "id": "b"},
         {"camera": "left", "x": null, "y": null, "id": "c"},
     ]);
     assert_eq!(serde_json::from_str::<serde_json::Value>(&answer).unwrap(), expected);
+    let mut legacy =
+        map_simple(folder.path(), b"x,y,n\n1,2,\xe9\n", "--from left --to left --json");
+    assert!(succeeds(&mut legacy).contains('é'));
+    fails(&mut legacy, 0, &["read as Windows-1252"]);
 }
 
 #[test]
@@ -167,6 +171,7 @@ fn bad_tables_name_the_line_and_leave_the_old_output() {
         ("camera,x,y\nleft,1,5,2,5\n", 1, "in.csv:2: the row has 5 cells"),
         ("camera,x,y,n\nleft,1,2,\"a\nleft,1,2,b\n", 1, "in.csv:2: a quote opens"),
         ("camera,x,y\nleft,1\n", 1, "in.csv:2: give both"),
+        ("camera,x,y\nleft;1;2\n", 1, "in.csv:2: the row ends before"),
         ("camera,x,y,X\n", 1, "in.csv:1: two columns"),
         ("1,2\n", 1, "no header"),
         ("", 1, "no header"),
