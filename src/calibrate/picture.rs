@@ -7,6 +7,7 @@ use crate::size::Size;
 const OUTLIER_SHARE: f64 = 0.002;
 /// A deep frame with fewer levels than this is blank, and stretching would only show its noise.
 const MIN_RANGE: f32 = 16.0;
+const NOISE_ROWS: usize = 32;
 
 /// One gray picture, at the depth of the frame that it came from.
 #[derive(Clone)]
@@ -54,6 +55,28 @@ impl Picture {
         self.size
     }
 
+    /// The sigma of the noise in a level, judged by the finest detail; at least one 8-bit step.
+    pub fn noise(&self) -> f32 {
+        let mut rows = [(); 2].map(|()| vec![0.0; self.size.width]);
+        let mut twists = Vec::new();
+        for y in (1..self.size.height).step_by(self.size.height.div_ceil(NOISE_ROWS)) {
+            self.read(0, y - 1, &mut rows[0]);
+            self.read(0, y, &mut rows[1]);
+            let squares = rows[0].windows(2).zip(rows[1].windows(2));
+            twists.extend(
+                squares.map(|(top, bottom)| (top[0] - top[1] - bottom[0] + bottom[1]).abs()),
+            );
+        }
+        let middle = twists.len() / 2;
+        let median = if middle == 0 {
+            0.0
+        } else {
+            *twists.select_nth_unstable_by(middle, f32::total_cmp).1
+        };
+        // A sum of four samples has twice their sigma, and a median size of 0.6745 of that.
+        (median / (2.0 * 0.6745)).max(1.0 / 255.0)
+    }
+
     /// Fills `levels` from row `y`, starting at column `x`: 0 is black and 1 is white. The
     /// outliers of a deep picture reach a little beyond.
     pub fn read(&self, x: usize, y: usize, levels: &mut [f32]) {
@@ -88,4 +111,54 @@ fn robust_range(values: &[u16]) -> (f32, f32) {
     };
     let black = quantile(OUTLIER_SHARE);
     (black, (quantile(1.0 - OUTLIER_SHARE) - black).max(MIN_RANGE))
+}
+
+#[cfg(test)]
+impl Picture {
+    /// A picture of a gray format, whose samples are `value(x, y)`, rounded.
+    pub fn drawn(
+        format: crate::frame::PixelFormat,
+        size: Size,
+        mut value: impl FnMut(f64, f64) -> f64,
+    ) -> Self {
+        let mut bytes = Vec::new();
+        for at in 0..size.area() {
+            let value = value((at % size.width) as f64, (at / size.width) as f64).round() as u16;
+            bytes.extend(&value.min(format.max_value()).to_le_bytes()[..format.bytes_per_sample()]);
+        }
+        Self::from_frame(
+            &FrameView::packed(crate::frame::FrameSpec::new(format, size), &bytes).unwrap(),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::frame::{Frame, FrameSpec, PixelFormat};
+
+    #[test]
+    fn every_format_gives_the_same_ramp() {
+        let ramp: Vec<u8> = (0..=255).chain(0..=255).collect();
+        let spec = FrameSpec::new(PixelFormat::Gray8, Size::new(256, 2));
+        let gray = Frame::copy_of(&FrameView::packed(spec, &ramp).unwrap()).unwrap();
+        for format in PixelFormat::ALL {
+            let mut level = [0.0];
+            Picture::from_frame(&gray.convert(format).unwrap().view()).read(100, 1, &mut level);
+            assert!((level[0] - 100.0 / 255.0).abs() < 0.02, "{format:?}: {level:?}");
+        }
+    }
+
+    #[test]
+    fn a_narrow_range_is_stretched_despite_hot_and_dead_pixels() {
+        let picture =
+            Picture::drawn(PixelFormat::Gray16, Size::new(101, 50), |x, y| match (x, y) {
+                (3.0, 0.0) => 65535.0,
+                (4.0, 0.0) => 0.0,
+                _ => 29000.0 + x,
+            });
+        let mut row = [0.0; 101];
+        picture.read(0, 1, &mut row);
+        assert!(row[0].abs() < 0.01 && (row[100] - 1.0).abs() < 0.01, "{row:?}");
+    }
 }

@@ -87,9 +87,10 @@ struct Octave<'a> {
 
 impl Octave<'_> {
     /// The difference of Gaussians at a step from (x, y, layer).
-    #[inline]
+    #[inline(always)]
     fn difference(&self, at: [usize; 3], step: [isize; 3]) -> f32 {
-        let [x, y, layer] = [0, 1, 2].map(|axis| at[axis].wrapping_add_signed(step[axis]));
+        let moved = |axis: usize| at[axis].wrapping_add_signed(step[axis]);
+        let (x, y, layer) = (moved(0), moved(1), moved(2));
         self.layers[layer + 1].at(x, y) - self.layers[layer].at(x, y)
     }
 

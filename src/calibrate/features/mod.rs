@@ -6,6 +6,8 @@
 mod describe;
 mod detect;
 mod raster;
+#[cfg(test)]
+mod tests;
 
 use fast_image_resize::images::{TypedImage, TypedImageRef};
 use fast_image_resize::pixels::F32;
@@ -29,6 +31,8 @@ pub(crate) struct Feature {
     pub angle: f64,
     /// A bright blob is never the same place as a dark one.
     pub bright: bool,
+    /// Whether it is stronger than the picture's noise could make it.
+    pub stands_out: bool,
     pub descriptor: Descriptor,
 }
 
@@ -56,6 +60,8 @@ pub(crate) fn detect(
     let mut blobs = space.blobs();
     blobs.retain(|blob| usable(to_raw(blob)));
     let region_side = (base.levels.len() as f64 / REGIONS).sqrt();
+    // The blobs of white noise reach a contrast of half its sigma over their scale.
+    let noise = f64::from(picture.noise());
     let mut features = Vec::new();
     for blob in spread(blobs, region_side) {
         if features.len() >= budget.features {
@@ -66,6 +72,7 @@ pub(crate) fn detect(
             scale_px: blob.base_sigma() * step_px[0],
             angle: angle.into(),
             bright: blob.contrast < 0.0,
+            stands_out: f64::from(blob.contrast.abs()) * blob.base_sigma() * step_px[0] > noise,
             descriptor,
         }));
     }

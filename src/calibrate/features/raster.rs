@@ -57,7 +57,7 @@ impl Raster {
     }
 
     /// The bilinear level at a position; the edges go on for ever.
-    #[inline]
+    #[inline(always)]
     pub fn sample(&self, x: f32, y: f32) -> f32 {
         let split = |at: f32, len: usize| {
             let at = at.max(0.0).min((len - 1) as i32 as f32);
@@ -71,7 +71,7 @@ impl Raster {
 
     /// Blurred by a Gaussian.
     pub fn blurred(&self, sigma: f32) -> Self {
-        let reach = (3.0 * sigma).ceil() as usize;
+        let reach = 2 * (1.5 * sigma).ceil() as usize;
         let mut taps: Vec<f32> =
             (0..=reach).map(|at| (-0.5 * (at as f32 / sigma).powi(2)).exp()).collect();
         let total = 2.0 * taps.iter().sum::<f32>() - taps[0];
@@ -100,14 +100,15 @@ impl Raster {
     }
 }
 
-/// Applies a symmetric filter; `lines` gives the inputs at a distance on either side.
+/// Applies a symmetric filter of even reach; `lines` gives the inputs at a distance on either side.
 #[inline]
 fn convolve<'a>(taps: &[f32], output: &mut [f32], lines: impl Fn(usize) -> [&'a [f32]; 2]) {
     output.iter_mut().zip(lines(0)[0]).for_each(|(sum, level)| *sum = taps[0] * level);
-    for (away, tap) in taps.iter().enumerate().skip(1) {
-        let [before, after] = lines(away);
-        for ((sum, before), after) in output.iter_mut().zip(before).zip(after) {
-            *sum += tap * (before + after);
+    // Two taps a pass halve the traffic to the sums.
+    for (away, &[near, far]) in (1..).step_by(2).zip(taps[1..].as_chunks().0) {
+        let ([a, b], [c, d]) = (lines(away), lines(away + 1));
+        for ((((sum, a), b), c), d) in output.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+            *sum += near * (a + b) + far * (c + d);
         }
     }
 }

@@ -18,10 +18,16 @@ const RIM: f64 = 5.0;
 const BLOCK: usize = 4;
 /// Blurred or noisy pictures hold their detail in larger patches.
 const PATCH_SCALES: [f64; 3] = [1.0, 2.0, 4.0];
-/// A match this certain, in steps, needs no larger patch.
-const GOOD_SIGMA: f64 = 0.12;
+/// A larger patch is tried unless the match is already this certain, in that patch's steps.
+const GOOD_SIGMA: f64 = 0.06;
 /// A guide that stretches more than this leaves nothing to compare.
 const MAX_STRETCH: f64 = 8.0;
+const SAME_DETAIL_PX: f64 = 5.0;
+/// Of a match's nearest neighbours, so many must depart from the guide as it does.
+const NEIGHBOURS: usize = 8;
+const MIN_SUPPORT: usize = 2;
+/// How fast the guide's error may change with distance, on one surface.
+const DEPARTURE_SLOPE: f64 = 0.03;
 
 pub(super) struct Search<'a> {
     pub cameras: [&'a CameraPictures; 2],
@@ -30,7 +36,7 @@ pub(super) struct Search<'a> {
 }
 
 pub(super) struct Cell {
-    /// The strength of its corner in the first camera.
+    /// The strength of its corner in the first camera, as the sigma of noise that is as strong.
     pub detail: f32,
     pub found: Option<Match>,
 }
@@ -59,6 +65,34 @@ impl Search<'_> {
         let half = 0.5 * extent.component_div(&counts);
         let centres: Vec<_> = lattice(extent, [counts.x as usize, counts.y as usize]).collect();
         centres.into_par_iter().filter_map(|centre| self.search_cell(centre, half)).collect()
+    }
+
+    /// The matches that depart from the guide as some of their neighbours do. One that stands
+    /// alone is a look-alike, found because the true place is hidden or beyond the radius.
+    pub fn supported(&self, matches: impl Iterator<Item = Match>) -> Vec<Match> {
+        let with_departure = |found: Match| {
+            let there = Vector2::new(found.b.x, found.b.y);
+            Some((found, there, there - self.guide(Vector2::new(found.a.x, found.a.y))?))
+        };
+        let all: Vec<_> =
+            distinct(matches.collect()).into_iter().filter_map(with_departure).collect();
+        let supported = all.iter().filter(|(found, there, departure)| {
+            let mut nearest: Vec<_> =
+                all.iter().map(|other| ((other.1 - there).norm_squared(), other)).collect();
+            if nearest.len() > NEIGHBOURS {
+                nearest.select_nth_unstable_by(NEIGHBOURS, |a, b| a.0.total_cmp(&b.0));
+            }
+            let alike = nearest.iter().take(NEIGHBOURS + 1).filter(
+                |(squared, (other, _, its_departure))| {
+                    let noise_px = 0.5 + 3.0 * found.sigma_px.hypot(other.sigma_px);
+                    (its_departure - departure).norm()
+                        < noise_px + DEPARTURE_SLOPE * squared.sqrt().min(10.0 * self.radius_px)
+                },
+            );
+            // The match is among its own nearest.
+            alike.count() > MIN_SUPPORT
+        });
+        supported.map(|(found, ..)| *found).collect()
     }
 
     fn guide(&self, at: Vector2<f64>) -> Option<Vector2<f64>> {
@@ -135,7 +169,8 @@ impl Search<'_> {
             let there = grids[1].moved((at - grids[0].centre) / grids[0].step_px());
             let around = [0, 1, columns, columns + 1].map(|back| blocks[y * columns + x - back]);
             let [xx, xy, yy] = [0, 1, 2].map(|n| around.iter().map(|block| block[n]).sum::<f32>());
-            let strength = xx + yy - ((xx - yy).powi(2) + 4.0 * xy * xy).sqrt();
+            let least = 0.5 * (xx + yy - ((xx - yy).powi(2) + 4.0 * xy * xy).sqrt());
+            let strength = (least.max(0.0) / (8 * BLOCK * BLOCK) as f32).sqrt() * window.bin as f32;
             let seen = self.sees(0, at, RIM * grids[0].step_px())
                 && self.sees(1, there.centre, RIM * there.step_px());
             seen.then_some(Corner { at, strength, moment })
@@ -149,8 +184,7 @@ impl Search<'_> {
         let radius_px = self.radius_px.min(self.cameras[1].size().width as f64);
         let mut best: Option<Match> = None;
         for patch in PATCH_SCALES.map(|scale| patch.scaled(scale)) {
-            if best.is_some_and(|best| best.sigma_px < 0.5 * GOOD_SIGMA * patch.grids[1].step_px())
-            {
+            if best.is_some_and(|best| best.sigma_px < GOOD_SIGMA * patch.grids[1].step_px()) {
                 break;
             }
             best = best
@@ -160,6 +194,21 @@ impl Search<'_> {
         }
         best
     }
+}
+
+/// Large patches of neighbouring cells can rest on the same detail; the most certain one stays.
+fn distinct(mut matches: Vec<Match>) -> Vec<Match> {
+    matches.sort_by(|a, b| a.sigma_px.total_cmp(&b.sigma_px));
+    let mut kept = Vec::<Match>::new();
+    for found in matches {
+        let near = |other: &Match| {
+            (other.a.x - found.a.x).abs().max((other.a.y - found.a.y).abs()) < SAME_DETAIL_PX
+        };
+        if !kept.iter().any(near) {
+            kept.push(found);
+        }
+    }
+    kept
 }
 
 /// The centres of the equal cells that cover a picture.

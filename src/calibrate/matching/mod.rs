@@ -6,6 +6,9 @@
 //! 3. The caller fits a model, and [`Matcher::densify`] searches the pictures again near what it
 //!    predicts. Those matches are many times as precise, and replace the link's.
 //!
+//! A link is one homography's worth of matches, within 0.8% of the diagonal after the lens or a
+//! fitted bend. Two copies of one object can still fool it, so the rig's fit must check its loops.
+//!
 //! Both kinds of match hold some outliers and parallax, so a fit needs a robust loss. Results do
 //! not depend on the number of threads.
 
@@ -15,6 +18,8 @@ mod model;
 mod pairing;
 mod patch;
 mod robust;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod window;
 
@@ -140,9 +145,11 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The features of the camera's richest moment.
+    /// The features that stand out from the noise, at the camera's richest moment.
     pub fn feature_count(&self, camera: usize) -> usize {
-        self.features[camera].iter().map(Vec::len).max().unwrap_or(0)
+        let count =
+            |features: &Vec<Feature>| features.iter().filter(|feature| feature.stands_out).count();
+        self.features[camera].iter().map(count).max().unwrap_or(0)
     }
 
     /// The pairs that overlap, in the order of their cameras.
@@ -179,21 +186,24 @@ impl<'a> Matcher<'a> {
             transfer,
             radius_px,
         };
-        search.run(DENSE_PLACES).into_iter().filter_map(|cell| cell.found).collect()
+        let cells = search.run(DENSE_PLACES);
+        search.supported(cells.into_iter().filter_map(|cell| cell.found))
     }
 
     fn verdicts(&self, progress: &(dyn Fn(f64) + Sync)) -> &[Result<Link, Attempt>] {
-        self.verdicts.get_or_init(|| {
-            let count = self.cameras.len();
-            let pairs: Vec<_> =
-                (0..count).flat_map(|a| (a + 1..count).map(move |b| [a, b])).collect();
-            let tick = ticker(pairs.len(), progress);
-            pairs
-                .into_par_iter()
-                .map(|pair| verify::judge(self, pair))
-                .inspect(|_| tick())
-                .collect()
-        })
+        // Not inside `get_or_init`: a thread that waits there may steal a task that comes here too.
+        if let Some(verdicts) = self.verdicts.get() {
+            return verdicts;
+        }
+        let count = self.cameras.len();
+        let pairs: Vec<_> = (0..count).flat_map(|a| (a + 1..count).map(move |b| [a, b])).collect();
+        let tick = ticker(pairs.len(), progress);
+        let verdicts = pairs
+            .into_par_iter()
+            .map(|pair| verify::judge(self, pair))
+            .inspect(|_| tick())
+            .collect();
+        self.verdicts.get_or_init(|| verdicts)
     }
 }
 

@@ -25,6 +25,14 @@ const MIN_CONSENT: f64 = 0.2;
 /// Patches compared across the overlap, and the share of the more detailed half that must match.
 const PROBES: usize = 80;
 const MIN_AGREEMENT: f64 = 0.25;
+/// The two shares together must reach this, and the doubt over the number of places besides: a
+/// few places on like objects, such as two corners of one mat, can pass each test narrowly.
+const MIN_EVIDENCE: f64 = 0.55;
+const DOUBT: f64 = 7.0;
+/// Fewer patches than this count as this many, so that one or two prove nothing.
+const MIN_PROBES: usize = 12;
+/// A patch with less detail than this many times the noise is bare.
+const BARE_DETAIL: f32 = 2.0;
 /// A pattern counts as repeating when this many features have twins for each one that matches.
 const MAX_REPEATED: usize = 10;
 
@@ -43,14 +51,11 @@ struct Pair<'a> {
 
 pub(super) fn judge(matcher: &Matcher, cameras: [usize; 2]) -> Result<Link, Attempt> {
     let failed = |places, failure| Attempt { cameras, places, failure };
-    if let Some(camera) =
-        cameras.into_iter().find(|&camera| matcher.feature_count(camera) < MIN_FEATURES)
-    {
-        return Err(failed(0, Failure::Blank { camera }));
-    }
+    let [a, b] = cameras.map(|camera| &matcher.features[camera]);
+    let blank = cameras.into_iter().find(|&camera| matcher.feature_count(camera) < MIN_FEATURES);
+    let blank = blank.map(|camera| Failure::Blank { camera });
     let optics =
         cameras.map(|camera| Optics::new(matcher.cameras[camera].size(), matcher.lenses[camera]));
-    let [a, b] = cameras.map(|camera| &matcher.features[camera]);
     let least_diagonal_px = 2.0 * optics[0].half_diagonal_px.min(optics[1].half_diagonal_px);
     let pairing = pairing::pair(a, b, (PLACE * least_diagonal_px).max(2.5));
     let pair = Pair {
@@ -65,7 +70,11 @@ pub(super) fn judge(matcher: &Matcher, cameras: [usize; 2]) -> Result<Link, Atte
         let compared: usize = a.iter().take(b.len()).map(Vec::len).sum();
         failed(
             places,
-            if pair.repeated.len() > compared / 5 { Failure::Repeating } else { failure },
+            if pair.repeated.len() > compared / 5 {
+                Failure::Repeating
+            } else {
+                blank.unwrap_or(failure)
+            },
         )
     })?;
     let homography =
@@ -131,15 +140,22 @@ impl<'a> Pair<'a> {
         if breadth_px < 0.5 * self.consensus.tolerance_px {
             return Err(Failure::Degenerate);
         }
-        let agreement = self.agreement(&model);
-        if agreement < MIN_AGREEMENT {
+        // What is at the same pixels of both cameras may be a time stamp, or dirt.
+        let unmoved =
+            matches.iter().filter(|found| found.a.distance(found.b) < self.consensus.tolerance_px);
+        let suspect = 2 * unmoved.count() > matches.len();
+        let agreement = self.agreement(&model, suspect);
+        let least = if suspect { 2.0 * MIN_AGREEMENT } else { MIN_AGREEMENT };
+        let evidence = agreement + consenting as f64 / asked.max(consenting) as f64;
+        if agreement < least || evidence < MIN_EVIDENCE + DOUBT / matches.len() as f64 {
             return Err(Failure::PicturesDisagree);
         }
         Ok(Finding { model, matches, agreement })
     }
 
-    /// The share of the overlap's more detailed half where the pictures match.
-    fn agreement(&self, model: &Model) -> f64 {
+    /// The share of the overlap's more detailed half where the pictures match. A bare wall
+    /// says nothing against a fit, unless `count_bare`.
+    fn agreement(&self, model: &Model, count_bare: bool) -> f64 {
         let transfer = |at| model.transfer(at);
         let search = Search {
             cameras: self.cameras,
@@ -149,8 +165,12 @@ impl<'a> Pair<'a> {
         let mut cells = search.run(PROBES);
         cells.sort_by(|a, b| b.detail.total_cmp(&a.detail));
         cells.truncate(cells.len().div_ceil(2));
+        if !count_bare {
+            let bare = BARE_DETAIL * self.cameras[0].moments[0].noise();
+            cells.retain(|cell| cell.found.is_some() || cell.detail > bare);
+        }
         cells.iter().filter(|cell| cell.found.is_some()).count() as f64
-            / cells.len().max(MIN_PLACES) as f64
+            / cells.len().max(MIN_PROBES) as f64
     }
 
     /// Whether a second fit, far from the best, explains the pictures about as well. The layers
