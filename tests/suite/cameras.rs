@@ -65,7 +65,7 @@ fn single_and_multi_planar_cameras_give_exactly_the_frames_asked_for() {
             // Near the bottom, below the driver's text, and outside the overlap.
             let x = bar / 8 * SHIFT + bar % 8 * 80 + if bar < 8 { 20 } else { 60 };
             let [red, green, blue] = BARS[bar % 8].map(f64::from);
-            let luma = (0.299 * red + 0.587 * green + 0.114 * blue) as u8;
+            let luma = (0.2126 * red + 0.7152 * green + 0.0722 * blue) as u8;
             let want = if format == "y16" { [luma; 3] } else { BARS[bar % 8] };
             let got = frame[340 * width + x];
             assert!(
