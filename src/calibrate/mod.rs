@@ -2,6 +2,7 @@
 
 mod features;
 pub(crate) mod matching;
+pub(crate) mod board;
 pub(crate) mod picture;
 
 mod report;

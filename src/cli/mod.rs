@@ -1,6 +1,7 @@
 //! Arguments and messages, a file per command.
 
 mod bench;
+mod board;
 mod common;
 mod demo;
 mod devices;
@@ -47,6 +48,8 @@ enum Command {
     Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
     Devices,
+    /// Write a board to print at true size
+    Board(board::Args),
 }
 
 /// Runs the command line.
@@ -61,6 +64,7 @@ pub fn main() -> ExitCode {
         Command::Map(args) => map::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
+        Command::Board(args) => board::run(&args, json),
     };
     let (code, error) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

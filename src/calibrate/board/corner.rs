@@ -1,0 +1,145 @@
+//! One corner, placed where the picture is the same when turned half-way round it.
+//!
+//! Blur, gamma and the swelling of overexposed squares all keep that symmetry.
+
+use nalgebra::{Matrix4, Vector4};
+
+use super::local_map::LocalMap;
+use super::pyramid::{Level, Pyramid};
+use super::{Board, Point};
+
+/// The outer corner of a board scores about 2, a true corner about 0.01.
+const MAX_ASYMMETRY: f64 = 0.12;
+const MIN_LIKENESS: f64 = 0.55;
+/// How far, in squares, a corner may lie from where it was expected.
+const MAX_SHIFT: f64 = 0.35;
+
+/// The part of the board that is symmetric about a corner, in squares.
+#[derive(Clone, Copy)]
+pub(super) struct Window {
+    radius: f64,
+    /// How far to either side of an edge; markers begin beyond.
+    band: f64,
+}
+
+impl Window {
+    pub const PLAIN: Self = Self { radius: 0.5, band: 0.5 };
+
+    pub fn for_board(board: &Board) -> Self {
+        board.markers.map_or(Self::PLAIN, |markers| {
+            // Every marker has the same black border, so half of that is safe too.
+            let clear_mm = 0.5 * (board.square_mm() - markers.side_mm + markers.bit_mm());
+            Self { band: clear_mm / board.square_mm(), ..Self::PLAIN }
+        })
+    }
+
+    /// For a corner with something in the way.
+    pub fn narrowed(self) -> Self {
+        Self { radius: 0.55 * self.radius, ..self }
+    }
+
+    /// Half of the window, as steps with their weights, about a pixel apart.
+    fn steps(self, square_px: f64) -> impl Iterator<Item = (f64, f64, f64)> {
+        let count = (self.radius * square_px).ceil().clamp(4.0, 20.0) as i32;
+        let step = move |at: i32| (f64::from(at) + 0.5) * self.radius / f64::from(count);
+        let all = (0..count).flat_map(move |v| (-count..count).map(move |u| (step(u), step(v))));
+        all.map(move |(u, v)| (u, v, 1.0 - (u * u + v * v) / (self.radius * self.radius)))
+            .filter(move |&(u, v, weight)| weight > 0.0 && u.abs().min(v) <= self.band)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Corner {
+    pub point: Point,
+    /// Above zero if the squares at the top left and bottom right are the white ones.
+    pub contrast: f64,
+    /// What changes in a half turn, as a share of what does not.
+    pub asymmetry: f64,
+    /// The correlation with four ideal squares.
+    likeness: f64,
+}
+
+impl Corner {
+    /// The corner near the origin of `map`, if there is one.
+    pub fn locate(pyramid: &Pyramid, map: &LocalMap, window: Window) -> Option<Self> {
+        let square_px = map.square_px();
+        if square_px.is_nan() || square_px < 3.0 {
+            return None;
+        }
+        // Sharp edges pull from no further than their width, so begin where they are wide.
+        let rough = Self::settle(pyramid.level_for(square_px, 8.0), map, map.origin, window, 0.05)?;
+        if rough.likeness < 0.5 * MIN_LIKENESS {
+            return None;
+        }
+        Self::settle(pyramid.level_for(square_px, 28.0), map, rough.point, window, 0.003)
+            .filter(|corner| corner.asymmetry < MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS)
+    }
+
+    /// Whether the origin of `map` is roughly a corner as it stands.
+    pub fn is_likely(level: &Level, map: &LocalMap) -> bool {
+        Self::measure(level, map, Window::PLAIN).is_some_and(|(corner, _)| {
+            corner.asymmetry < 3.0 * MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS
+        })
+    }
+
+    /// Steps from `start` until a step is shorter than `tolerance` of the level's pixels.
+    fn settle(
+        level: &Level,
+        map: &LocalMap,
+        start: Point,
+        window: Window,
+        tolerance: f64,
+    ) -> Option<Self> {
+        let (mut moved, mut last) = (*map, None);
+        moved.origin = start;
+        for _ in 0..12 {
+            let (corner, step) = Self::measure(level, &moved, window)?;
+            moved.origin += step;
+            if map.squares_to(moved.origin) > MAX_SHIFT {
+                return None;
+            }
+            last = Some(Self { point: moved.origin, ..corner });
+            if step.norm() < tolerance * level.scale {
+                break;
+            }
+        }
+        last
+    }
+
+    /// The origin of `map` as a corner, and the Gauss-Newton step towards better symmetry.
+    fn measure(level: &Level, map: &LocalMap, window: Window) -> Option<(Self, Point)> {
+        let (mut normal, mut pull) = (Matrix4::zeros(), Vector4::zeros());
+        let (mut whole, mut seen, mut odd) = (0.0, 0.0, 0.0);
+        let (mut sum, mut squares, mut signs, mut signed) = (0.0, 0.0, 0.0, 0.0);
+        for (u, v, weight) in window.steps(map.square_px() / level.scale) {
+            whole += weight;
+            let pair = level.sample(map.at(u, v)).zip(level.sample(map.at(-u, -v)));
+            let Some(((ahead, ahead_slope), (behind, behind_slope))) = pair else { continue };
+            let (mean, difference) = (0.5 * (ahead + behind), 0.5 * (ahead - behind));
+            let slope = 0.5 * (ahead_slope - behind_slope);
+            // The last two unknowns take up light that falls off across the window.
+            let row = Vector4::new(slope.x, slope.y, u * mean, v * mean);
+            normal += row * weight * row.transpose();
+            pull += row * (weight * difference);
+            seen += weight;
+            odd += weight * difference * difference;
+            sum += weight * mean;
+            squares += weight * mean * mean;
+            signs += weight * u.signum();
+            signed += weight * u.signum() * mean;
+        }
+        let even = squares - sum * sum / seen;
+        if seen < 0.5 * whole || even < 1e-7 * seen {
+            return None;
+        }
+        let step = -normal.cholesky()?.solve(&pull);
+        let covariance = signed - signs * sum / seen;
+        let corner = Self {
+            point: map.origin,
+            contrast: 2.0 * covariance / seen,
+            asymmetry: (odd + step.dot(&pull)) / even,
+            likeness: covariance.abs() / (even * seen).sqrt(),
+        };
+        Some((corner, step.xy()))
+    }
+}

@@ -1,0 +1,206 @@
+//! A board's pattern, and the text that names it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use calib_targets_aruco::Dictionary;
+use calib_targets_aruco::builtins::{BUILTIN_DICTIONARY_NAMES, DICT_5X5_1000, builtin_dictionary};
+
+use super::Index;
+use crate::error::{Error, Result, bail};
+
+/// Each standard board's name, and the sides of its squares and markers in millimetres. Printed
+/// boards outlive versions of this program: never change a row, nor the order.
+const STANDARD: [(&str, f64, f64); 5] =
+    [("a4", 25., 18.), ("a3", 35., 25.2), ("a2", 50., 36.), ("a1", 75., 54.), ("a0", 100., 72.)];
+const STANDARD_SQUARES: Index = [10, 7];
+const STANDARD_FIRST_ID: usize = 700;
+const MAX_SQUARES: i32 = 100;
+
+const FORMS: &str = "write a4 (or a3 to a0) for a standard board, chessboard:9x6:25 (inner \
+     corners, square in mm) or charuco:5x7:40:20:6x6_250 (squares, square and marker in mm, \
+     dictionary)";
+
+/// A chessboard, plain or with a marker in each white square (ChArUco).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Board {
+    /// Across and down.
+    pub(super) squares: Index,
+    square_mm: f64,
+    pub(super) markers: Option<Markers>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Markers {
+    /// With the black border.
+    pub side_mm: f64,
+    pub dictionary: Dictionary,
+    pub first_id: usize,
+}
+
+impl PartialEq for Markers {
+    fn eq(&self, other: &Self) -> bool {
+        let key = |markers: &Self| (markers.side_mm, markers.dictionary.name(), markers.first_id);
+        key(self) == key(other)
+    }
+}
+
+impl Markers {
+    /// The side of one bit; the border is one bit wide.
+    pub fn bit_mm(&self) -> f64 {
+        self.side_mm / (self.dictionary.marker_size() + 2) as f64
+    }
+}
+
+/// The colour of the top-left square.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Layout {
+    BlackFirst,
+    /// As OpenCV before 4.6 drew ChArUco boards with an even number of rows.
+    WhiteFirst,
+}
+
+impl Layout {
+    pub fn is_black(self, [column, row]: Index) -> bool {
+        ((column + row) % 2 == 0) == (self == Self::BlackFirst)
+    }
+}
+
+impl Board {
+    /// The standard boards, from A4 up.
+    pub fn standard() -> [Self; 5] {
+        let ids_each = (STANDARD_SQUARES[0] * STANDARD_SQUARES[1] / 2) as usize;
+        std::array::from_fn(|rank| {
+            let (_, square_mm, side_mm) = STANDARD[rank];
+            let first_id = STANDARD_FIRST_ID + rank * ids_each;
+            let markers = Some(Markers { side_mm, dictionary: DICT_5X5_1000, first_id });
+            Self { squares: STANDARD_SQUARES, square_mm, markers }
+        })
+    }
+
+    /// `a4` and so on, for a standard board.
+    pub fn standard_name(&self) -> Option<&'static str> {
+        Self::standard().iter().position(|board| board == self).map(|rank| STANDARD[rank].0)
+    }
+
+    pub fn square_mm(&self) -> f64 {
+        self.square_mm
+    }
+
+    pub fn has_markers(&self) -> bool {
+        self.markers.is_some()
+    }
+
+    /// Across and down.
+    pub fn inner_corners(&self) -> Index {
+        self.squares.map(|count| count - 1)
+    }
+
+    /// Every square, row by row.
+    pub(super) fn all_squares(&self) -> impl Iterator<Item = Index> + use<> {
+        let [columns, rows] = self.squares;
+        (0..rows).flat_map(move |row| (0..columns).map(move |column| [column, row]))
+    }
+
+    /// Each marker's square and bits: row by row from the lowest bit, 1 for black.
+    pub(super) fn marked_squares(&self, layout: Layout) -> impl Iterator<Item = (Index, u64)> {
+        let codes = self.markers.map_or(&[][..], |m| &m.dictionary.codes()[m.first_id..]);
+        let white = self.all_squares().filter(move |&square| !layout.is_black(square));
+        white.zip(codes.iter().copied())
+    }
+
+    /// The layouts in which such a board is printed.
+    pub(super) fn layouts(&self) -> &'static [Layout] {
+        match self.squares[1] % 2 {
+            0 => &[Layout::BlackFirst, Layout::WhiteFirst],
+            _ => &[Layout::BlackFirst],
+        }
+    }
+
+    fn with_markers(self, side: &str, dictionary: &str, first_id: Option<&str>) -> Result<Self> {
+        let side_mm = parse_length(side)?;
+        if side_mm >= self.square_mm {
+            bail!("the markers must be smaller than the squares; give the square's side first");
+        }
+        let dictionary = parse_dictionary(dictionary)?;
+        let Ok(first_id) = first_id.map_or(Ok(0), str::parse::<u16>).map(usize::from) else {
+            bail!("the first marker id must be a whole number");
+        };
+        let needed = first_id + (self.squares[0] * self.squares[1] / 2) as usize;
+        if needed > dictionary.codes().len() {
+            let (name, count) = (dictionary.name(), dictionary.codes().len());
+            bail!("the board needs {needed} marker ids, but {name} has {count}");
+        }
+        Ok(Self { markers: Some(Markers { side_mm, dictionary, first_id }), ..self })
+    }
+}
+
+impl FromStr for Board {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.to_lowercase();
+        let parts: Vec<_> = text.split(':').map(str::trim).collect();
+        let plain = |counts: &str, extra: i32, square: &str| {
+            let squares = parse_counts(counts, extra)?;
+            Ok(Self { squares, square_mm: parse_length(square)?, markers: None })
+        };
+        match parts[..] {
+            ["chessboard", corners, square] => plain(corners, 1, square),
+            ["charuco", squares, square, marker, dictionary, ref id @ ..] if id.len() < 2 => {
+                plain(squares, 0, square)?.with_markers(marker, dictionary, id.first().copied())
+            }
+            _ => Self::standard()
+                .into_iter()
+                .find(|board| board.standard_name() == Some(text.trim()))
+                .ok_or_else(|| Error::invalid(FORMS)),
+        }
+    }
+}
+
+/// Reads `9x6`, and adds `extra` to each count to give squares.
+fn parse_counts(text: &str, extra: i32) -> Result<Index> {
+    let allowed = 4 - extra..=MAX_SQUARES - extra;
+    let count = |text: &str| text.trim().parse().ok().filter(|count| allowed.contains(count));
+    match text.split_once(['x', '×']).map(|(across, down)| (count(across), count(down))) {
+        Some((Some(across), Some(down))) => Ok([across + extra, down + extra]),
+        _ => bail!(
+            "{text:?} must be two counts from {} to {}, as in 9x6",
+            allowed.start(),
+            allowed.end()
+        ),
+    }
+}
+
+fn parse_length(text: &str) -> Result<f64> {
+    match text.trim_end_matches("mm").trim().parse() {
+        Ok(mm) if (1e-3..=1e5).contains(&mm) => Ok(mm),
+        _ => bail!("{text:?} must be a length in millimetres, above zero, as in 24.5"),
+    }
+}
+
+fn short_name(dictionary: &str) -> String {
+    dictionary.trim_start_matches("DICT_").to_lowercase()
+}
+
+fn parse_dictionary(text: &str) -> Result<Dictionary> {
+    let mut names = BUILTIN_DICTIONARY_NAMES.iter().copied();
+    let name = names.find(|name| short_name(name) == text.trim_start_matches("dict_"));
+    name.and_then(builtin_dictionary).ok_or_else(|| {
+        let names: Vec<_> = BUILTIN_DICTIONARY_NAMES.iter().copied().map(short_name).collect();
+        Error::invalid(format!("no dictionary is named {text:?}; there are {}", names.join(", ")))
+    })
+}
+
+/// The text that parses as this board.
+impl fmt::Display for Board {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (square_mm, [across, down]) = (self.square_mm, self.squares);
+        let Some(Markers { side_mm, dictionary, first_id }) = self.markers else {
+            return write!(f, "chessboard:{}x{}:{square_mm}", across - 1, down - 1);
+        };
+        let dictionary = short_name(dictionary.name());
+        write!(f, "charuco:{across}x{down}:{square_mm}:{side_mm}:{dictionary}")?;
+        if first_id > 0 { write!(f, ":{first_id}") } else { Ok(()) }
+    }
+}

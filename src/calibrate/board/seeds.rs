@@ -1,0 +1,77 @@
+//! Places from which to grow a lattice: a likely corner, and its neighbour along each edge.
+
+use chess_corners::{Detector, DetectorConfig};
+
+use super::Point;
+use super::corner::Corner;
+use super::local_map::LocalMap;
+use super::pyramid::Level;
+
+/// Half the detector's own, for boards in the shade; symmetry weeds out what that lets in.
+const MIN_RESPONSE: f32 = 15.0;
+/// These two bound the time spent on a picture full of texture.
+const MAX_CANDIDATES: usize = 3000;
+const MAX_SEEDS: usize = 400;
+/// In the level's pixels. Larger squares are found on a coarser level.
+const SQUARE_RANGE: std::ops::Range<f64> = 5.0..100.0;
+
+/// Three corners of a square, with axes that turn as the picture's do.
+pub(super) struct Seed(pub LocalMap);
+
+impl Seed {
+    /// Whether it starts from one of these corners.
+    pub fn touches(&self, corners: &[Point]) -> bool {
+        let reach = 0.3 * self.0.square_px();
+        corners.iter().any(|corner| (corner - self.0.origin).norm_squared() < reach * reach)
+    }
+}
+
+/// The strongest first.
+pub(super) fn find(level: &Level) -> Vec<Seed> {
+    let candidates = candidates(level);
+    let seeds = candidates.iter().filter_map(|from| {
+        let [a, b] = from.axes.map(|axis| step_to_neighbour(from, axis, &candidates, level.scale));
+        let (a, b) = (a?, b?);
+        let axes = if a.perp(&b) > 0.0 { [a, b] } else { [b, a] };
+        Some(Seed(LocalMap::flat(from.origin, axes)))
+    });
+    seeds.take(MAX_SEEDS).collect()
+}
+
+/// Likely corners, with axes of unit length.
+fn candidates(level: &Level) -> Vec<LocalMap> {
+    // The detector panics on a picture narrower than its ring, and no board fits in one.
+    if level.size.width.min(level.size.height) < 16 {
+        return Vec::new();
+    }
+    let gain = 255.0 / level.values.iter().fold(1e-3, |most, &value| value.max(most));
+    let bytes: Vec<_> = level.values.iter().map(|value| (value * gain + 0.5) as u8).collect();
+    let (width, height) = (level.size.width as u32, level.size.height as u32);
+    let mut found = Detector::new(DetectorConfig::chess().with_threshold(MIN_RESPONSE))
+        .and_then(|mut detector| detector.detect_u8(&bytes, width, height))
+        .unwrap_or_default();
+    found.sort_by(|a, b| b.response.total_cmp(&a.response));
+    let likely = found.iter().filter_map(|corner| {
+        let origin = level.to_raw(Point::new(corner.x.into(), corner.y.into()));
+        let [a, b] =
+            corner.axes?.map(|axis| Point::new(axis.angle.cos() as _, axis.angle.sin() as _));
+        let small_square = LocalMap::flat(origin, [a, b].map(|axis| axis * 8.0 * level.scale));
+        Corner::is_likely(level, &small_square).then_some(LocalMap::flat(origin, [a, b]))
+    });
+    likely.take(MAX_CANDIDATES).collect()
+}
+
+/// The step to the nearest corner that shares the edge along `axis`.
+fn step_to_neighbour(from: &LocalMap, axis: Point, all: &[LocalMap], scale: f64) -> Option<Point> {
+    const MAX_SINE: f64 = 0.24;
+    let steps = all.iter().filter_map(|to| {
+        let step = to.origin - from.origin;
+        let length = step.dot(&axis).abs();
+        let is_along = |axis: &Point| step.perp(axis).abs() < MAX_SINE * length;
+        (SQUARE_RANGE.contains(&(length / scale))
+            && is_along(&axis)
+            && to.axes.iter().any(is_along))
+        .then_some(step)
+    });
+    steps.min_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))
+}
