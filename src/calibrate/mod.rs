@@ -1,8 +1,9 @@
 //! The estimators: lenses, matches, and the adjustment of a whole rig.
 
-mod features;
-pub(crate) mod matching;
 pub(crate) mod board;
+mod features;
+pub(crate) mod lens;
+pub(crate) mod matching;
 pub(crate) mod picture;
 
 mod report;

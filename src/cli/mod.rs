@@ -5,6 +5,7 @@ mod board;
 mod common;
 mod demo;
 mod devices;
+mod lens;
 mod map;
 mod run;
 mod running;
@@ -50,6 +51,8 @@ enum Command {
     Devices,
     /// Write a board to print at true size
     Board(board::Args),
+    /// Measure a lens from photos or a video of a board, or from a camera
+    Lens(lens::Args),
 }
 
 /// Runs the command line.
@@ -65,6 +68,7 @@ pub fn main() -> ExitCode {
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
         Command::Board(args) => board::run(&args, json),
+        Command::Lens(args) => lens::run(&args, json),
     };
     let (code, error) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

@@ -29,7 +29,7 @@ impl RunningArgs {
 
 /// Ctrl-C and SIGTERM ask for an orderly stop, however often they come: wrappers such as
 /// `timeout` and `sudo` deliver each twice.
-fn stop_on_signal() -> Result<Stop> {
+pub(super) fn stop_on_signal() -> Result<Stop> {
     let stop = Stop::default();
     let on_signal = stop.clone();
     ctrlc::set_handler(move || on_signal.request())

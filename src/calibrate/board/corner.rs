@@ -71,6 +71,9 @@ impl Corner {
         if rough.likeness < 0.5 * MIN_LIKENESS {
             return None;
         }
+        // The bend is only estimated, so keep to where it comes to little: a hundredth of a square.
+        let straight = (0.01 * square_px / map.bend_px()).sqrt().max(0.3);
+        let window = Window { radius: window.radius.min(straight), ..window };
         Self::settle(pyramid.level_for(square_px, 28.0), map, rough.point, window, 0.003)
             .filter(|corner| corner.asymmetry < MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS)
     }

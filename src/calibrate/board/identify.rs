@@ -21,7 +21,12 @@ pub(super) fn identify(
     let first = boards.first()?;
     match &first.markers {
         Some(markers) => by_markers(lattice, boards, markers, pyramid),
-        None => Some((*first, by_extent(lattice, first)?)),
+        None => {
+            // Blurred, a thin margin against a dark room can pass for one more row.
+            let fitted =
+                by_extent(lattice, first).or_else(|| by_extent(&lattice.clearest(), first));
+            Some((*first, fitted?))
+        }
     }
 }
 

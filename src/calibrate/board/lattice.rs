@@ -87,17 +87,19 @@ impl Lattice {
     }
 
     /// Guesses from each row or column that leads to `index`, its squares shrinking by a steady
-    /// ratio. Towards a horizon they do, and a quadratic would have them turn back.
+    /// ratio or one that changes. Towards a horizon a quadratic would have them turn back.
     fn continuations(&self, [column, row]: Index) -> impl Iterator<Item = LocalMap> {
-        [(0, 1), (0, -1), (1, 1), (1, -1)].into_iter().filter_map(move |(axis, sign)| {
+        let lines = |change: f64| [(0, 1), (0, -1), (1, 1), (1, -1)].map(|line| (change, line));
+        [1.0, 0.75, 1.3].into_iter().flat_map(lines).filter_map(move |(change, (axis, sign))| {
             let behind = |by: i32| {
                 let mut index = [column, row];
                 index[axis] -= sign * by;
                 index
             };
             let [near, mid, far] = [1, 2, 3].map(|by| self.get(behind(by)).map(|at| at.point));
-            let (last, before) = (near? - mid?, mid? - far?);
-            let ratio = last.norm() / before.norm();
+            let last = near? - mid?;
+            let before = far.zip(mid).map_or(last, |(far, mid)| mid - far);
+            let ratio = change * last.norm() / before.norm();
             let mut axes = self.map_at(behind(1), 0.0)?.axes.map(|axis| axis * ratio.sqrt());
             axes[axis] = last * ratio.powf(1.5) * f64::from(sign);
             Some(LocalMap::flat(near? + last * ratio, axes))
@@ -125,8 +127,8 @@ impl Lattice {
             }
             // Faint chance patterns beside the board are not part of it.
             let least = 0.2 * median(near.iter().map(|near| near.contrast.abs())).unwrap_or(0.0);
-            let mut guesses = self.map_at(index, 0.0).into_iter().chain(self.continuations(index));
-            let found = guesses.find_map(|map| self.locate(index, &map, pyramid));
+            let found = (self.map_at(index, 0.0).into_iter().chain(self.continuations(index)))
+                .find_map(|map| self.locate(index, &map, pyramid));
             if let Some(corner) = found.filter(|corner| corner.contrast.abs() > least) {
                 self.corners.insert(index, corner);
                 queue.extend(around(index, reach));
@@ -138,17 +140,38 @@ impl Lattice {
     /// anew now that its neighbours show how the board bends.
     pub fn complete(&mut self, counts: Index, pyramid: &Pyramid) {
         self.corners.retain(|&index, _| is_within(index, counts));
-        self.grow(pyramid, 2, |index| is_within(index, counts));
-        let usual = median(self.corners.values().map(|corner| corner.asymmetry)).unwrap_or(0.0);
-        let is_clear = |corner: &Corner| corner.asymmetry < (5.0 * usual).max(0.015);
+        let whole = self.window;
+        for window in [whole.narrowed(), whole] {
+            self.window = window;
+            self.grow(pyramid, 2, |index| is_within(index, counts));
+        }
+        // The second round has better neighbours to go by.
+        (0..2).for_each(|_| self.place_anew(pyramid));
+    }
+
+    fn place_anew(&mut self, pyramid: &Pyramid) {
+        let is_clear = self.clearness();
         let placed = self.corners.iter().filter_map(|(&index, corner)| {
             let mut map = self.map_at(index, 0.0)?;
             map.origin = corner.point;
             let mut windows = [self.window, self.window.narrowed()].into_iter();
-            let clear = windows.find_map(|w| Corner::locate(pyramid, &map, w).filter(is_clear));
+            let clear = windows.find_map(|w| Corner::locate(pyramid, &map, w).filter(&is_clear));
             Some((index, clear?))
         });
         self.corners = placed.collect();
+    }
+
+    /// Tells whether a corner is about as symmetric as most of these.
+    fn clearness(&self) -> impl Fn(&Corner) -> bool + use<> {
+        let usual = median(self.corners.values().map(|corner| corner.asymmetry)).unwrap_or(0.0);
+        move |corner| corner.asymmetry < (5.0 * usual).max(0.015)
+    }
+
+    /// Without the corners that are much less symmetric than the rest.
+    pub fn clearest(&self) -> Self {
+        let (mut lattice, is_clear) = (self.clone(), self.clearness());
+        lattice.corners.retain(|_, corner| is_clear(corner));
+        lattice
     }
 
     /// The same corners, counted another way.

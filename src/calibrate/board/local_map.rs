@@ -24,7 +24,7 @@ impl LocalMap {
         let (mut normal, mut sums) = (Matrix6::zeros(), Matrix6x2::zeros());
         for ([u, v], pixel) in known {
             let terms = Vector6::new(1.0, u, v, u * u, u * v, v * v);
-            let weighted = terms / (1.0 + u * u + v * v).powi(2);
+            let weighted = terms / (1.0 + u * u + v * v).powi(3);
             normal += weighted * terms.transpose();
             sums += weighted * pixel.transpose();
         }
@@ -33,7 +33,7 @@ impl LocalMap {
             return None;
         }
         // Two rows of corners say nothing of the bend across them: take it as none.
-        (3..6).for_each(|term| normal[(term, term)] += 1e-3 * weight);
+        (3..6).for_each(|term| normal[(term, term)] += 1e-4 * weight);
         let factors = normal.cholesky()?.solve(&sums);
         let term = |row: usize| factors.row(row).transpose();
         Some(Self { origin: term(0), axes: [1, 2].map(term), bends: [3, 4, 5].map(term) })
@@ -42,6 +42,11 @@ impl LocalMap {
     pub fn at(&self, u: f64, v: f64) -> Point {
         let [uu, uv, vv] = self.bends;
         self.origin + (self.axes[0] + uu * u + uv * v) * u + (self.axes[1] + vv * v) * v
+    }
+
+    /// How far from flat it is, one square from the origin.
+    pub fn bend_px(&self) -> f64 {
+        self.bends[0].norm().max(self.bends[2].norm())
     }
 
     /// How far a pixel near the origin is from it, on the board.

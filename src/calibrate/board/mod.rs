@@ -2,7 +2,8 @@
 //!
 //! The *standard* boards, which `rigstitch board` prints, are ChArUco boards for the papers A4 to
 //! A0. Each has marker ids of its own, far from the low ones that other programs print, so
-//! [`Board::detect_standard`] knows the size of one lying in a scene with nothing typed.
+//! [`find_board`], given [`Board::standard`], knows the size of one lying in a scene with nothing
+//! typed.
 //!
 //! `chess-corners` proposes corners at each level of a [`pyramid`]. From any square of them a
 //! [`lattice`] grows by local prediction, which follows a fisheye's bends and walks around whatever
@@ -26,7 +27,6 @@ pub(crate) use pattern::Board;
 pub(crate) use sheet::Sheet;
 
 use super::picture::Picture;
-use crate::frame::FrameView;
 use crate::geometry::RawPx;
 use corner::Window;
 use lattice::Lattice;
@@ -69,20 +69,8 @@ impl fmt::Display for Miss {
     }
 }
 
-impl Board {
-    /// Finds this board. A ChArUco board may be partly covered or cut off; a chessboard must show
-    /// every row and column.
-    pub fn detect(&self, frame: &FrameView) -> Option<Detection> {
-        find_board(&[*self], &Picture::from_frame(frame)).ok()
-    }
-
-    /// Finds whichever standard board is in the picture.
-    pub fn detect_standard(frame: &FrameView) -> Option<Detection> {
-        find_board(&Self::standard(), &Picture::from_frame(frame)).ok()
-    }
-}
-
-/// Finds one of `boards`, which differ only in their scale and marker ids.
+/// Finds one of `boards`, which differ only in their scale and marker ids. A ChArUco board may be
+/// partly covered or cut off; a chessboard must show every row and column.
 pub(crate) fn find_board(boards: &[Board], picture: &Picture) -> Result<Detection, Miss> {
     let window = Window::for_board(boards.first().ok_or(Miss::NoBoard)?);
     let pyramid = Pyramid::new(picture);

@@ -1,0 +1,243 @@
+//! A lens from views of a board. Nothing here reads a file or a camera: give it detections.
+
+mod collector;
+mod coverage;
+mod fit;
+mod start;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use collector::{Collector, Verdict};
+pub(crate) use coverage::Coverage;
+
+use super::board::{Detection, median};
+use crate::error::{Result, bail};
+use crate::geometry::{Lens, LensModel, RawPx};
+use crate::size::Size;
+use fit::{Problem, Solution, Terms};
+
+pub(crate) const MIN_VIEWS: usize = 3;
+/// Corners this close come from one picture; the noise of a second would move them further.
+const SAME_VIEW_PX: f64 = 0.005;
+/// Boards that all face one way cannot tell a focal length from a distance.
+/// The widest angle between them, in degrees, that earns a warning and a refusal.
+const DOUBTFUL_TILT: [f64; 2] = [15.0, 2.0];
+/// The standard error of the focal length, as a share of it, that earns a warning and a refusal.
+const DOUBTFUL_FOCAL: [f64; 2] = [0.005, 0.05];
+
+/// One sight of the board.
+#[derive(Clone, Debug)]
+pub(crate) struct View {
+    /// Its file or its moment, for messages.
+    pub name: String,
+    pub detection: Detection,
+}
+
+#[derive(Clone, Debug, serde::Serialize)]
+pub(crate) struct ViewError {
+    pub name: String,
+    pub corners: usize,
+    pub rms_px: f64,
+}
+
+pub(crate) struct LensEstimate {
+    pub lens: Lens,
+    /// The distance between a corner and where the lens puts it, over all corners of `views`.
+    pub rms_px: f64,
+    /// One standard error.
+    pub focal_error_px: f64,
+    /// Those that were used.
+    pub views: Vec<ViewError>,
+    pub coverage: Coverage,
+    pub warnings: Vec<String>,
+}
+
+/// Fits a lens to views from pictures of one size. With no `model`, it takes the one that fits.
+pub(crate) fn estimate_lens(
+    size: Size,
+    views: &[View],
+    model: Option<LensModel>,
+) -> Result<LensEstimate> {
+    let mut warnings = Vec::new();
+    let mut views = distinct(views, &mut warnings);
+    loop {
+        if views.len() < MIN_VIEWS {
+            bail!(
+                "a lens needs at least {MIN_VIEWS} different views of the board, and there {}; \
+                 take 10 to 30, with the board tilted and in every part of the frame{}",
+                if views.len() == 1 { "is 1".into() } else { format!("are {}", views.len()) },
+                warnings.iter().map(|warning| format!("\n  {warning}")).collect::<String>()
+            );
+        }
+        let problem = Problem::new(size, views.iter().map(|view| &view.detection).collect());
+        let (solution, advice) = solve(&problem, model)?;
+        let errors = problem.view_rms_px(&solution);
+        let limit = (5.0 * median(errors.clone()).unwrap_or(0.0)).max(problem.stray_px());
+        if errors.iter().all(|&error| error <= limit) {
+            warnings.extend(advice);
+            return judge(&problem, &solution, &views, warnings);
+        }
+        let (kept, strays): (Vec<_>, Vec<_>) =
+            views.into_iter().zip(errors).partition(|&(_, error)| error <= limit);
+        warnings.extend(strays.iter().map(|(view, error)| {
+            format!(
+                "{}: left out, being {error:.1} px off; the board was bent or moving, or the \
+                 camera another",
+                view.name
+            )
+        }));
+        views = kept.into_iter().map(|(view, _)| view).collect();
+    }
+}
+
+/// How far the corners that two views share lie apart, on average.
+fn distance_px(a: &Detection, b: &Detection) -> Option<f64> {
+    let in_b = |place| b.corners.iter().find(|corner| corner.1 == place).map(|corner| corner.0);
+    // A sample is enough, and keeps boards with thousands of corners cheap.
+    let sample = a.corners.iter().step_by(a.corners.len().div_ceil(32).max(1));
+    let apart: Vec<_> = sample.filter_map(|&(at, place)| Some(in_b(place)?.distance(at))).collect();
+    (!apart.is_empty()).then(|| apart.iter().sum::<f64>() / apart.len() as f64)
+}
+
+fn distinct<'a>(views: &'a [View], warnings: &mut Vec<String>) -> Vec<&'a View> {
+    let mut kept: Vec<&View> = Vec::new();
+    for view in views {
+        let is_same = |other: &&&View| {
+            distance_px(&view.detection, &other.detection).is_some_and(|px| px < SAME_VIEW_PX)
+        };
+        match kept.iter().find(is_same) {
+            Some(first) => {
+                warnings.push(format!(
+                    "{}: left out, being the same picture as {}",
+                    view.name, first.name
+                ));
+            }
+            None => kept.push(view),
+        }
+    }
+    kept
+}
+
+/// The lens of the model asked for or else the better one, and advice if the other fits better.
+fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Option<String>)> {
+    let Some(start) = start::rough_fisheye(problem) else {
+        bail!("no lens explains these views; check that they show one flat board, from one camera");
+    };
+    let fisheye = fit_model(problem, &start);
+    if model == Some(LensModel::Fisheye) {
+        return Ok((fisheye, None));
+    }
+    let mut flat = start;
+    flat.lens.model = LensModel::Pinhole;
+    flat.lens.distortion = [0.0; 8];
+    let pinhole = problem.rms_px(&flat).is_finite().then(|| fit_model(problem, &flat));
+    let Some(pinhole) = pinhole else {
+        if model.is_some() {
+            bail!("the lens sees 180° or more, which no pinhole does; use --model fisheye");
+        }
+        return Ok((fisheye, None));
+    };
+    let (pinhole_px, fisheye_px) = (problem.rms_px(&pinhole), problem.rms_px(&fisheye));
+    // Where both fit, the pinhole is the better known, unless it cannot reach the frame's corners.
+    let allowance = if problem.turns_back(&pinhole.lens) { 1.05 } else { 0.9 };
+    Ok(match (fisheye_px < allowance * pinhole_px, model) {
+        (true, None) => (fisheye, None),
+        (true, Some(_)) => {
+            let advice = format!("--model fisheye suits this lens better: {fisheye_px:.2} px RMS");
+            (pinhole, Some(advice))
+        }
+        (false, _) => (pinhole, None),
+    })
+}
+
+/// Uses no more radial terms than help, since idle ones swing wildly where no board reached.
+fn fit_model(problem: &Problem, start: &Solution) -> Solution {
+    let most = match start.lens.model {
+        LensModel::Pinhole => 3,
+        LensModel::Fisheye => 4,
+    };
+    let mut fits = vec![problem.refine(start, Terms::radial(2))];
+    for count in 3..=most {
+        fits.push(problem.refine(&fits[count - 3], Terms::radial(count)));
+    }
+    let errors: Vec<_> = fits.iter().map(|fit| problem.rms_px(fit)).collect();
+    let least = errors[most - 2];
+    let enough = errors.iter().position(|&error| error <= 1.01 * least).unwrap_or(most - 2);
+    let free = fits[enough].clone();
+    if !problem.turns_back(&free.lens) {
+        return free;
+    }
+    let terms = Terms { must_rise: true, ..Terms::radial(most) };
+    let mut rising = fits.iter().chain([start]).map(|from| problem.refine(from, terms));
+    rising
+        .find(|fit| problem.rms_px(fit) <= 1.03 * least && !problem.turns_back(&fit.lens))
+        .unwrap_or(free)
+}
+
+/// Refuses a lens that the views do not pin down, and says what is weak about any other.
+fn judge(
+    problem: &Problem,
+    solution: &Solution,
+    views: &[&View],
+    mut warnings: Vec<String>,
+) -> Result<LensEstimate> {
+    const MORE_TILT: &str =
+        "add views with the board close, and tilted by 30° or more to each side";
+    let rms_px = problem.rms_px(solution);
+    let square_px = median(views.iter().map(|view| view.detection.square_px)).unwrap_or(0.0);
+    let misfit = format!(
+        "the corners are {rms_px:.1} px off the best lens; check that the board is flat and its \
+         squares are square, that zoom and focus stayed the same, and the --model"
+    );
+    if rms_px.is_nan() || rms_px > (0.1 * square_px).max(2.0 * problem.stray_px()) {
+        bail!("{misfit}");
+    }
+    if rms_px > problem.stray_px() {
+        warnings.push(misfit);
+    }
+
+    let tilt = solution.widest_tilt().to_degrees();
+    if tilt < DOUBTFUL_TILT[1] {
+        bail!(
+            "the views are too alike: the board faces the same way within {tilt:.0}°; {MORE_TILT}"
+        );
+    }
+    let focal_error_px = problem.focal_error_px(solution);
+    let doubt = focal_error_px / solution.lens.focal_px[0];
+    if doubt.is_nan() || doubt > DOUBTFUL_FOCAL[1] {
+        bail!("the views are too alike to tell the focal length; {MORE_TILT}");
+    }
+    if tilt < DOUBTFUL_TILT[0] {
+        warnings.push(format!("the board faces the same way within {tilt:.0}°, so the focal length may be far off; {MORE_TILT}"));
+    } else if doubt > DOUBTFUL_FOCAL[0] {
+        warnings
+            .push(format!("the focal length is known only to {:.1}%; {MORE_TILT}", 100.0 * doubt));
+    }
+
+    let coverage = Coverage::of(problem.size, views.iter().map(|view| &view.detection));
+    let missed = coverage.missed_parts();
+    if !missed.is_empty() {
+        warnings.push(format!(
+            "the board hardly reached these parts of the frame, so the lens is a guess there: {}",
+            missed.join(", ")
+        ));
+    }
+    if problem.turns_back(&solution.lens) {
+        warnings.push(
+            "the lens's polynomial turns back inside the frame, and what lies beyond will not be \
+             stitched; if there is picture in the corners, add views there"
+                .into(),
+        );
+    }
+    let errors = views.iter().zip(problem.view_rms_px(solution)).map(|(view, rms_px)| ViewError {
+        name: view.name.clone(),
+        corners: view.detection.corners.len(),
+        rms_px,
+    });
+    let lens = Lens::new(solution.lens)?;
+    Ok(LensEstimate { lens, rms_px, focal_error_px, views: errors.collect(), coverage, warnings })
+}
+
+fn diagonal_px(size: Size) -> f64 {
+    RawPx::new(size.width as f64, size.height as f64).distance(RawPx::default())
+}
