@@ -1,9 +1,11 @@
 //! Tests of the library and the command as their users meet them, in one binary to link once.
 
+mod board;
 mod cameras;
 #[cfg(target_os = "linux")]
 mod devices;
 mod files;
+mod lens;
 mod map;
 mod rigs;
 mod run;

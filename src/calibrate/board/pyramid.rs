@@ -86,20 +86,24 @@ impl Level {
     }
 
     /// The value at a raw position, and its slope per raw pixel; `None` at the rim and beyond.
+    #[inline(always)]
     pub fn sample(&self, raw: Point) -> Option<(f64, Point)> {
         let Size { width, height } = self.size;
-        let (x, y) = ((raw.x + 0.5) / self.scale - 0.5, (raw.y + 0.5) / self.scale - 0.5);
+        let shrink = self.scale.recip();
+        let (x, y) = ((raw.x + 0.5) * shrink - 0.5, (raw.y + 0.5) * shrink - 0.5);
         if !(x >= 1.0 && y >= 1.0 && x < width as f64 - 2.0 && y < height as f64 - 2.0) {
             return None;
         }
         let (column, row) = (x as usize, y as usize);
         let (right, down) = ((x - column as f64) as f32, (y - row as f64) as f32);
-        let blend = |at: usize| {
-            let along = |at: usize| self.values[at] * (1.0 - right) + self.values[at + 1] * right;
-            f64::from(along(at) * (1.0 - down) + along(at + width) * down)
-        };
-        let at = row * width + column;
-        let (dx, dy) = (blend(at + 1) - blend(at - 1), blend(at + width) - blend(at - width));
-        Some((blend(at), Point::new(dx, dy) * (0.5 / self.scale)))
+        // The four rows about the place, each read a pixel to its left, at it, and to its right.
+        let [above, upper, lower, below] = [0, 1, 2, 3].map(|step| {
+            let near = &self.values[(row - 1 + step) * width + column - 1..][..4];
+            [0, 1, 2].map(|at| near[at] + right * (near[at + 1] - near[at]))
+        });
+        let between = |upper: f32, lower: f32| f64::from(upper + down * (lower - upper));
+        let dx = between(upper[2] - upper[0], lower[2] - lower[0]);
+        let dy = between(lower[1] - above[1], below[1] - upper[1]);
+        Some((between(upper[1], lower[1]), Point::new(dx, dy) * (0.5 * shrink)))
     }
 }

@@ -12,6 +12,9 @@ const MIN_RESPONSE: f32 = 15.0;
 /// These two bound the time spent on a picture full of texture.
 const MAX_CANDIDATES: usize = 3000;
 const MAX_SEEDS: usize = 400;
+/// Samples on half of the ring about a candidate, and its radius in the level's pixels.
+const HALF_RING: usize = 10;
+const RING_RADIUS: f64 = 3.5;
 /// In the level's pixels. Larger squares are found on a coarser level.
 const SQUARE_RANGE: std::ops::Range<f64> = 5.0..100.0;
 
@@ -47,18 +50,47 @@ fn candidates(level: &Level) -> Vec<LocalMap> {
     let gain = 255.0 / level.values.iter().fold(1e-3, |most, &value| value.max(most));
     let bytes: Vec<_> = level.values.iter().map(|value| (value * gain + 0.5) as u8).collect();
     let (width, height) = (level.size.width as u32, level.size.height as u32);
-    let mut found = Detector::new(DetectorConfig::chess().with_threshold(MIN_RESPONSE))
-        .and_then(|mut detector| detector.detect_u8(&bytes, width, height))
-        .unwrap_or_default();
+    let mut found =
+        Detector::new(DetectorConfig::chess().with_threshold(MIN_RESPONSE).without_orientation())
+            .and_then(|mut detector| detector.detect_u8(&bytes, width, height))
+            .unwrap_or_default();
     found.sort_by(|a, b| b.response.total_cmp(&a.response));
+    let ring = std::array::from_fn(|step| direction(step as f64) * RING_RADIUS * level.scale);
     let likely = found.iter().filter_map(|corner| {
         let origin = level.to_raw(Point::new(corner.x.into(), corner.y.into()));
-        let [a, b] =
-            corner.axes?.map(|axis| Point::new(axis.angle.cos() as _, axis.angle.sin() as _));
+        let [a, b] = edge_directions(level, origin, &ring)?;
         let small_square = LocalMap::flat(origin, [a, b].map(|axis| axis * 8.0 * level.scale));
         Corner::is_likely(level, &small_square).then_some(LocalMap::flat(origin, [a, b]))
     });
     likely.take(MAX_CANDIDATES).collect()
+}
+
+fn direction(ring_step: f64) -> Point {
+    let (sin, cos) = (ring_step * std::f64::consts::PI / HALF_RING as f64).sin_cos();
+    Point::new(cos, sin)
+}
+
+/// The two edges that cross at `origin`, from a ring about it. Most texture fails here, at a
+/// fraction of the cost of the detector's own fit.
+fn edge_directions(level: &Level, origin: Point, ring: &[Point; HALF_RING]) -> Option<[Point; 2]> {
+    let (mut levels, mut odd) = ([0.0; HALF_RING], 0.0);
+    for (both, step) in levels.iter_mut().zip(ring) {
+        let (ahead, behind) = (level.sample(origin + step)?.0, level.sample(origin - step)?.0);
+        *both = ahead + behind;
+        odd += (ahead - behind).powi(2);
+    }
+    let (darkest, lightest) = levels
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), &level| (low.min(level), high.max(level)));
+    let levels = levels.map(|level| level - 0.5 * (darkest + lightest));
+    if odd > 0.25 * levels.iter().map(|level| level * level).sum::<f64>() {
+        return None;
+    }
+    let mut edges = (0..HALF_RING).filter_map(|step| {
+        let (here, next) = (levels[step], levels[(step + 1) % HALF_RING]);
+        ((here > 0.0) != (next > 0.0)).then(|| direction(step as f64 + here / (here - next)))
+    });
+    Some([edges.next()?, edges.next()?]).filter(|_| edges.next().is_none())
 }
 
 /// The step to the nearest corner that shares the edge along `axis`.

@@ -7,7 +7,7 @@ use crate::size::Size;
 
 /// In diagonals a second. Faster, a rolling shutter shears the board.
 const MAX_SPEED: f64 = 0.03;
-/// In diagonals: the mean distance between the corners of two views that are not the same place.
+/// In diagonals: how far some corner must move for a view to be another.
 const MIN_NOVELTY: f64 = 0.025;
 /// The widest edges, in squares, and the width that passes however small the squares are.
 const MAX_BLUR: f64 = 0.25;

@@ -90,13 +90,12 @@ pub(crate) fn estimate_lens(
     }
 }
 
-/// How far the corners that two views share lie apart, on average.
+/// The farthest that a corner moves between two views. A tilt on the spot moves only the outer ones.
 fn distance_px(a: &Detection, b: &Detection) -> Option<f64> {
     let in_b = |place| b.corners.iter().find(|corner| corner.1 == place).map(|corner| corner.0);
     // A sample is enough, and keeps boards with thousands of corners cheap.
     let sample = a.corners.iter().step_by(a.corners.len().div_ceil(32).max(1));
-    let apart: Vec<_> = sample.filter_map(|&(at, place)| Some(in_b(place)?.distance(at))).collect();
-    (!apart.is_empty()).then(|| apart.iter().sum::<f64>() / apart.len() as f64)
+    sample.filter_map(|&(at, place)| Some(in_b(place)?.distance(at))).reduce(f64::max)
 }
 
 fn distinct<'a>(views: &'a [View], warnings: &mut Vec<String>) -> Vec<&'a View> {
