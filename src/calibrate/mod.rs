@@ -6,6 +6,21 @@ pub(crate) mod lens;
 pub(crate) mod matching;
 pub(crate) mod picture;
 
+mod adjust;
+mod canvas;
+mod checks;
+mod describe;
+mod fit;
+mod overlaps;
 mod report;
+mod request;
+mod run;
+mod world;
 
+pub(crate) use adjust::Model;
 pub(crate) use report::Report;
+pub(crate) use request::{
+    BoardSearch, CameraInput, CanvasRequest, ControlPoint, Distance, Rectangle, Request,
+    Resolution, Spot, Surface, WorldRequest,
+};
+pub(crate) use run::calibrate;

@@ -4,7 +4,11 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
 use crate::error::Error;
+use crate::formats::csv::DecimalMark;
+use crate::size::Size;
 use crate::stitch::{Blend, Exposure, StitchOptions};
 
 pub type Outcome = Result<(), Failure>;
@@ -35,6 +39,22 @@ pub struct CalibrationArg {
     #[arg(short = 'c', long = "calibration", id = "calibration", value_name = "FILE")]
     #[arg(default_value = "calibration.toml")]
     pub path: PathBuf,
+}
+
+#[derive(clap::Args)]
+pub struct DecimalArg {
+    /// The table's decimal mark, where its numbers do not show it
+    #[arg(long = "decimal", value_name = "MARK")]
+    #[arg(value_parser = PossibleValuesParser::new(["point", "comma"]).map(|mark| {
+        if mark == "comma" { DecimalMark::Comma } else { DecimalMark::Point }
+    }))]
+    pub mark: Option<DecimalMark>,
+}
+
+pub fn parse_size(text: &str) -> Result<Size, Error> {
+    let sides = text.split_once(['x', 'X']).and_then(|(x, y)| x.parse().ok().zip(y.parse().ok()));
+    let (width, height) = sides.ok_or_else(|| Error::invalid("write it as 1920x1080"))?;
+    Size::new(width, height).checked()
 }
 
 /// Prints a line of results. A reader that has left, as `head` does, is no failure.

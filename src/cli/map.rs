@@ -5,12 +5,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
-use super::common::{CalibrationArg, Failure, Outcome};
+use super::common::{CalibrationArg, DecimalArg, Failure, Outcome};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{AtomicFile, write_error};
-use crate::formats::csv::{CsvReader, CsvWriter, DecimalMark, Record};
+use crate::formats::csv::{CsvReader, CsvWriter, Record};
 use crate::formats::text::{read_error, warn_of_code_page};
 use crate::geometry::{Calibration, Space};
 
@@ -32,12 +30,8 @@ pub struct Args {
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The table's decimal mark, where its numbers do not show it
-    #[arg(long, value_name = "MARK")]
-    #[arg(value_parser = PossibleValuesParser::new(["point", "comma"]).map(|mark| {
-        if mark == "comma" { DecimalMark::Comma } else { DecimalMark::Point }
-    }))]
-    decimal: Option<DecimalMark>,
+    #[command(flatten)]
+    decimal: DecimalArg,
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
@@ -53,7 +47,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     if from.is_none() && columns.camera.is_none() {
         return Err(Failure::usage("say where the points are, with --from or a camera column"));
     }
-    table.settle_decimal_mark(args.decimal, &columns.numbers);
+    table.settle_decimal_mark(args.decimal.mark, &columns.numbers);
     let mut mapping = Mapping { calibration: &calibration, from, to, columns, table, lost: None };
 
     match named_file(&args.output) {

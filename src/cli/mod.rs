@@ -2,6 +2,7 @@
 
 mod bench;
 mod board;
+mod calibrate;
 mod common;
 mod demo;
 mod devices;
@@ -39,6 +40,8 @@ struct Arguments {
 enum Command {
     /// Run a made-up rig; needs no camera and no file
     Demo(demo::Args),
+    /// Calibrate a rig from what its cameras see
+    Calibrate(Box<calibrate::Args>),
     /// Stitch a rig's cameras until stopped
     Run(run::Args),
     /// Stitch one image from each camera
@@ -62,6 +65,7 @@ pub fn main() -> ExitCode {
     let json = arguments.json;
     let outcome: Result<(), Failure> = match arguments.command {
         Command::Demo(args) => demo::run(&args, json),
+        Command::Calibrate(args) => calibrate::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Map(args) => map::run(&args, json),

@@ -8,6 +8,7 @@ mod image_reader;
 mod image_writer;
 pub(crate) mod jpeg;
 mod lens_file;
+mod points_file;
 mod rig_file;
 pub(crate) mod text;
 mod toml_file;
@@ -19,5 +20,6 @@ pub(crate) use image_writer::{
     save_image_with_quality,
 };
 pub(crate) use lens_file::{load_lens, save_lens};
+pub(crate) use points_file::load_points;
 pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile};
 pub(crate) use toml_file::Located;

@@ -1,6 +1,10 @@
 //! Tests of the library and the command as their users meet them, in one binary to link once.
 
 mod board;
+mod calibrate;
+mod calibrate_photos;
+mod calibrate_refusals;
+mod calibrate_scene;
 mod cameras;
 #[cfg(target_os = "linux")]
 mod devices;

@@ -5,11 +5,10 @@ mod gather;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::common::{Outcome, print_result};
+use super::common::{Outcome, parse_size, print_result};
 use crate::calibrate::board::Board;
 use crate::calibrate::lens::{LensEstimate, MIN_VIEWS, estimate_lens};
 use crate::capture::WireFormat;
-use crate::error::{Error, Result};
 use crate::formats::atomic::check_writable;
 use crate::formats::save_lens;
 use crate::geometry::LensModel;
@@ -63,12 +62,6 @@ enum Model {
     Auto,
     Pinhole,
     Fisheye,
-}
-
-fn parse_size(text: &str) -> Result<Size> {
-    let sides = text.split_once(['x', 'X']).and_then(|(x, y)| x.parse().ok().zip(y.parse().ok()));
-    let (width, height) = sides.ok_or_else(|| Error::invalid("write it as 1920x1080"))?;
-    Size::new(width, height).checked()
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {

@@ -1,0 +1,306 @@
+//! Which model and which lens terms: those that best predict matches left out of the fit.
+
+use nalgebra::DVector;
+use rayon::prelude::*;
+
+use super::optic::{ASPECT, CENTER, FOCAL, Freedom, RADIAL, Sharing};
+use super::solve::{Start, descend};
+use super::start::start;
+use super::{Evidence, Group, Model, Rig, adjust, median};
+use crate::calibrate::report::TrialReport;
+use crate::geometry::LensModel;
+
+/// Each overlap is cut into this many regions, and each is predicted from the others.
+const FOLDS: usize = 4;
+/// A smaller group cannot spare a region.
+const MIN_TO_HOLD_OUT: usize = 12;
+/// The matches that the trials use, over all overlaps, and the bounds for one overlap.
+const TRIAL_MATCHES: usize = 1600;
+const TRIAL_MATCHES_EACH: [usize; 2] = [32, 400];
+/// No overlap tests a frame's far corners, so it counts against a fit that they move.
+const WOBBLE_WEIGHT: f64 = 0.005;
+/// Differences below this are of no consequence.
+const NEGLIGIBLE_PX: f64 = 0.002;
+/// A freer model must lower the error by this factor, and a further lens term by the next.
+const MODEL_GAIN: f64 = 1.07;
+const TERM_GAIN: f64 = 1.03;
+/// One overlap says little of a lens: there, distortion readily mimics a scene that is not flat.
+const LONE_PAIR_GAIN: f64 = 1.3;
+/// How much worse a rotation may be, where the alternative does not fit on a plane.
+const WIDE_RIG_ALLOWANCE: f64 = 2.5;
+/// A term must help in so many standard errors, over the regions: parallax helps only in some.
+const SIGNIFICANCE: f64 = 1.5;
+/// Terms of each camera's own are many, and must lower the error by this factor.
+const OWN_TERM_GAIN: f64 = 1.1;
+/// A model that k1 leaves this many times worse than a homography is not saved by further terms.
+const HOPELESS: f64 = 4.0;
+/// With more cameras than this, each one's own lens terms are not tried.
+const MAX_OWN_LENSES: usize = 32;
+
+#[derive(Clone, Copy)]
+pub(in crate::calibrate) struct Search<'a> {
+    /// In the order of [`Model::ALL`].
+    pub models: &'a [Model],
+    pub reference: usize,
+    pub distortion: bool,
+    /// Whether to try the terms that matter only in the last tenth of a pixel.
+    pub thorough: bool,
+}
+
+pub(in crate::calibrate) struct Choice {
+    pub rig: Rig,
+    pub reason: String,
+    pub trials: Vec<TrialReport>,
+    /// The camera whose corners depend most on which matches are used, and by how many pixels.
+    pub least_steady: (usize, f64),
+}
+
+#[derive(Clone)]
+struct Trial {
+    rig: Rig,
+    fitted_px: f64,
+    held_out_px: f64,
+    /// The held-out error of each region of each overlap.
+    regions_px: Vec<f64>,
+    least_steady: (usize, f64),
+}
+
+impl Trial {
+    /// A seam has all of its regions fitted, so the held-out error alone would be too gloomy.
+    fn score(&self) -> f64 {
+        let seams_px = self.held_out_px + 0.5 * (self.fitted_px - self.held_out_px);
+        seams_px + WOBBLE_WEIGHT * self.least_steady.1 + NEGLIGIBLE_PX
+    }
+
+    fn is_better_throughout_than(&self, other: &Self) -> bool {
+        let gain =
+            |(own, other): (&f64, &f64)| ((other + NEGLIGIBLE_PX) / (own + NEGLIGIBLE_PX)).ln();
+        let gains =
+            DVector::from_vec(self.regions_px.iter().zip(&other.regions_px).map(gain).collect());
+        gains.mean() > SIGNIFICANCE * (gains.variance() / (gains.len() - 1) as f64).sqrt()
+    }
+}
+
+/// The best rig, fitted to all the evidence; `None` if no model can place the cameras.
+pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Option<Choice> {
+    let judge = Judge::new(evidence, search);
+    let plain = |&model: &Model| {
+        let focal =
+            if model == Model::Rotation && judge.has_unknown_lens() { &[FOCAL][..] } else { &[] };
+        judge.started(model, Freedom::NONE.with(focal, Sharing::Shared))
+    };
+    let mut trials: Vec<_> = search.models.par_iter().filter_map(plain).collect();
+    let (freest, simpler) = trials.split_last_mut()?;
+    if judge.folds.is_empty() {
+        trials.drain(..trials.len() - 1);
+    } else if judge.has_unknown_lens() {
+        judge.add_lens_terms(freest, f64::INFINITY);
+        let hopeless_px = HOPELESS * freest.held_out_px;
+        simpler.par_iter_mut().for_each(|trial| judge.add_lens_terms(trial, hopeless_px));
+    }
+    let (chosen, reason) = judge.pick(&trials)?;
+    let Trial { mut rig, least_steady, .. } = chosen.clone();
+    adjust(&mut rig, evidence);
+    let report = |trial: &Trial| TrialReport {
+        model: trial.rig.model.name(),
+        lens_terms: trial.rig.freedom.describe(),
+        held_out_px: trial.held_out_px,
+    };
+    let trials = trials.iter().filter(|_| !judge.folds.is_empty()).map(report).collect();
+    Some(Choice { rig, reason, trials, least_steady })
+}
+
+struct Judge<'a> {
+    search: Search<'a>,
+    evidence: Evidence,
+    /// What to fit and what to predict, in turn. Empty if nothing can be spared.
+    folds: Vec<(Evidence, Vec<Group>)>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(all: &Evidence, search: Search<'a>) -> Self {
+        let [least, most] = TRIAL_MATCHES_EACH;
+        let each = (TRIAL_MATCHES / all.groups.len().max(1)).clamp(least, most);
+        let evidence = all.with_groups(all.groups.iter().cloned().map(|mut group| {
+            group.sort_along_overlap();
+            group.observations = group.sample(each).copied().collect();
+            group
+        }));
+        let can_spare = |group: &Group| group.observations.len() >= MIN_TO_HOLD_OUT;
+        let fold = |fold: usize| {
+            let mut fitted = evidence.clone();
+            let groups = fitted.groups.iter_mut().filter(|group| can_spare(group));
+            let hold_out = |(index, group): (usize, &mut Group)| {
+                let (region, len) = ((fold + index) % FOLDS, group.observations.len());
+                let run = region * len / FOLDS..(region + 1) * len / FOLDS;
+                let observations = group.observations.drain(run).collect();
+                Group { nodes: group.nodes, observations, trust: group.trust.clone() }
+            };
+            let held_out = groups.enumerate().map(hold_out).collect();
+            (fitted, held_out)
+        };
+        let count = if evidence.groups.iter().any(can_spare) { FOLDS } else { 0 };
+        let folds = (0..count).map(fold).collect();
+        Self { search, evidence, folds }
+    }
+
+    fn has_unknown_lens(&self) -> bool {
+        self.evidence.sensors.iter().any(|sensor| sensor.lens.is_none())
+    }
+
+    fn started(&self, model: Model, freedom: Freedom) -> Option<Trial> {
+        let mut rig = start(&self.evidence, (model, freedom), self.search.reference)?;
+        descend(&mut rig, &self.evidence, Start::Rough, 10);
+        Some(self.trial(rig))
+    }
+
+    fn trial(&self, mut rig: Rig) -> Trial {
+        descend(&mut rig, &self.evidence, Start::Rough, 5);
+        descend(&mut rig, &self.evidence, Start::Near, 6);
+        let refit = |(fitted, _): &(Evidence, _)| {
+            let mut rig = rig.clone();
+            descend(&mut rig, fitted, Start::Near, 4);
+            rig
+        };
+        let refits: Vec<_> = self.folds.par_iter().map(refit).collect();
+        let groups = self.folds.first().map_or(0, |(_, held_out)| held_out.len());
+        let (mut fitted_px, mut held_out_px, mut regions_px) = (0.0, 0.0, Vec::new());
+        for group in 0..groups {
+            let regions = || self.folds.iter().map(|(_, held_out)| &held_out[group]);
+            let unseen = refits.iter().zip(regions()).map(|(rig, it)| rig.errors_px(it).collect());
+            let unseen: Vec<Vec<_>> = unseen.collect();
+            fitted_px +=
+                trimmed_mean(regions().flat_map(|it| rig.errors_px(it)).collect()) / groups as f64;
+            held_out_px += trimmed_mean(unseen.concat()) / groups as f64;
+            regions_px.extend(unseen.into_iter().map(trimmed_mean));
+        }
+        let least_steady = self.least_steady(&rig, &refits);
+        log::debug!(
+            "{} with lens terms {}: {fitted_px:.3} px, {held_out_px:.3} held out, corners steady to {:.1}",
+            rig.model.name(),
+            rig.freedom.describe(),
+            least_steady.1
+        );
+        Trial { rig, fitted_px, held_out_px, regions_px, least_steady }
+    }
+
+    /// A camera's corners are followed into its neighbours' frames, and back by the whole fit.
+    fn least_steady(&self, rig: &Rig, refits: &[Rig]) -> (usize, f64) {
+        let wobble = |[camera, other]: [usize; 2]| {
+            let sensor = &self.evidence.sensors[camera];
+            let moved = |refit: &Rig, corner| {
+                let ray = refit.nodes[other].from_rig * refit.nodes[camera].ray(corner)?;
+                // The focal length may change with the fit and move no pixel.
+                let zoom = refit.nodes[other].focal_px() / rig.nodes[other].focal_px();
+                let ray = (ray.xy() * zoom).push(ray.z);
+                let back = rig.nodes[camera].pixel(&(rig.nodes[other].to_rig * ray));
+                Some(back.map_or(sensor.diagonal_px(), |back| back.distance(corner)))
+            };
+            let worst =
+                |refit| sensor.grid(2).filter_map(|at| moved(refit, at)).fold(0.0, f64::max);
+            median(refits.iter().map(worst))
+        };
+        // Of two cameras, the one that sees more than their overlap is not judged by it alone.
+        let steadier = |group: &Group| {
+            let [a, b] = group.nodes;
+            let [of_a, of_b] = [[a, b], [b, a]].map(wobble);
+            if of_a < of_b { (a, of_a) } else { (b, of_b) }
+        };
+        let all = self.evidence.matched().map(steadier);
+        all.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    }
+
+    /// Frees one kind of term after another, and keeps those that help.
+    fn add_lens_terms(&self, best: &mut Trial, hopeless_px: f64) {
+        let (model, cameras) = (best.rig.model, self.evidence.sensors.len());
+        let lone_pair = self.evidence.groups.len() == 1 && model == Model::Homography;
+        let gain = if lone_pair && cameras == 2 { LONE_PAIR_GAIN } else { TERM_GAIN };
+        let keep_better = |best: &mut Trial, trial: Trial, gain: f64| {
+            if trial.score() * gain < best.score() && trial.is_better_throughout_than(best) {
+                *best = trial;
+            }
+        };
+        let free = |best: &mut Trial, terms: &[usize], sharing| {
+            let (freedom, own) = (best.rig.freedom.with(terms, sharing), sharing == Sharing::Own);
+            if (!own || (2..=MAX_OWN_LENSES).contains(&cameras)) && freedom != best.rig.freedom {
+                let trial = self.trial(Rig { freedom, ..best.rig.clone() });
+                keep_better(best, trial, if own { gain.max(OWN_TERM_GAIN) } else { gain });
+            }
+        };
+        if model == Model::Rotation {
+            free(best, &[FOCAL], Sharing::Own);
+        }
+        if !self.search.distortion {
+            return;
+        }
+        let undistorted_px = best.held_out_px;
+        free(best, &RADIAL[..1], Sharing::Shared);
+        if self.may_be_fisheye(best, undistorted_px) {
+            let fisheye = Freedom { model: LensModel::Fisheye, ..Freedom::NONE };
+            if let Some(trial) = self.started(model, fisheye.with(&[FOCAL], Sharing::Shared)) {
+                keep_better(best, trial, gain);
+            }
+        }
+        if best.held_out_px > hopeless_px {
+            return;
+        }
+        free(best, &RADIAL[..2], Sharing::Shared);
+        if !self.search.thorough {
+            return;
+        }
+        if model == Model::Rotation || best.rig.freedom.has_distortion() {
+            free(best, &CENTER, Sharing::Shared);
+        }
+        if model == Model::Rotation {
+            free(best, &[ASPECT], Sharing::Shared);
+        }
+        if best.rig.freedom.varies(RADIAL[1]) {
+            free(best, &RADIAL, Sharing::Shared);
+        }
+        if best.rig.freedom.has_distortion() {
+            free(best, &CENTER, Sharing::Own);
+            free(best, &RADIAL[..1], Sharing::Own);
+        }
+    }
+
+    /// A fisheye shows as strong barrel distortion, or as an error that k1 could not mend.
+    fn may_be_fisheye(&self, best: &Trial, undistorted_px: f64) -> bool {
+        let mut terms = best.rig.nodes.iter().filter_map(|node| node.terms);
+        let can_turn = matches!(best.rig.model, Model::Rotation | Model::Homography);
+        terms.any(|terms| terms[RADIAL[0]] < -0.07) || (can_turn && undistorted_px > 3.0)
+    }
+
+    fn pick<'t>(&self, trials: &'t [Trial]) -> Option<(&'t Trial, String)> {
+        let best = trials.iter().min_by(|a, b| a.score().total_cmp(&b.score()))?;
+        if self.folds.is_empty() {
+            return Some((best, "there are too few points to test a simpler one".into()));
+        }
+        let chosen = trials.iter().find(|trial| trial.score() <= best.score() * MODEL_GAIN)?;
+        let rotation = trials.iter().find(|trial| trial.rig.model == Model::Rotation);
+        let too_wide =
+            self.evidence.plane.is_none() && !chosen.rig.fits_a_plane(&self.evidence.sensors);
+        let (chosen, why) = match rotation {
+            Some(rotation)
+                if too_wide
+                    && chosen.rig.model != Model::Rotation
+                    && rotation.score() < chosen.score() * WIDE_RIG_ALLOWANCE =>
+            {
+                (rotation, "the rig is too wide for a plane, and this predicts unseen matches")
+            }
+            _ => (chosen, "the simplest that predicts unseen matches about as well as any,"),
+        };
+        let others = trials.iter().filter(|other| other.rig.model != chosen.rig.model);
+        let next = others.min_by(|a, b| a.held_out_px.total_cmp(&b.held_out_px));
+        let next = next.map_or(String::new(), |next| {
+            format!(" ({}: {:.2} px)", next.rig.model.name(), next.held_out_px)
+        });
+        Some((chosen, format!("{why} to {:.2} px{next}", chosen.held_out_px)))
+    }
+}
+
+/// The mean of the smaller four fifths: steadier than a median, and as deaf to false matches.
+fn trimmed_mean(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values.truncate((values.len() * 4).div_ceil(5));
+    values.iter().sum::<f64>() / values.len() as f64
+}

@@ -1,0 +1,196 @@
+//! What is known about a rig.
+
+use nalgebra::{Matrix2, Vector2};
+
+use super::Model;
+use crate::geometry::{Intrinsics, Lens, LensModel, RawPx, WorldMm};
+use crate::size::Size;
+
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Sensor {
+    pub name: String,
+    pub size: Size,
+    /// A lens that was given is never changed.
+    pub lens: Option<Lens>,
+}
+
+impl Sensor {
+    pub fn diagonal_px(&self) -> f64 {
+        (self.size.width as f64).hypot(self.size.height as f64)
+    }
+
+    /// `count` by `count` pixels that reach the frame's edges, row by row.
+    pub fn grid(&self, count: usize) -> impl Iterator<Item = RawPx> + use<> {
+        let Size { width, height } = self.size;
+        let along = move |step: usize, len: usize| (step * (len - 1)) as f64 / (count - 1) as f64;
+        (0..count * count)
+            .map(move |at| RawPx::new(along(at % count, width), along(at / count, height)))
+    }
+
+    pub fn center(&self) -> RawPx {
+        RawPx::new((self.size.width as f64 - 1.0) / 2.0, (self.size.height as f64 - 1.0) / 2.0)
+    }
+
+    /// Whether a position lies on one of the frame's pixels.
+    pub fn contains(&self, pixel: RawPx) -> bool {
+        let center = self.center();
+        (pixel.x - center.x).abs() <= center.x + 0.5 && (pixel.y - center.y).abs() <= center.y + 0.5
+    }
+}
+
+/// One place, as two nodes see it.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::calibrate) struct Observation {
+    pub from: RawPx,
+    pub to: RawPx,
+    pub sigma_px: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(in crate::calibrate) enum Trust {
+    /// Found in the pictures: some may be false, and their sigmas only compare them.
+    Matched,
+    /// Given, with a label for each: none may be ignored.
+    Given(Vec<String>),
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Group {
+    /// The second is always a camera.
+    pub nodes: [usize; 2],
+    pub observations: Vec<Observation>,
+    pub trust: Trust,
+}
+
+impl Group {
+    pub fn is_matched(&self) -> bool {
+        self.trust == Trust::Matched
+    }
+
+    /// Orders matches along their overlap, so that a run of them is a region.
+    pub(super) fn sort_along_overlap(&mut self) {
+        let place = |seen: &Observation| Vector2::new(seen.to.x, seen.to.y);
+        let places = || self.observations.iter().map(place);
+        let mean = places().sum::<Vector2<f64>>() / self.observations.len() as f64;
+        let spread: Matrix2<f64> = places().map(|at| (at - mean) * (at - mean).transpose()).sum();
+        let (sin, cos) = (0.5 * (2.0 * spread.m12).atan2(spread.m11 - spread.m22)).sin_cos();
+        let along = |seen: &Observation| seen.to.x * cos + seen.to.y * sin;
+        self.observations.sort_by(|a, b| along(a).total_cmp(&along(b)));
+    }
+
+    /// At most `count` of the observations, evenly picked.
+    pub fn sample(&self, count: usize) -> impl Iterator<Item = &Observation> {
+        let (all, count) = (self.observations.len(), count.min(self.observations.len()));
+        (0..count).map(move |pick| &self.observations[pick * all / count])
+    }
+}
+
+/// A pixel whose place in the world is known.
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Mark {
+    pub camera: usize,
+    pub pixel: RawPx,
+    pub world: WorldMm,
+    pub label: String,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::calibrate) struct WorldPlane {
+    /// How the plane may lie before the rig.
+    pub model: Model,
+    /// Brings millimetres to the size of rays.
+    pub lens: Lens,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Evidence {
+    pub sensors: Vec<Sensor>,
+    pub plane: Option<WorldPlane>,
+    pub groups: Vec<Group>,
+}
+
+impl Evidence {
+    pub fn plane_node(&self) -> usize {
+        self.sensors.len()
+    }
+
+    pub fn matched(&self) -> impl Iterator<Item = &Group> {
+        self.groups.iter().filter(|group| group.is_matched())
+    }
+
+    pub fn given(&self) -> impl Iterator<Item = &Group> {
+        self.groups.iter().filter(|group| !group.is_matched())
+    }
+
+    pub fn with_groups(&self, groups: impl IntoIterator<Item = Group>) -> Self {
+        let groups = groups.into_iter().collect();
+        Self { sensors: self.sensors.clone(), plane: self.plane, groups }
+    }
+
+    pub fn add_given(&mut self, nodes: [usize; 2], observation: Observation, label: String) {
+        let known = self.groups.iter_mut().find(|it| it.nodes == nodes && !it.is_matched());
+        if let Some(Group { observations, trust: Trust::Given(labels), .. }) = known {
+            observations.push(observation);
+            labels.push(label);
+        } else {
+            let trust = Trust::Given(vec![label]);
+            self.groups.push(Group { nodes, observations: vec![observation], trust });
+        }
+    }
+
+    /// Brings in the world's plane, with all of its marks.
+    pub fn add_plane(&mut self, model: Model, marks: &[Mark], sigma_px: f64) -> crate::Result<()> {
+        let mean = |of: &dyn Fn(WorldMm) -> f64| {
+            marks.iter().map(|mark| of(mark.world)).sum::<f64>() / marks.len() as f64
+        };
+        let center = WorldMm::new(mean(&|at| at.x), mean(&|at| at.y));
+        let unit = 4.0 * mean(&|at| at.distance(center));
+        let lens = Lens::new(Intrinsics::ideal(LensModel::Pinhole, unit, [center.x, center.y]))?;
+        self.plane = Some(WorldPlane { model, lens });
+        for Mark { camera, pixel, world, label } in marks {
+            let seen = Observation { from: RawPx::new(world.x, world.y), to: *pixel, sigma_px };
+            self.add_given([self.plane_node(), *camera], seen, label.clone());
+        }
+        Ok(())
+    }
+
+    /// For each camera, how many overlaps away from `start` it is; `None` if none lead there.
+    pub fn hops_from(&self, start: usize) -> Vec<Option<usize>> {
+        let mut neighbours = vec![Vec::new(); self.sensors.len()];
+        for &Group { nodes: [a, b], .. } in &self.groups {
+            if a != self.plane_node() {
+                neighbours[a].push(b);
+                neighbours[b].push(a);
+            }
+        }
+        let mut hops = vec![None; self.sensors.len()];
+        let mut queue = std::collections::VecDeque::from([(start, 0)]);
+        while let Some((camera, count)) = queue.pop_front() {
+            if hops[camera].is_none() {
+                hops[camera] = Some(count);
+                queue.extend(neighbours[camera].iter().map(|&next| (next, count + 1)));
+            }
+        }
+        hops
+    }
+
+    /// The first of the cameras that lie nearest to all others.
+    pub fn middle_camera(&self) -> usize {
+        let cameras = self.sensors.len();
+        let reach = |&camera: &usize| {
+            self.hops_from(camera).iter().map(|hops| hops.unwrap_or(cameras)).max()
+        };
+        (0..cameras).min_by_key(reach).unwrap_or_default()
+    }
+}
+
+/// Zero if there are no values.
+pub(in crate::calibrate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<_> = values.into_iter().collect();
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1
+}
+
+pub(in crate::calibrate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    quantile(values, 0.5)
+}

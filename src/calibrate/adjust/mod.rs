@@ -1,0 +1,25 @@
+//! One adjustment for the whole rig.
+//!
+//! Every source of evidence yields the same thing: groups of observations between two *nodes*. A
+//! node is a camera or, last of all, the world's plane, which acts as a camera whose pixels are
+//! millimetres. A [`Rig`] gives each node a lens and a pose, and is fitted in raw pixels.
+
+mod choose;
+mod evidence;
+mod linear;
+mod model;
+mod optic;
+mod residual;
+mod rig;
+mod solve;
+mod start;
+#[cfg(test)]
+mod tests;
+
+pub(super) use choose::{Choice, Search, choose};
+pub(super) use evidence::{Evidence, Group, Mark, Observation, Sensor, Trust, median, quantile};
+pub(super) use linear::{RayPair, fit_rays, off_line_share};
+pub(crate) use model::Model;
+pub(super) use rig::Rig;
+pub(super) use solve::{Precision, adjust};
+pub(super) use start::{place_plane, placed_together};

@@ -1,0 +1,124 @@
+//! The unknowns: a lens and a pose for each node.
+
+use nalgebra::{Matrix3, Vector2, Vector3};
+
+use super::optic::{self, FOCAL, Freedom, TERMS};
+use super::{Evidence, Group, Model, Observation, Sensor, median};
+use crate::geometry::{Lens, RawPx};
+
+/// The error of an observation that the rig cannot place at all.
+pub(super) const LOST_PX: f64 = 1e4;
+
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Node {
+    pub lens: Lens,
+    /// Takes this node's rays to the rig's.
+    pub to_rig: Matrix3<f64>,
+    pub from_rig: Matrix3<f64>,
+    /// `None` for a lens that is not estimated.
+    pub(super) terms: Option<[f64; TERMS]>,
+}
+
+impl Node {
+    pub(super) fn new(lens: Lens, terms: Option<[f64; TERMS]>) -> Self {
+        Self { lens, to_rig: Matrix3::identity(), from_rig: Matrix3::identity(), terms }
+    }
+
+    /// `None` if the pose is singular.
+    pub(super) fn set_pose(&mut self, to_rig: Matrix3<f64>) -> Option<()> {
+        self.from_rig = to_rig.try_inverse().filter(|it| it.iter().all(|v| v.is_finite()))?;
+        self.to_rig = to_rig;
+        Some(())
+    }
+
+    pub fn ray(&self, pixel: RawPx) -> Option<Vector3<f64>> {
+        Some(self.to_rig * self.lens.unproject(pixel)?)
+    }
+
+    pub fn pixel(&self, rig_ray: &Vector3<f64>) -> Option<RawPx> {
+        self.lens.project(&(self.from_rig * rig_ray))
+    }
+
+    pub fn focal_px(&self) -> f64 {
+        self.lens.intrinsics().focal_px[0]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::calibrate) struct Rig {
+    pub model: Model,
+    pub freedom: Freedom,
+    /// The camera whose rays are the rig's.
+    pub reference: usize,
+    pub nodes: Vec<Node>,
+}
+
+impl Rig {
+    /// Every node at the origin, and the lenses that are not given at `exp(focal)` half diagonals.
+    pub(super) fn unplaced(
+        evidence: &Evidence,
+        (model, freedom): (Model, Freedom),
+        reference: usize,
+        focal: f64,
+    ) -> Option<Self> {
+        let mut terms = [0.0; TERMS];
+        terms[FOCAL] = focal;
+        let camera = |sensor: &Sensor| match sensor.lens {
+            Some(lens) => Node::new(lens, None),
+            None => Node::new(Lens::IDENTITY, Some(terms)),
+        };
+        let plane = evidence.plane.map(|plane| Node::new(plane.lens, None));
+        let nodes = evidence.sensors.iter().map(camera).chain(plane).collect();
+        let mut rig = Self { model, freedom, reference, nodes };
+        rig.rebuild_lenses(&evidence.sensors)?;
+        Some(rig)
+    }
+
+    /// Brings the lenses up to date with their terms; `None` if one would turn back in its frame.
+    pub(super) fn rebuild_lenses(&mut self, sensors: &[Sensor]) -> Option<()> {
+        // Checking a lens is slow, and like cameras mostly have the same one.
+        let mut last: Option<Lens> = None;
+        for (node, sensor) in self.nodes.iter_mut().zip(sensors) {
+            let Some(terms) = &node.terms else { continue };
+            let wanted = optic::intrinsics(sensor, self.freedom.model, terms);
+            if *node.lens.intrinsics() != wanted {
+                let same = last.filter(|lens| *lens.intrinsics() == wanted);
+                node.lens = same.or_else(|| optic::whole_frame_lens(sensor, wanted))?;
+            }
+            last = Some(node.lens);
+        }
+        Some(())
+    }
+
+    pub fn transfer(&self, [from, to]: [usize; 2], pixel: RawPx) -> Option<RawPx> {
+        self.nodes[to].pixel(&self.nodes[from].ray(pixel)?)
+    }
+
+    /// From where an observation is seen to where the rig puts it.
+    pub fn miss(&self, nodes: [usize; 2], seen: &Observation) -> Option<Vector2<f64>> {
+        self.transfer(nodes, seen.from).map(|at| Vector2::new(at.x - seen.to.x, at.y - seen.to.y))
+    }
+
+    pub fn errors_px(&self, group: &Group) -> impl Iterator<Item = f64> {
+        let error = |seen| self.miss(group.nodes, seen).map_or(LOST_PX, |miss| miss.norm());
+        group.observations.iter().map(error)
+    }
+
+    pub fn median_error_px(&self, group: &Group) -> f64 {
+        median(self.errors_px(group))
+    }
+
+    /// Whether the reference camera's image plane shows every camera whole, and none so
+    /// stretched that it is of no use.
+    pub(super) fn fits_a_plane(&self, sensors: &[Sensor]) -> bool {
+        const MAX_DEPTH_RATIO: f64 = 3.0;
+        self.nodes.iter().zip(sensors).all(|(node, sensor)| {
+            let depth = |corner| {
+                let ray = node.lens.unproject(corner).filter(|ray| ray.z > 0.0);
+                ray.map_or(0.0, |ray| (node.to_rig * ray).z / ray.z)
+            };
+            let depths: Vec<_> = sensor.grid(2).map(depth).collect();
+            depths.iter().all(|near| depths.iter().all(|far| near * MAX_DEPTH_RATIO > *far))
+        })
+    }
+}

@@ -1,0 +1,244 @@
+//! Robust Levenberg-Marquardt on sparse normal equations.
+
+use nalgebra::{DMatrix, DVector};
+use nalgebra_sparse::factorization::CscCholesky;
+use nalgebra_sparse::{CooMatrix, CscMatrix};
+use rayon::prelude::*;
+
+use super::optic::{FOCAL, SPREAD, Sharing, TERMS};
+use super::residual::{Layout, MAX_COLUMNS, Pairing};
+use super::rig::LOST_PX;
+use super::{Evidence, Group, Observation, Rig, median};
+use crate::geometry::RawPx;
+
+/// Neighbouring matches share their errors, so an overlap never counts for more than this many.
+const MAX_INDEPENDENT_MATCHES: f64 = 200.0;
+/// The median length of a miss whose two parts have a sigma of one.
+const MEDIAN_SIGMAS: f64 = 1.177;
+/// Where the losses leave the square, in sigmas.
+const KNEE_SIGMAS: f64 = 2.0;
+/// Matches that agree better than this share of their stated sigma are not believed to.
+const MIN_NOISE: f64 = 0.02;
+const LEAST_DAMPING: f64 = 1e-10;
+
+/// Fits a rig that is already near its place.
+pub(in crate::calibrate) fn adjust(rig: &mut Rig, evidence: &Evidence) {
+    // The noise is judged anew as the fit improves.
+    for _ in 0..3 {
+        if descend(rig, evidence, Start::Near, 12) < 0.02 {
+            break;
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Start {
+    Near,
+    /// An overlap that is far off as a whole is a loop still to be closed, not an outlier.
+    Rough,
+}
+
+/// Takes up to `steps` steps, and gives the share by which the cost fell.
+pub(super) fn descend(rig: &mut Rig, evidence: &Evidence, start: Start, steps: usize) -> f64 {
+    let problem = Problem::new(rig, evidence, start);
+    if problem.layout.len == 0 {
+        return 0.0;
+    }
+    let mut here = problem.normal_equations(rig);
+    let (first_cost, mut damping, mut taken) = (here.cost, 1e-8, 0);
+    while taken < steps && damping < 1e3 {
+        let step = here.factor(damping).map(|factor| -factor.solve(&here.gradient).column(0));
+        let next = step.and_then(|step| problem.layout.stepped(rig, evidence, &step));
+        let tried = next.map(|next| (problem.normal_equations(&next), next));
+        let least_gain = 1e-4 * here.cost + 1e-9;
+        match tried {
+            Some((there, next)) if there.cost < here.cost + least_gain => {
+                let gain = here.cost - there.cost;
+                (here, *rig) = (there, next);
+                if gain < least_gain && damping < 1e-5 {
+                    break;
+                }
+                (damping, taken) = ((damping / 20.0).max(LEAST_DAMPING), taken + 1);
+            }
+            _ => damping *= 30.0,
+        }
+    }
+    1.0 - here.cost / first_cost.max(f64::MIN_POSITIVE)
+}
+
+/// How the observations of one group count.
+struct Weights {
+    sigmas_px: Vec<f64>,
+    knee: f64,
+    share: f64,
+}
+
+struct Problem<'a> {
+    evidence: &'a Evidence,
+    layout: Layout,
+    weights: Vec<Weights>,
+    /// For each node, the values that its lens terms are drawn towards.
+    anchors: Vec<[f64; TERMS]>,
+}
+
+struct NormalEquations {
+    cost: f64,
+    matrix: CscMatrix<f64>,
+    gradient: DVector<f64>,
+}
+
+impl NormalEquations {
+    fn factor(&self, damping: f64) -> Option<CscCholesky<f64>> {
+        let mut matrix = self.matrix.clone();
+        for (_, _, value) in matrix.triplet_iter_mut().filter(|(row, column, _)| row == column) {
+            *value += damping * (*value + 1.0);
+        }
+        CscCholesky::factor(&matrix).ok()
+    }
+}
+
+/// One group's part of the normal equations.
+struct Part {
+    cost: f64,
+    columns: Vec<usize>,
+    /// Only the lower triangle is filled.
+    matrix: Box<[[f64; MAX_COLUMNS]; MAX_COLUMNS]>,
+    gradient: [f64; MAX_COLUMNS],
+}
+
+impl<'a> Problem<'a> {
+    fn new(rig: &Rig, evidence: &'a Evidence, start: Start) -> Self {
+        let layout = Layout::new(rig, evidence);
+        let errors: Vec<Vec<_>> =
+            evidence.groups.par_iter().map(|it| rig.errors_px(it).collect()).collect();
+        let groups = || evidence.groups.iter().zip(&errors);
+        let matched = || groups().filter(|(group, _)| group.is_matched());
+        // What the model cannot explain befalls sharp and blurred matches alike.
+        let shared_px = 0.5 * median(matched().map(|(_, errors)| median(errors.iter().copied())));
+        let sigma = |seen: &Observation| seen.sigma_px.hypot(shared_px);
+        let in_sigmas = |(group, errors): (&Group, &Vec<f64>)| {
+            median(group.observations.iter().zip(errors).map(|(seen, error)| error / sigma(seen)))
+        };
+        let noise = (median(matched().map(in_sigmas)) / MEDIAN_SIGMAS).max(MIN_NOISE);
+        let weigh = |(group, errors): (&Group, &Vec<f64>)| {
+            let observations = group.observations.iter();
+            let (sigmas_px, share): (Vec<_>, _) = match group.is_matched() {
+                true => (
+                    observations.map(|seen| noise * sigma(seen)).collect(),
+                    MAX_INDEPENDENT_MATCHES / errors.len() as f64,
+                ),
+                false => (observations.map(|seen| seen.sigma_px).collect(), 1.0),
+            };
+            let typical = median(errors.iter().zip(&sigmas_px).map(|(error, sigma)| error / sigma));
+            let slack = if start == Start::Rough { typical.max(1.0) } else { 1.0 };
+            Weights { sigmas_px, knee: KNEE_SIGMAS * slack, share: share.min(1.0) }
+        };
+        let weights = groups().map(weigh).collect();
+        let anchors = (0..rig.nodes.len()).map(|node| anchor(rig, evidence, node)).collect();
+        Self { evidence, layout, weights, anchors }
+    }
+
+    fn part(&self, rig: &Rig, group: &Group, weights: &Weights) -> Part {
+        let pairing = Pairing::new(rig, self.evidence, &self.layout, group.nodes);
+        let (mut cost, mut gradient) = (0.0, [0.0; MAX_COLUMNS]);
+        let mut matrix = Box::new([[0.0; MAX_COLUMNS]; MAX_COLUMNS]);
+        let (count, knee, matched) = (pairing.columns.len(), weights.knee, group.is_matched());
+        // Cauchy's loss lets go of a false match; Huber's never lets go of a given point.
+        let loss = |sigmas: f64| match sigmas / knee {
+            far if matched => (knee * knee * (far * far).ln_1p(), (1.0 + far * far).recip()),
+            far if far > 1.0 => (knee * knee * (2.0 * far - 1.0), far.recip()),
+            _ => (sigmas * sigmas, 1.0),
+        };
+        for (seen, sigma) in group.observations.iter().zip(&weights.sigmas_px) {
+            let whiten = sigma.recip();
+            let Some(linearised) = pairing.linearise(seen) else {
+                cost += weights.share * loss(LOST_PX * whiten).0;
+                continue;
+            };
+            let miss = whiten * linearised.miss;
+            let (own_cost, weight) = loss(miss.norm());
+            cost += weights.share * own_cost;
+            let (mut along_x, mut along_y) = ([0.0; MAX_COLUMNS], [0.0; MAX_COLUMNS]);
+            for row in 0..count {
+                let slope = whiten * linearised.slopes[row];
+                (along_x[row], along_y[row]) = (slope.x, slope.y);
+                let weighted = slope * (weights.share * weight);
+                gradient[row] += weighted.dot(&miss);
+                for ((sum, x), y) in matrix[row][..=row].iter_mut().zip(&along_x).zip(&along_y) {
+                    *sum += weighted.x * x + weighted.y * y;
+                }
+            }
+        }
+        Part { cost, columns: pairing.columns, matrix, gradient }
+    }
+
+    fn normal_equations(&self, rig: &Rig) -> NormalEquations {
+        let groups = self.evidence.groups.par_iter().zip(&self.weights);
+        // Summed in order, so that the result does not depend on the threads.
+        let parts: Vec<_> = groups.map(|(group, weights)| self.part(rig, group, weights)).collect();
+        let len = self.layout.len;
+        let (mut cost, mut matrix, mut gradient) =
+            (0.0, CooMatrix::new(len, len), DVector::zeros(len));
+        (0..len).for_each(|column| matrix.push(column, column, 0.0));
+        for part in parts {
+            cost += part.cost;
+            for (i, &row) in part.columns.iter().enumerate() {
+                gradient[row] += part.gradient[i];
+                for (j, &column) in part.columns.iter().enumerate() {
+                    matrix.push(row, column, part.matrix[i.max(j)][i.min(j)]);
+                }
+            }
+        }
+        for ((node, terms), anchor) in rig.nodes.iter().zip(&self.layout.terms).zip(&self.anchors) {
+            let Some(values) = node.terms else { continue };
+            for &(term, column) in terms {
+                let (off, stiffness) = (values[term] - anchor[term], SPREAD[term].powi(-2));
+                cost += stiffness * off * off;
+                gradient[column] += stiffness * off;
+                matrix.push(column, column, stiffness);
+            }
+        }
+        NormalEquations { cost, matrix: CscMatrix::from(&matrix), gradient }
+    }
+}
+
+/// A camera's own terms are drawn towards those of like cameras, and shared ones towards zero.
+fn anchor(rig: &Rig, evidence: &Evidence, node: usize) -> [f64; TERMS] {
+    let Some(own) = rig.nodes[node].terms else { return [0.0; TERMS] };
+    let cameras = rig.nodes.iter().zip(&evidence.sensors);
+    let like = cameras.filter(|(_, sensor)| sensor.size == evidence.sensors[node].size);
+    std::array::from_fn(|term| match rig.freedom.terms[term] {
+        Sharing::Own => median(like.clone().filter_map(|(other, _)| Some(other.terms?[term]))),
+        _ if term == FOCAL => own[term],
+        _ => 0.0,
+    })
+}
+
+/// How well the evidence fixes a fitted rig.
+pub(in crate::calibrate) struct Precision<'a> {
+    rig: &'a Rig,
+    problem: Problem<'a>,
+    factor: CscCholesky<f64>,
+}
+
+impl<'a> Precision<'a> {
+    pub fn new(rig: &'a Rig, evidence: &'a Evidence) -> Option<Self> {
+        let problem = Problem::new(rig, evidence, Start::Near);
+        let factor = problem.normal_equations(rig).factor(1e-14)?;
+        Some(Self { rig, problem, factor })
+    }
+
+    /// The RMS error of where a camera's pixel lands in the node `other`, in that node's units.
+    pub fn error(&self, camera: usize, pixel: RawPx, other: usize) -> Option<f64> {
+        let Problem { evidence, layout, .. } = &self.problem;
+        let pairing = Pairing::new(self.rig, evidence, layout, [camera, other]);
+        let linearised =
+            pairing.linearise(&Observation { from: pixel, to: pixel, sigma_px: 1.0 })?;
+        let mut slopes = DMatrix::zeros(layout.len, 2);
+        for (&column, slope) in pairing.columns.iter().zip(linearised.slopes) {
+            slopes[(column, 0)] += slope.x;
+            slopes[(column, 1)] += slope.y;
+        }
+        Some(slopes.dot(&self.factor.solve(&slopes)).max(0.0).sqrt())
+    }
+}

@@ -1,0 +1,142 @@
+//! The canvas of a fitted rig: its surface, extent and resolution.
+
+mod crop;
+mod plane;
+mod sphere;
+
+use nalgebra::Vector2;
+
+use super::adjust::{Evidence, Model, Rig};
+use super::request::{Request, Resolution, Surface};
+use super::world::PlaneFrame;
+use crate::error::{Result, bail};
+use crate::geometry::{Calibration, Camera, Pose};
+use crate::size::Size;
+
+/// A camera's extent is sampled at this many places along each side.
+const SURVEY: usize = 41;
+/// Unless told otherwise, a canvas has at most this many times the cameras' pixels.
+const MAX_GROWTH: f64 = 4.0;
+
+/// A rectangle of the surface, in the surface's own units.
+#[derive(Clone, Copy, Debug)]
+struct Extent {
+    low: Vector2<f64>,
+    high: Vector2<f64>,
+}
+
+impl Extent {
+    fn around(points: impl IntoIterator<Item = Vector2<f64>>) -> Option<Self> {
+        let extents = points.into_iter().map(|at| Self { low: at, high: at });
+        extents.reduce(|a, b| Self { low: a.low.inf(&b.low), high: a.high.sup(&b.high) })
+    }
+
+    fn span(&self) -> Vector2<f64> {
+        self.high - self.low
+    }
+}
+
+/// Which part of the surface the canvas shows.
+#[derive(Clone, Copy, Debug)]
+struct Window {
+    px_per_unit: f64,
+    /// Where the surface's zero lies on the canvas.
+    zero_px: Vector2<f64>,
+    size: Size,
+}
+
+impl Window {
+    /// Whole pixels apart from zero, so that a camera at its own scale is copied, not resampled.
+    fn covering(extent: Extent, px_per_unit: f64) -> Self {
+        const SLACK_PX: f64 = 0.25;
+        let first = (extent.low * px_per_unit).map(|at| (at - SLACK_PX).ceil());
+        let last = (extent.high * px_per_unit).map(|at| (at + SLACK_PX).floor());
+        let count = (last - first).map(|span| (span + 1.0).max(1.0) as usize);
+        Self { px_per_unit, zero_px: -first, size: Size::new(count.x, count.y) }
+    }
+}
+
+/// A surface with the cameras on it, of which any window can be made a calibration.
+trait Layout {
+    fn extent(&self) -> Extent;
+    /// The cameras' own resolution.
+    fn native_px_per_unit(&self) -> f64;
+    fn mm_per_unit(&self) -> Option<f64>;
+    fn window(&self, extent: Extent, px_per_unit: f64) -> Window;
+    fn calibration(&self, window: Window) -> Result<Calibration>;
+}
+
+pub(super) fn lay_out(
+    request: &Request,
+    rig: &Rig,
+    evidence: &Evidence,
+    frame: &PlaneFrame,
+    warnings: &mut Vec<String>,
+) -> Result<Calibration> {
+    let wishes = &request.canvas;
+    let on_plane =
+        rig.model != Model::Rotation || frame.is_wanted || wishes.surface == Some(Surface::Plane);
+    if wishes.region.is_some() && frame.scale.is_none() {
+        bail!(
+            "--region is in millimetres, and nothing gives a scale; add --points, --distance or a board"
+        );
+    }
+    let layout: Box<dyn Layout> = match on_plane {
+        true => Box::new(plane::OnPlane::new(rig, evidence, frame, wishes.region, warnings)?),
+        false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, warnings)?),
+    };
+    let camera_pixels: usize = evidence.sensors.iter().map(|sensor| sensor.size.area()).sum();
+    let native = layout.native_px_per_unit();
+    let sane = |extent: Extent| {
+        let by_area = (MAX_GROWTH * camera_pixels as f64 / extent.span().product()).sqrt();
+        native.min(by_area)
+    };
+    let mut extent = layout.extent();
+    if wishes.crop {
+        let window = layout.window(extent, sane(extent));
+        let [first, last] = crop::largest_full_rectangle(&layout.calibration(window)?)?;
+        let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
+        if last.x - first.x + 1.0 < window.size.width as f64 {
+            (extent.low.x, extent.high.x) = (on_surface(first).x, on_surface(last).x);
+        }
+        (extent.low.y, extent.high.y) = (on_surface(first).y, on_surface(last).y);
+    }
+    let px_per_unit = match (wishes.resolution, layout.mm_per_unit()) {
+        (None, _) => sane(extent),
+        (Some(Resolution::Scale(scale)), _) => native * scale,
+        (Some(Resolution::Within(size)), _) => {
+            let room = Vector2::new(size.width as f64, size.height as f64).add_scalar(-0.6);
+            room.component_div(&extent.span()).min()
+        }
+        (Some(Resolution::MmPerPx(mm)), Some(mm_per_unit)) => mm_per_unit / mm,
+        (Some(Resolution::MmPerPx(_)), None) => {
+            bail!(
+                "--mm-per-px needs a scale, and nothing gives one; add --points, --distance or a board"
+            )
+        }
+    };
+    if wishes.resolution.is_none() && px_per_unit < 0.9 * native {
+        warnings.push(format!(
+            "at the cameras' own resolution the canvas would be very large, so it has {:.0}% of that; \
+             --scale 1 overrides this",
+            100.0 * px_per_unit / native
+        ));
+    }
+    let window = layout.window(extent, px_per_unit);
+    window
+        .size
+        .checked()
+        .map_err(|error| error.at("the canvas; choose another --scale, --size or --mm-per-px"))?;
+    layout.calibration(window)
+}
+
+/// The cameras, each with a lens only if that says something.
+fn cameras(rig: &Rig, evidence: &Evidence, pose: impl Fn(usize) -> Pose) -> Result<Vec<Camera>> {
+    let estimated = rig.freedom.has_focal() || rig.freedom.has_distortion();
+    let cameras = evidence.sensors.iter().enumerate().map(|(camera, sensor)| {
+        let lens = sensor.lens.or(estimated.then_some(rig.nodes[camera].lens));
+        Camera::new(sensor.name.clone(), sensor.size, lens, pose(camera))
+            .map_err(|error| error.for_camera(&sensor.name))
+    });
+    cameras.collect()
+}

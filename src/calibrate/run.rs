@@ -1,0 +1,128 @@
+//! From pictures and points to a calibration: the order of the work.
+
+use super::adjust::{Choice, Evidence, Model, Rig, Search, Sensor, adjust};
+use super::matching::{CameraPictures, Matcher};
+use super::request::{BoardSearch, Progress, Request};
+use super::{Report, canvas, checks, describe, fit, overlaps, world};
+use crate::error::{Result, bail};
+use crate::geometry::{Calibration, MAX_CAMERAS};
+
+/// Calibrates a rig, or says which camera or point stands in the way and what to try.
+pub(crate) fn calibrate(mut request: Request, progress: Progress) -> Result<(Calibration, Report)> {
+    request.check_options()?;
+    let (sensors, pictures) = take_cameras(&mut request)?;
+    if request.wants_directions() {
+        (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
+    }
+    let mut warnings = Vec::new();
+    let mut evidence = Evidence { sensors, plane: None, groups: Vec::new() };
+    progress("reading marks", 0.0);
+    let source = world::gather(&request, &pictures, &mut evidence, &mut warnings)?;
+    let lone = evidence.sensors.len() == 1;
+    if lone
+        && source.is_none()
+        && !request.world.needs_a_plane()
+        && evidence.sensors[0].lens.is_none()
+    {
+        bail!(
+            "there is nothing to calibrate in one camera; give an input for each camera, or \
+             --points, --rectangle, --distance or --lens"
+        );
+    }
+
+    let lenses: Vec<_> = evidence.sensors.iter().map(|sensor| sensor.lens).collect();
+    let matcher = (!lone && !request.no_features)
+        .then(|| Matcher::new(&pictures, &lenses, &|done| progress("finding features", done)));
+    if let Some(matcher) = &matcher {
+        let links = matcher.links(&|done| progress("finding overlaps", done));
+        evidence
+            .groups
+            .extend(links.iter().map(|link| overlaps::group(link.cameras, &link.matches)));
+    }
+    checks::refuse_twins(&evidence)?;
+    fit::drop_look_alikes(&mut evidence, &mut warnings);
+    checks::refuse_unplaced(&evidence, request.model, matcher.as_ref())?;
+
+    let reference = match &request.reference {
+        Some(name) => {
+            world::camera_named(&evidence.sensors, name).map_err(|e| e.at("--reference"))?
+        }
+        None => evidence.middle_camera(),
+    };
+    let models = request.model.as_ref().map_or(&Model::ALL[..], std::slice::from_ref);
+    let search = Search { models, reference, distortion: !request.no_distortion, thorough: true };
+    let mut choice =
+        place_cameras(&mut evidence, search, matcher.as_ref(), progress, &mut warnings)?;
+    if request.model.is_some() {
+        choice.reason = "as asked".into();
+    }
+
+    let frame = world::settle(&request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
+    let calibration = canvas::lay_out(&request, &choice.rig, &evidence, &frame, &mut warnings)?;
+    let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
+    let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
+    report.warnings = warnings;
+    Ok((calibration, report))
+}
+
+fn take_cameras(request: &mut Request) -> Result<(Vec<Sensor>, Vec<CameraPictures>)> {
+    if !(1..=MAX_CAMERAS).contains(&request.cameras.len()) {
+        bail!("a rig has from 1 to {MAX_CAMERAS} cameras, not {}", request.cameras.len());
+    }
+    let take = |camera: super::CameraInput| {
+        let name = camera.name;
+        let mut sizes = camera.pictures.moments.iter().map(|picture| picture.size());
+        let Some(size) = sizes.next() else { bail!("camera {name:?} gave no picture") };
+        if let Some(other) = sizes.find(|&other| other != size) {
+            bail!("camera {name:?} has pictures of {size} and of {other}; give it one size");
+        }
+        if size.width.min(size.height) < 16 {
+            bail!("camera {name:?}: a picture of {size} is too small to calibrate from");
+        }
+        if let Some((made_for, _)) = camera.lens.filter(|lens| lens.0 != size) {
+            bail!(
+                "camera {name:?}: its pictures are {size}, but its lens is for {made_for}; use \
+                 pictures of that size, or run `rigstitch lens` at this one"
+            );
+        }
+        Ok((Sensor { name, size, lens: camera.lens.map(|lens| lens.1) }, camera.pictures))
+    };
+    std::mem::take(&mut request.cameras).into_iter().map(take).collect()
+}
+
+/// Alternates fitting with searching the pictures near what the fit predicts.
+fn place_cameras(
+    evidence: &mut Evidence,
+    search: Search,
+    matcher: Option<&Matcher>,
+    progress: Progress,
+    warnings: &mut Vec<String>,
+) -> Result<Choice> {
+    let step = |done| progress("adjusting", done);
+    step(0.0);
+    let by_points = fit::by_points_alone(evidence, search);
+    let mut links = evidence.clone();
+    let choice = match matcher {
+        None => fit::best(evidence, search)?,
+        Some(matcher) => {
+            let guide = fit::guide(&mut links, search, warnings)?;
+            step(0.2);
+            *evidence = overlaps::search_again(matcher, &guide, &links);
+            step(0.4);
+            let mut choice = fit::best(evidence, search)?;
+            step(0.8);
+            // Patches that were cut to a poor guide's shape are worth matching again.
+            let error_px =
+                |rig: &Rig| evidence.matched().map(|it| rig.median_error_px(it)).sum::<f64>();
+            if error_px(&choice.rig) < 0.6 * error_px(&guide) {
+                *evidence = overlaps::search_again(matcher, &choice.rig, &links);
+                adjust(&mut choice.rig, evidence);
+            }
+            choice
+        }
+    };
+    step(1.0);
+    let choice = fit::unless_points_object(choice, by_points, evidence, warnings);
+    checks::judge(&choice, evidence, &links, search, warnings)?;
+    Ok(choice)
+}

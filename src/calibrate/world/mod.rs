@@ -1,0 +1,74 @@
+//! Origin and millimetres.
+//!
+//! Control points, a board and a rectangle all become marks on the world's plane, which is one more
+//! node of the adjustment. An origin and distances then only shift and scale that plane.
+
+mod board;
+mod frame;
+mod points;
+mod rectangle;
+
+pub(super) use frame::{PlaneFrame, settle};
+
+use super::adjust::{Evidence, Sensor};
+use super::matching::CameraPictures;
+use super::request::{BoardSearch, Request, Spot};
+use crate::error::{Error, Result, bail};
+
+/// How well a person picks a pixel, along each axis.
+const CLICK_SIGMA_PX: f64 = 0.5;
+
+/// Adds what is known before any fit. If that includes the world's plane, says what it came from.
+pub(super) fn gather(
+    request: &Request,
+    pictures: &[CameraPictures],
+    evidence: &mut Evidence,
+    warnings: &mut Vec<String>,
+) -> Result<Option<String>> {
+    let world = &request.world;
+    // These are used last, but a slip in them should not cost the user the wait.
+    let origin = world.origin.iter().map(|spot| ("--origin", spot));
+    let ends = world.distances.iter().flat_map(|it| &it.ends).map(|spot| ("--distance", spot));
+    let corners = world.rectangle.iter().flat_map(|it| &it.corners).map(|it| ("--rectangle", it));
+    for (flag, spot) in origin.chain(ends).chain(corners) {
+        locate(&evidence.sensors, spot).map_err(|error| error.at(flag))?;
+    }
+    if let Some(source) = points::add(&world.points, request.model, evidence)? {
+        return Ok(Some(source));
+    }
+    let has_scale = world.rectangle.is_some() || !world.distances.is_empty();
+    match &world.board {
+        BoardSearch::This(board) => board::add(Some(board), pictures, evidence, warnings),
+        BoardSearch::Standard if !has_scale => board::add(None, pictures, evidence, warnings),
+        _ => Ok(None),
+    }
+}
+
+pub(super) fn camera_named(sensors: &[Sensor], name: &str) -> Result<usize> {
+    sensors.iter().position(|sensor| sensor.name == name).ok_or_else(|| {
+        let names: Vec<_> = sensors.iter().map(|sensor| format!("{:?}", sensor.name)).collect();
+        Error::invalid(format!("there is no camera {name:?}; the cameras are {}", names.join(", ")))
+    })
+}
+
+/// The camera of a spot that lies within its frame.
+fn locate(sensors: &[Sensor], Spot { camera: name, pixel }: &Spot) -> Result<usize> {
+    let camera = camera_named(sensors, name)?;
+    let sensor = &sensors[camera];
+    if !sensor.contains(*pixel) {
+        bail!(
+            "{},{} lies outside camera {name:?}, which is {}; give raw pixels, x first",
+            pixel.x,
+            pixel.y,
+            sensor.size
+        );
+    }
+    if sensor.lens.is_some_and(|lens| lens.unproject(*pixel).is_none()) {
+        bail!(
+            "{},{} lies outside the field of the lens of camera {name:?}; choose a place nearer the middle",
+            pixel.x,
+            pixel.y
+        );
+    }
+    Ok(camera)
+}

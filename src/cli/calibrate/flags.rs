@@ -1,0 +1,164 @@
+//! The flags for the world and the canvas, and their values.
+
+use std::path::PathBuf;
+
+use crate::calibrate::{
+    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, Rectangle, Resolution, Spot,
+    Surface, WorldRequest,
+};
+use crate::cli::common::{DecimalArg, Failure, parse_size};
+use crate::error::{Error, Result, bail};
+use crate::formats::load_points;
+use crate::geometry::{RawPx, WorldMm};
+use crate::size::Size;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Origin and millimetres")]
+pub struct WorldArgs {
+    /// The world's origin, as a raw pixel of a camera
+    #[arg(long, value_name = "CAM:X,Y", value_parser = spot)]
+    origin: Option<Spot>,
+    /// Two raw pixels, and the millimetres between them; may be repeated
+    #[arg(long, num_args = 3, value_names = ["CAM:X,Y", "CAM:X,Y", "MM"], allow_negative_numbers = true)]
+    distance: Vec<String>,
+    /// Control points: a CSV file of camera,x,y with world_x,world_y or a shared id
+    #[arg(long, value_name = "FILE")]
+    pub points: Option<PathBuf>,
+    #[command(flatten)]
+    decimal: DecimalArg,
+    /// The corners of a rectangle on the plane, in any order
+    #[arg(long, num_args = 4, value_name = "CAM:X,Y", value_parser = spot, action = clap::ArgAction::Set)]
+    rectangle: Vec<Spot>,
+    /// The rectangle's sides in millimetres, such as 297x210
+    #[arg(long, value_name = "WxH", requires = "rectangle", value_parser = sides)]
+    rectangle_size: Option<[f64; 2]>,
+    /// A board on the plane, such as chessboard:9x6:25, or none [default: any that `board` prints]
+    #[arg(long, value_parser = board)]
+    board: Option<BoardSearch>,
+}
+
+impl WorldArgs {
+    pub fn request(&self) -> Result<WorldRequest, Failure> {
+        let distance = |words: &[String]| {
+            Ok(Distance { ends: [spot(&words[0])?, spot(&words[1])?], mm: positive(&words[2])? })
+        };
+        let distances: Result<_> = self.distance.chunks_exact(3).map(distance).collect();
+        let distances = distances.map_err(|error| Failure::Usage(error.at("--distance")))?;
+        let mut points = Vec::new();
+        if let Some(path) = &self.points {
+            points.extend(load_points(path, self.decimal.mark)?.into_iter().map(|row| {
+                ControlPoint {
+                    spot: Spot { camera: row.camera, pixel: row.pixel },
+                    id: row.id,
+                    world: row.world,
+                    label: format!("{}:{}", path.display(), row.line),
+                }
+            }));
+        }
+        let corners = self.rectangle.clone().try_into().ok();
+        Ok(WorldRequest {
+            origin: self.origin.clone(),
+            distances,
+            points,
+            rectangle: corners.map(|corners| Rectangle { corners, size_mm: self.rectangle_size }),
+            board: self.board.clone().unwrap_or_default(),
+        })
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Canvas")]
+pub struct CanvasArgs {
+    /// plane, rectilinear, cylindrical or equirectangular [default: by the rig]
+    #[arg(long, value_name = "NAME", value_parser = surface)]
+    projection: Option<Surface>,
+    /// The resolution, as a multiple of the cameras' own
+    #[arg(long, value_name = "FACTOR", group = "resolution", value_parser = positive)]
+    scale: Option<f64>,
+    /// The largest canvas that fits in this size
+    #[arg(long, value_name = "WxH", group = "resolution", value_parser = parse_size)]
+    size: Option<Size>,
+    /// The width of a canvas pixel on the plane
+    #[arg(long, value_name = "MM", group = "resolution", value_parser = positive)]
+    mm_per_px: Option<f64>,
+    /// The part of the world to show, in millimetres
+    #[arg(long, value_name = "X0,Y0,X1,Y1", allow_hyphen_values = true, value_parser = region)]
+    region: Option<[WorldMm; 2]>,
+    /// Keep only the largest rectangle that has no gap
+    #[arg(long)]
+    crop: bool,
+    /// Do not level the horizon
+    #[arg(long)]
+    no_level: bool,
+}
+
+impl CanvasArgs {
+    pub fn request(&self) -> CanvasRequest {
+        let resolution = self.scale.map(Resolution::Scale).or(self.size.map(Resolution::Within));
+        CanvasRequest {
+            surface: self.projection,
+            resolution: resolution.or(self.mm_per_px.map(Resolution::MmPerPx)),
+            region: self.region,
+            crop: self.crop,
+            no_levelling: self.no_level,
+        }
+    }
+}
+
+pub fn model(text: &str) -> Result<Option<Model>> {
+    match Model::ALL.into_iter().find(|model| model.name() == text) {
+        None if text != "auto" => bail!("use auto, {}", Model::ALL.map(Model::name).join(", ")),
+        model => Ok(model),
+    }
+}
+
+fn surface(text: &str) -> Result<Surface> {
+    Ok(match text {
+        "plane" => Surface::Plane,
+        "rectilinear" => Surface::Rectilinear,
+        "cylindrical" => Surface::Cylindrical,
+        "equirectangular" => Surface::Equirectangular,
+        _ => bail!("use plane, rectilinear, cylindrical or equirectangular"),
+    })
+}
+
+fn board(text: &str) -> Result<BoardSearch> {
+    Ok(if text == "none" { BoardSearch::Off } else { BoardSearch::This(Box::new(text.parse()?)) })
+}
+
+/// Exactly `N` finite numbers.
+pub fn numbers<const N: usize>(text: &str, separators: &[char]) -> Option<[f64; N]> {
+    let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.is_finite());
+    text.split(separators).map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
+}
+
+fn positive(text: &str) -> Result<f64> {
+    match numbers(text, &[]) {
+        Some([value]) if (1e-9..1e12).contains(&value) => Ok(value),
+        _ => bail!("{text:?} is not a number above zero, such as 12.5"),
+    }
+}
+
+fn spot(text: &str) -> Result<Spot> {
+    let spot = text.rsplit_once(':').and_then(|(camera, pixel)| {
+        let [x, y] = numbers(pixel, &[','])?;
+        Some(Spot { camera: camera.to_owned(), pixel: RawPx::new(x, y) })
+    });
+    spot.ok_or_else(|| {
+        Error::invalid(format!("{text:?} is not a camera and a pixel, such as left:120,340.5"))
+    })
+}
+
+fn sides(text: &str) -> Result<[f64; 2]> {
+    let Some((width, height)) = text.split_once(['x', 'X']) else { bail!("write it as 297x210") };
+    Ok([positive(width)?, positive(height)?])
+}
+
+fn region(text: &str) -> Result<[WorldMm; 2]> {
+    match numbers(text, &[',']) {
+        Some([x0, y0, x1, y1]) if x0 != x1 && y0 != y1 => {
+            Ok([WorldMm::new(x0, y0), WorldMm::new(x1, y1)])
+        }
+        _ => bail!("give two opposite corners, such as -100,-100,900,600"),
+    }
+}

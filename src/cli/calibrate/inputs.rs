@@ -1,0 +1,250 @@
+//! The cameras that the command line names: their pictures, lenses and masks.
+
+use std::path::{Component, Path, PathBuf};
+
+use rayon::prelude::*;
+
+use super::flags::numbers;
+use crate::calibrate::CameraInput;
+use crate::calibrate::matching::{CameraPictures, Mask};
+use crate::calibrate::picture::Picture;
+use crate::capture::{SourceAddress, SourceRequest};
+use crate::cli::common::Failure;
+use crate::error::{Result, bail};
+use crate::formats::text::read_text;
+use crate::formats::{RigFile, load_image, load_lens};
+use crate::geometry::{Calibration, Camera, Lens, RawPx};
+use crate::pipeline::{camera_requests, collect_moments};
+use crate::size::Size;
+
+/// Past this many pixels over all cameras and moments, the moments are thinned out.
+const MAX_HELD_PIXELS: usize = 400_000_000;
+
+type KnownLens = Option<(Size, Lens)>;
+
+pub struct Inputs {
+    sources: Vec<(String, SourceRequest)>,
+    /// Where a rig file expects its calibration.
+    pub calibration: Option<PathBuf>,
+}
+
+impl Inputs {
+    pub fn open(paths: &[PathBuf]) -> Result<Self, Failure> {
+        let is_rig =
+            |path: &&PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+        match (paths.iter().find(is_rig), paths.len()) {
+            (Some(path), 1) => {
+                let rig = RigFile::load(path)?;
+                return Ok(Self {
+                    sources: camera_requests(&rig)?,
+                    calibration: Some(rig.calibration),
+                });
+            }
+            (Some(path), _) => {
+                let message = format!(
+                    "{} is a rig file, which names its cameras; give it alone",
+                    path.display()
+                );
+                return Err(Failure::usage(message));
+            }
+            (None, _) => {}
+        }
+        let addresses =
+            paths.iter().map(|path| SourceAddress::from_path(path)).collect::<Result<Vec<_>>>()?;
+        // An address shows no password.
+        let shown: Vec<_> =
+            addresses.iter().map(|address| PathBuf::from(address.to_string())).collect();
+        let requests = addresses.into_iter().map(SourceRequest::new);
+        Ok(Self {
+            sources: camera_names(&shown)?.into_iter().zip(requests).collect(),
+            calibration: None,
+        })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.sources.iter().map(|(name, _)| name.as_str())
+    }
+
+    pub fn lenses(&self, files: &[PathBuf]) -> Result<Vec<KnownLens>, Failure> {
+        let cameras = self.sources.len();
+        Ok(match files {
+            [] => vec![None; cameras],
+            [file] if is_calibration(file) => self.lenses_of_calibration(file)?,
+            [file] => vec![Some(load_lens(file)?); cameras],
+            _ if files.len() == cameras => {
+                files.iter().map(|file| load_lens(file).map(Some)).collect::<Result<_>>()?
+            }
+            _ => {
+                return Err(Failure::usage(format!(
+                    "there are {cameras} cameras, but {} lens files; give one --lens for all, or one for each",
+                    files.len()
+                )));
+            }
+        })
+    }
+
+    /// By name; or in order, if the calibration knows none of the names.
+    fn lenses_of_calibration(&self, file: &Path) -> Result<Vec<KnownLens>> {
+        let calibration = Calibration::load(file)?;
+        let known = calibration.cameras();
+        let named = self.names().map(|name| calibration.camera_index(name).map(|at| &known[at]));
+        let named: Vec<_> = named.collect();
+        let cameras: Vec<&Camera> = if named.len() == known.len()
+            && named.iter().all(Result::is_err)
+        {
+            known.iter().collect()
+        } else {
+            named.into_iter().collect::<Result<_>>().map_err(|error| error.at(file.display()))?
+        };
+        let lenses: Vec<_> =
+            cameras.iter().map(|it| Some((it.size(), *it.stated_lens()?))).collect();
+        if lenses.iter().all(Option::is_none) {
+            bail!("{}: this calibration holds no lenses; leave out --lens", file.display());
+        }
+        Ok(lenses)
+    }
+
+    pub fn cameras(
+        &self,
+        moments: usize,
+        lenses: Vec<KnownLens>,
+        masks: &[String],
+    ) -> Result<Vec<CameraInput>, Failure> {
+        let masks =
+            masks.iter().map(|text| self.split_mask(text)).collect::<Result<Vec<_>, _>>()?;
+        let mut cameras = Vec::new();
+        for ((name, moments), lens) in self.names().zip(self.pictures(moments)?).zip(lenses) {
+            let area = masks.iter().find(|(camera, _)| *camera == name).zip(moments.first());
+            let mask = area.map(|((_, area), picture)| mask(area, picture.size())).transpose();
+            let mask = mask.map_err(|error| error.at("--mask").for_camera(name))?;
+            cameras.push(CameraInput {
+                name: name.to_owned(),
+                pictures: CameraPictures { moments, mask },
+                lens,
+            });
+        }
+        if let Some(twice) =
+            (1..masks.len()).find(|&at| masks[..at].iter().any(|it| it.0 == masks[at].0))
+        {
+            return Err(Failure::usage(format!(
+                "camera {:?} has two masks; give it one",
+                masks[twice].0
+            )));
+        }
+        Ok(cameras)
+    }
+
+    fn split_mask<'a>(&self, text: &'a str) -> Result<(&str, &'a str), Failure> {
+        let split =
+            self.names().find_map(|name| Some((name, text.strip_prefix(name)?.strip_prefix(':')?)));
+        split.ok_or_else(|| {
+            let names: Vec<_> = self.names().collect();
+            Failure::usage(format!(
+                "--mask {text:?} must begin with a camera and a colon; the cameras are {names:?}"
+            ))
+        })
+    }
+
+    /// For each camera, the moments at which every camera has a picture.
+    fn pictures(&self, moments: usize) -> Result<Vec<Vec<Picture>>> {
+        let mut cameras = vec![Vec::new(); self.sources.len()];
+        let (mut seen, mut every) = (0, 1);
+        collect_moments(&self.sources, moments, &mut |frames| {
+            let Some(frames) = frames.iter().map(Option::as_ref).collect::<Option<Vec<_>>>() else {
+                return Ok(());
+            };
+            let pixels: usize = frames.iter().map(|frame| frame.spec().size().area()).sum();
+            if seen % every == 0 {
+                cameras
+                    .par_iter_mut()
+                    .zip(frames)
+                    .for_each(|(held, frame)| held.push(Picture::from_frame(frame)));
+            }
+            seen += 1;
+            if cameras[0].len() > 1 && cameras[0].len() * pixels > MAX_HELD_PIXELS {
+                every *= 2;
+                cameras.iter_mut().for_each(|held| *held = held.drain(..).step_by(2).collect());
+            }
+            Ok(())
+        })?;
+        Ok(cameras)
+    }
+}
+
+pub fn is_calibration(path: &Path) -> bool {
+    read_text(path)
+        .is_ok_and(|text| text.lines().any(|line| line.trim_start().starts_with("[[camera]]")))
+}
+
+fn mask(area: &str, frame: Size) -> Result<Mask> {
+    if let Some([x, y, width, height]) = numbers(area, &[',', 'x']) {
+        if x.min(y) < 0.0
+            || width.min(height) < 1.0
+            || x + width > frame.width as f64
+            || y + height > frame.height as f64
+        {
+            bail!("{area} does not lie within the picture, which is {frame}");
+        }
+        return Ok(Mask::rectangle(RawPx::new(x, y), Size::new(width as usize, height as usize)));
+    }
+    let picture = Picture::from_frame(&load_image(Path::new(area))?.view());
+    if picture.size() != frame {
+        bail!(
+            "{area} is {}, but the camera's pictures are {frame}; give a mask of that size",
+            picture.size()
+        );
+    }
+    Ok(Mask::from_picture(&picture))
+}
+
+/// Each input's stem, with as many of its folders in front as make it unique.
+fn camera_names(paths: &[PathBuf]) -> Result<Vec<String>> {
+    let parts = |path: &PathBuf| {
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+        let bare = if path.is_dir() { path.clone() } else { path.with_extension("") };
+        let plain = bare.components().filter(|part| matches!(part, Component::Normal(_)));
+        let mut parts: Vec<_> =
+            plain.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect();
+        // A pattern is named by its folder.
+        parts.pop_if(|last| last.contains(['*', '?']));
+        (parts, path)
+    };
+    let all: Vec<_> = paths.iter().map(parts).collect();
+    let name = |index: usize| {
+        let (own, path) = &all[index];
+        let others =
+            || all.iter().enumerate().filter(|other| other.0 != index).map(|other| other.1);
+        if others().any(|(_, other)| other == path) {
+            bail!(
+                "{} is given twice, so two cameras would show the same picture; give each camera's own input once",
+                paths[index].display()
+            );
+        }
+        let mut endings = (0..own.len()).rev().map(|first| &own[first..]);
+        Ok(match endings.find(|ending| others().all(|(other, _)| !other.ends_with(ending))) {
+            Some(ending) => ending.join("-"),
+            None => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        })
+    };
+    let names = (0..all.len()).map(name).collect::<Result<Vec<_>>>()?;
+    if let Some(twice) = (1..names.len()).find(|&at| names[..at].contains(&names[at])) {
+        bail!("two cameras would be named {:?}; rename {}", names[twice], paths[twice].display());
+    }
+    Ok(names)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_camera_is_named_by_its_stem_and_as_much_more_as_it_takes() {
+        let names =
+            |paths: &[&str]| camera_names(&paths.iter().map(PathBuf::from).collect::<Vec<_>>());
+        assert_eq!(names(&["a/left.jpg", "b/right.mp4"]).unwrap(), ["left", "right"]);
+        assert_eq!(names(&["a/0.png", "b/0.png", "b/1.png"]).unwrap(), ["a-0", "b-0", "1"]);
+        assert_eq!(names(&["x.png", "x.jpg"]).unwrap(), ["x.png", "x.jpg"]);
+        assert_eq!(names(&["up/*.png", "down/*.png"]).unwrap(), ["up", "down"]);
+        assert!(names(&["x.png", "./x.png"]).unwrap_err().to_string().contains("twice"));
+    }
+}

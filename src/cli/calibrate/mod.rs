@@ -1,0 +1,103 @@
+//! `rigstitch calibrate`: a calibration from what the cameras see.
+
+mod flags;
+mod inputs;
+mod progress;
+
+use std::path::{Path, PathBuf};
+
+use super::common::{Failure, Outcome, print_result};
+use crate::calibrate::{Model, Request, calibrate};
+use crate::formats::atomic::check_writable;
+use flags::{CanvasArgs, WorldArgs};
+use inputs::Inputs;
+use progress::ProgressBar;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// An image, folder or video for each camera, or one rig file
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
+    /// The calibration file [default: calibration.toml, or the rig file's]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// How the cameras differ: auto, translation, similarity, rotation, affine or homography
+    #[arg(long, default_value = "auto", value_parser = flags::model)]
+    // Spelled out, so that clap takes "auto" for a value and the flag not for optional.
+    model: std::option::Option<Model>,
+    /// A lens file, once for all cameras or once for each; or a calibration to take the lenses from
+    #[arg(long, value_name = "FILE")]
+    lens: Vec<PathBuf>,
+    /// Do not estimate lens distortion
+    #[arg(long)]
+    no_distortion: bool,
+    /// Match only within CAM:X,Y,WxH, or where CAM:IMAGE is not black
+    #[arg(long, value_name = "CAM:AREA")]
+    mask: Vec<String>,
+    /// Do not match the pictures; place the cameras by points or a board alone
+    #[arg(long, conflicts_with = "mask")]
+    no_features: bool,
+    /// How many moments of videos, folders and live cameras to use
+    #[arg(long, value_name = "N", default_value_t = 24)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=500))]
+    moments: u16,
+    /// The camera whose view a plane canvas takes [default: the one in the middle]
+    #[arg(long, value_name = "CAM")]
+    reference: Option<String>,
+    #[command(flatten)]
+    world: WorldArgs,
+    #[command(flatten)]
+    canvas: CanvasArgs,
+}
+
+pub fn run(args: &Args, json: bool) -> Outcome {
+    let mut request = Request {
+        cameras: Vec::new(),
+        model: args.model,
+        reference: args.reference.clone(),
+        no_distortion: args.no_distortion,
+        no_features: args.no_features,
+        world: args.world.request()?,
+        canvas: args.canvas.request(),
+    };
+    request.check_options().map_err(Failure::Usage)?;
+    let inputs = Inputs::open(&args.inputs)?;
+    let output = args.output.as_deref().or(inputs.calibration.as_deref());
+    let output = output.unwrap_or(Path::new("calibration.toml"));
+    check_writable(output)?;
+    let lenses = inputs.lenses(&args.lens)?;
+    let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
+    refuse_to_overwrite(output, args.inputs.iter().chain(&args.world.points).chain(lens_files))?;
+
+    let bar = ProgressBar::new();
+    bar.show("reading", 0.0);
+    request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask)?;
+    let (calibration, report) = calibrate(request, &|stage, done| bar.show(stage, done))?;
+    drop(bar);
+    calibration.save(output)?;
+
+    if json {
+        let mut result = serde_json::json!(report);
+        result["output"] = output.to_string_lossy().into();
+        print_result(result)?;
+    } else {
+        print_result(&report)?;
+    }
+    report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    log::info!("wrote {}", output.display());
+    Ok(())
+}
+
+fn refuse_to_overwrite<'a>(
+    output: &Path,
+    mut inputs: impl Iterator<Item = &'a PathBuf>,
+) -> Outcome {
+    let Ok(target) = output.canonicalize() else { return Ok(()) };
+    match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+        Some(input) => Err(Failure::usage(format!(
+            "{} is an input, and would be overwritten; name another file with -o",
+            input.display()
+        ))),
+        None => Ok(()),
+    }
+}

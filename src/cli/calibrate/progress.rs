@@ -1,0 +1,30 @@
+//! A progress bar on standard error, if that is a terminal.
+
+use std::time::Duration;
+
+use indicatif::{ProgressDrawTarget, ProgressFinish, ProgressStyle};
+
+const STEPS: u64 = 1000;
+
+/// Clears itself when dropped.
+pub struct ProgressBar(indicatif::ProgressBar);
+
+impl ProgressBar {
+    pub fn new() -> Self {
+        let bar = indicatif::ProgressBar::new(STEPS).with_finish(ProgressFinish::AndClear);
+        if let Ok(style) = ProgressStyle::with_template("{msg:17} {bar:30} {elapsed}") {
+            bar.set_style(style);
+        }
+        // Quiet means quiet, and a verbose log would tear the bar.
+        if log::max_level() != log::LevelFilter::Info {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
+        bar.enable_steady_tick(Duration::from_millis(200));
+        Self(bar)
+    }
+
+    pub fn show(&self, stage: &'static str, done: f64) {
+        self.0.set_message(stage);
+        self.0.set_position((done * STEPS as f64) as u64);
+    }
+}
