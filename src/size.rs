@@ -27,6 +27,11 @@ impl Size {
         self.width * self.height
     }
 
+    /// Divided by `factor`, rounded up.
+    pub(crate) fn reduced(self, factor: usize) -> Self {
+        Self::new(self.width.div_ceil(factor), self.height.div_ceil(factor))
+    }
+
     /// The least size that holds both.
     pub(crate) fn enclosing(self, other: Self) -> Self {
         Self::new(self.width.max(other.width), self.height.max(other.height))

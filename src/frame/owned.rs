@@ -6,6 +6,7 @@ use memmap2::MmapMut;
 
 use super::{FrameSpec, FrameView, FrameViewMut, MAX_PLANES, Plane, PlaneMut};
 use crate::error::{Error, Result};
+const HUGE_PAGE: usize = 2 << 20;
 
 /// A picture in memory: a camera's frame or a panorama.
 pub struct Frame {
@@ -29,8 +30,10 @@ impl Frame {
     /// A frame of zero bytes, which takes no memory until it is written.
     pub(crate) fn zeroed(spec: FrameSpec) -> Result<Self> {
         spec.size().checked()?;
-        let len = Self::layout(spec).iter().map(|(_, len)| len).sum();
-        let memory = MmapMut::map_anon(len)
+        let len: usize = Self::layout(spec).iter().map(|(_, len)| len).sum();
+        // The kernel aligns a mapping to huge pages only if it is a whole number of them.
+        let mapped = if len >= HUGE_PAGE { len.next_multiple_of(HUGE_PAGE) } else { len };
+        let memory = MmapMut::map_anon(mapped)
             .map_err(|cause| Error::io(format!("no memory for a {spec} frame: {cause}")))?;
         // Tiles walk down the rows, a small page at each step. Without huge pages it is only slower.
         #[cfg(target_os = "linux")]

@@ -148,12 +148,20 @@ impl<'a> FrameViewMut<'a> {
     }
 
     pub(crate) fn fill_black(&mut self) {
-        let format = self.spec.format();
-        for (component, black) in format.components().iter().zip(self.spec.black()) {
-            let step = component.step / format.bytes_per_sample();
-            for row in self.rows_mut(component.plane) {
-                row[component.offset..].iter_mut().step_by(step).for_each(|v| *v = black as u8);
+        let (format, black) = (self.spec.format(), self.spec.black());
+        for plane in 0..format.plane_count() {
+            let mut rows = self.rows_mut(plane);
+            let Some(first) = rows.next() else { continue };
+            for (component, black) in format.components().iter().zip(black) {
+                let step = component.step / format.bytes_per_sample();
+                if component.plane == plane {
+                    first[component.offset..]
+                        .iter_mut()
+                        .step_by(step)
+                        .for_each(|v| *v = black as u8);
+                }
             }
+            rows.for_each(|row| row.copy_from_slice(first));
         }
     }
 }

@@ -18,13 +18,15 @@ pub(super) struct Grid {
     pub channels: Range<usize>,
     /// The channels as planes of bytes: a 16-bit channel is its low byte, then its high byte.
     pub bytes: Vec<Component>,
+    /// Pixels of the camera or the canvas per sample, along x and y.
     pub subsampling: [usize; 2],
     /// A tile's size in this grid's samples.
     pub tile: Size,
 }
 
 impl Grid {
-    pub fn all_of(format: PixelFormat) -> Vec<Self> {
+    /// For frames of `format` that were shrunk by `reduction`.
+    pub fn all_of(format: PixelFormat, reduction: usize) -> Vec<Self> {
         let components = format.components();
         let grid = |channels: Range<usize>| {
             let bytes_of = |component: &Component| {
@@ -36,7 +38,7 @@ impl Grid {
             Self {
                 bytes: components[channels.clone()].iter().flat_map(bytes_of).collect(),
                 channels,
-                subsampling: first.subsampling,
+                subsampling: first.subsampling.map(|pixels| pixels * reduction),
                 tile: first.size(TILE),
             }
         };

@@ -2,6 +2,7 @@
 
 mod exposure;
 mod grid;
+mod input;
 #[allow(unsafe_code)]
 mod kernels;
 mod options;

@@ -1,14 +1,16 @@
 //! The stitcher: a plan, a compensator and the threads that run them.
 
+use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::StitchOptions;
 use super::exposure::Compensator;
+use super::input::Input;
 use super::kernels::Simd;
-use super::plan::Plan;
+use super::plan::{Plan, reduction};
 use super::render::{Job, Worker, render};
 use crate::error::{Error, Result, bail};
-use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, convert, recycle_views};
+use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, recycle_views};
 use crate::geometry::Calibration;
 use crate::size::Size;
 
@@ -42,13 +44,6 @@ impl<T: CameraFrame> CameraFrame for &T {
     }
 }
 
-struct Input {
-    name: String,
-    spec: FrameSpec,
-    /// For a camera whose channels or levels are not the panorama's.
-    converted: Option<Frame>,
-}
-
 /// Turns frame sets into panoramas.
 ///
 /// Making one builds the plan, which takes far longer than a stitch: keep it for the stream.
@@ -75,11 +70,15 @@ impl Stitcher {
         options: &StitchOptions,
     ) -> Result<Self> {
         check_count(calibration.cameras().len(), cameras.len())?;
+        for (camera, frames) in calibration.cameras().iter().zip(cameras) {
+            camera.check_size(frames.size()).map_err(|error| error.for_camera(camera.name()))?;
+        }
         let spec = panorama_spec(cameras, calibration.canvas_size());
         Self::with_panorama(calibration, cameras, spec, options)
     }
 
-    /// As [`Self::new`], for a panorama whose format is already fixed.
+    /// As [`Self::new`], for a panorama whose format is already fixed, and for frames that may
+    /// have been decoded at a half, a quarter or an eighth of their size.
     pub(crate) fn with_panorama(
         calibration: &Calibration,
         cameras: &[FrameSpec],
@@ -97,18 +96,12 @@ impl Stitcher {
         simd: Simd,
     ) -> Result<Self> {
         let mut inputs = Vec::new();
-        for (camera, &frames) in calibration.cameras().iter().zip(cameras) {
-            camera.check_size(frames.size()).map_err(|error| error.for_camera(camera.name()))?;
-            let levels =
-                |spec: FrameSpec| (spec.format().family(), spec.format().bits(), spec.color());
-            let converted = (levels(frames) != levels(spec)).then(|| spec.with_size(frames.size()));
-            let converted = converted.map(Frame::zeroed).transpose()?;
-            inputs.push(Input { name: camera.name().to_owned(), spec: frames, converted });
+        for (index, (camera, &frames)) in calibration.cameras().iter().zip(cameras).enumerate() {
+            let input = Input::new(camera, frames, reduction(calibration, index), spec);
+            inputs.push(input.map_err(|error| error.for_camera(camera.name()))?);
         }
-        let sampled =
-            |input: &Input| input.converted.as_ref().map_or(input.spec, Frame::spec).format();
-        let formats: Vec<_> = inputs.iter().map(sampled).collect();
-        let plan = Plan::new(calibration, &formats, spec.format(), simd);
+        let samplings: Vec<_> = inputs.iter().map(|input| input.sampling).collect();
+        let plan = Plan::new(calibration, &samplings, spec.format(), simd);
         let on_fitting_pool = rayon::current_thread_index().is_some()
             && rayon::current_num_threads() == options.threads;
         let needs_pool = options.threads > 1 && !on_fitting_pool;
@@ -149,32 +142,46 @@ impl Stitcher {
         let mut panorama = panorama.into();
         check_count(self.inputs.len(), frames.len())?;
         check_spec("panorama", self.spec, panorama.spec())?;
-        for (input, frame) in self.inputs.iter_mut().zip(frames) {
+        for (input, frame) in self.inputs.iter().zip(frames) {
             let Some(frame) = frame.pixels() else { continue };
             check_spec("frame", input.spec, frame.spec()).map_err(|e| e.for_camera(&input.name))?;
-            if let Some(converted) = &mut input.converted {
-                convert(&frame, &mut converted.view_mut());
-            }
         }
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
-        views.extend(self.inputs.iter().zip(frames).map(|(input, frame)| {
-            frame.pixels().map(|frame| input.converted.as_ref().map_or(frame, Frame::view))
-        }));
-        self.compensator.update(&self.plan.overlaps, &views);
-        let job = Job {
-            plan: &self.plan,
-            frames: &views,
-            corrections: self.compensator.corrections(),
-            spec: self.spec,
-            simd: self.simd,
-        };
-        let mut run = || render(&job, &mut self.workers, &mut panorama);
-        match &self.pool {
+        views.extend(frames.iter().map(CameraFrame::pixels));
+        let pool = self.pool.take();
+        let run = || self.run(views, &mut panorama);
+        self.spare_views = match &pool {
             Some(pool) => pool.install(run),
             None => run(),
-        }
-        self.spare_views = recycle_views(views);
+        };
+        self.pool = pool;
         Ok(())
+    }
+
+    /// Stitches checked frames, and gives back their vector, emptied.
+    fn run(
+        &mut self,
+        views: Vec<Option<FrameView>>,
+        panorama: &mut FrameViewMut,
+    ) -> Vec<Option<FrameView<'static>>> {
+        let simd = self.simd;
+        let prepare = |(input, view): (&mut Input, &Option<FrameView>)| {
+            view.inspect(|view| input.prepare(simd, view));
+        };
+        if self.workers.len() > 1 && self.inputs.iter().any(|input| input.prepared().is_some()) {
+            self.inputs.par_iter_mut().zip(&views).for_each(prepare);
+        } else {
+            self.inputs.iter_mut().zip(&views).for_each(prepare);
+        }
+        let mut views = views;
+        for (input, view) in self.inputs.iter().zip(&mut views) {
+            *view = view.map(|view| input.prepared().map_or(view, Frame::view));
+        }
+        self.compensator.update(&self.plan.overlaps, &views);
+        let corrections = self.compensator.corrections();
+        let job = Job { plan: &self.plan, frames: &views, corrections, spec: self.spec, simd };
+        render(&job, &mut self.workers, panorama);
+        recycle_views(views)
     }
 
     pub(crate) fn plan_bytes(&self) -> usize {

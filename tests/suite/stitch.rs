@@ -223,3 +223,27 @@ fn every_workload_matches_an_exact_warp_of_real_pictures() {
         );
     }
 }
+
+#[test]
+fn a_much_smaller_canvas_keeps_its_colours_in_place_and_does_not_alias() {
+    let (folder, size) = (tempdir().unwrap(), Size::new(515, 259));
+    let text = "format = 1\n[canvas]\nprojection = 'plane'\nsize = [120, 60]\n[[camera]]\nname = 'a'\n\
+        size = [515, 259]\nhomography = [[0.24, 0, -1], [0, 0.24, -1], [0, 0, 1]]";
+    std::fs::write(folder.path().join("c.toml"), text).unwrap();
+    let calibration = rigstitch::Calibration::load(folder.path().join("c.toml")).unwrap();
+    let smooth =
+        |channel: usize, x: f64, y: f64| [60.0 + x / 4.0, 70.0 + y / 2.0, 190.0 - x / 5.0][channel];
+    let checkered = frame_of(PixelFormat::Rgb8, size, |x, y| {
+        (smooth(x % 3, (x / 3) as f64, y as f64) + [-50.0, 50.0][(x / 3 + y) % 2]).round() as u8
+    });
+    for name in ["rgb8", "bgr8", "nv12", "i420", "yuyv", "uyvy"] {
+        let frame = checkered.convert(name.parse().unwrap()).unwrap();
+        let mut stitcher =
+            Stitcher::new(&calibration, &[frame.spec()], &StitchOptions::default()).unwrap();
+        let panorama = stitcher.stitch(&[frame]).unwrap().convert(PixelFormat::Rgb8).unwrap();
+        for (at, value) in bytes_of(&panorama).into_iter().enumerate() {
+            let [x, y] = [at / 3 % 120, at / 360].map(|canvas| (canvas + 1) as f64 / 0.24);
+            assert!((f64::from(value) - smooth(at % 3, x, y)).abs() < 5.0, "{name} at {x}, {y}");
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! How much brighter one camera is than another, in their overlap.
 
 use crate::frame::{ColorRange, Component, Family, FrameSpec, FrameView};
+use crate::stitch::kernels::prefetch;
 use crate::stitch::plan::{Overlap, Probe};
 
 /// Fewer usable probes than this say nothing.
@@ -40,6 +41,14 @@ impl Meter {
 
     pub fn read(&mut self, probes: &[Probe], frames: [&FrameView; 2]) {
         let channels = frames.map(|frame| &frame.spec().format().components()[..self.channels]);
+        // Each probe misses the cache, so ask for all before waiting for any.
+        for Probe(corners) in probes {
+            for ((frame, channels), [x, y]) in frames.iter().zip(channels).zip(corners) {
+                let plane = frame.planes()[0];
+                let offset = *y as usize * plane.stride + *x as usize * channels[0].step;
+                prefetch(plane.data.as_ptr().addr() + offset);
+            }
+        }
         self.pairs.clear();
         for Probe(corners) in probes {
             let [first, second] =
@@ -54,16 +63,16 @@ impl Meter {
         channels: &[Component],
         [x, y]: [u32; 2],
     ) -> Option<f32> {
-        let (size, x, y) = (frame.spec().size(), x as usize, y as usize);
-        let (right, below) = ((x + 1).min(size.width - 1), (y + 1).min(size.height - 1));
+        let (x, y) = (x as usize, y as usize);
+        let right = (x + 1).min(frame.spec().size().width - 1);
         let (mut sum, mut highest) = (0, 0);
         for channel in channels {
-            for (x, y) in [(x, y), (right, y), (x, below), (right, below)] {
+            for x in [x, right] {
                 let value = frame.sample(channel, x, y);
                 (sum, highest) = (sum + u32::from(value), highest.max(value));
             }
         }
-        (highest < self.clipped).then(|| sum as f32 / (4 * channels.len()) as f32 - self.black)
+        (highest < self.clipped).then(|| sum as f32 / (2 * channels.len()) as f32 - self.black)
     }
 
     fn median(&mut self, of: impl Fn([f32; 2]) -> f32) -> Option<f32> {

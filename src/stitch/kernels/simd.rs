@@ -70,34 +70,3 @@ impl Simd {
         self.0
     }
 }
-
-/// Defines a function that runs the `plain` one of the same name, compiled for each instruction
-/// set. For loops so regular that the compiler vectorises them as well as we would.
-/// NEON is the baseline of 64-bit ARM, and needs no version of its own.
-macro_rules! vectorised {
-    ($(#[$doc:meta])* fn $name:ident $(<$type:ident: $bound:path>)? ($($argument:ident: $kind:ty),* $(,)?)) => {
-        $(#[$doc])*
-        pub fn $name $(<$type: $bound>)? (simd: Simd, $($argument: $kind),*) {
-            #[cfg(target_arch = "x86_64")]
-            #[target_feature(enable = "avx2")]
-            fn avx2 $(<$type: $bound>)? ($($argument: $kind),*) {
-                plain::$name $(::<$type>)? ($($argument),*)
-            }
-            #[cfg(target_arch = "x86_64")]
-            #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi")]
-            fn avx512 $(<$type: $bound>)? ($($argument: $kind),*) {
-                plain::$name $(::<$type>)? ($($argument),*)
-            }
-            match simd.level() {
-                #[cfg(target_arch = "x86_64")]
-                // SAFETY: a `Simd` exists only for what the processor has.
-                super::Level::Avx2 => unsafe { avx2 $(::<$type>)? ($($argument),*) },
-                #[cfg(target_arch = "x86_64")]
-                // SAFETY: as above.
-                super::Level::Avx512 => unsafe { avx512 $(::<$type>)? ($($argument),*) },
-                _ => plain::$name $(::<$type>)? ($($argument),*),
-            }
-        }
-    };
-}
-pub(super) use vectorised;

@@ -5,40 +5,84 @@ mod fit;
 mod part;
 mod probes;
 mod sight;
+mod survey;
 pub(super) mod weights;
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 pub(super) use part::{Part, Staging};
 pub(super) use probes::{Overlap, Probe};
+pub(crate) use survey::reduction;
 
 use super::grid::{Grid, MAX_GRIDS, TILE};
 use super::kernels::Simd;
+use super::kernels::sample::{Block, WindowBlock};
 use crate::frame::PixelFormat;
 use crate::geometry::Calibration;
 use crate::size::Size;
 use coverage::Coverage;
 use sight::{Sight, TileRays};
 
+/// The frames that a plan samples from one camera.
+#[derive(Clone, Copy)]
+pub(super) struct Sampling {
+    /// Of the panorama's family and depth.
+    pub format: PixelFormat,
+    /// The camera's pixels per pixel of the frame, along each axis.
+    pub reduction: usize,
+}
+
 /// One camera's share of a tile.
 pub(super) struct Layer {
     pub camera: usize,
     /// One for each grid.
     pub parts: [Part; MAX_GRIDS],
-    /// One for each grid; empty if the camera fills the tile alone.
-    pub weights: [Box<[u8]>; MAX_GRIDS],
 }
 
 pub(super) struct Tile {
-    /// The canvas column at which it starts.
-    pub left: usize,
-    /// Never empty.
-    pub layers: Box<[Layer]>,
+    /// Its column and row among the canvas's tiles.
+    pub position: [usize; 2],
+    /// Among those of its band; never empty.
+    pub layers: Range<usize>,
+    /// Whether each of its pixels is seen.
+    pub filled: bool,
+}
+
+/// Some rows of tiles, column by column. What they refer to lies in the order in which it is read.
+#[derive(Default)]
+pub(super) struct Band {
+    /// Those that no camera sees are left out.
+    pub tiles: Vec<Tile>,
+    pub layers: Vec<Layer>,
+    pub windowed: Vec<WindowBlock>,
+    pub scattered: Vec<Block>,
+    pub weights: Vec<u8>,
+}
+
+impl Band {
+    fn shrink_to_fit(&mut self) {
+        self.tiles.shrink_to_fit();
+        self.layers.shrink_to_fit();
+        self.windowed.shrink_to_fit();
+        self.scattered.shrink_to_fit();
+        self.weights.shrink_to_fit();
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.tiles[..])
+            + size_of_val(&self.layers[..])
+            + size_of_val(&self.windowed[..])
+            + size_of_val(&self.scattered[..])
+            + self.weights.len()
+    }
 }
 
 pub(super) struct Plan {
-    /// Rows of tiles, from the top. Tiles that no camera sees are left out.
-    pub bands: Vec<Vec<Tile>>,
+    /// From the top.
+    pub bands: Vec<Band>,
+    pub rows_per_band: usize,
     pub overlaps: Vec<Overlap>,
     pub grids: Vec<Grid>,
     /// Each camera's grids.
@@ -46,40 +90,43 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    /// Each camera's format must be of the panorama's family and depth.
     pub fn new(
         calibration: &Calibration,
-        cameras: &[PixelFormat],
+        cameras: &[Sampling],
         panorama: PixelFormat,
         simd: Simd,
     ) -> Self {
         let builder = Builder {
             calibration,
             coverage: Coverage::new(calibration),
-            grids: Grid::all_of(panorama),
-            sources: cameras.iter().map(|&format| Grid::all_of(format)).collect(),
+            grids: Grid::all_of(panorama, 1),
+            sources: cameras
+                .iter()
+                .map(|camera| Grid::all_of(camera.format, camera.reduction))
+                .collect(),
             simd,
         };
         let rows = calibration.canvas_size().height.div_ceil(TILE.height);
-        let (bands, probes): (Vec<_>, Vec<_>) =
-            (0..rows).into_par_iter().map(|row| builder.band(row)).unzip();
+        // One row of tiles uses only part of each cache line of a turned camera. But threads
+        // share the work by bands, so there must be enough of them.
+        let turned = (0..cameras.len()).any(|camera| survey::is_turned(calibration, camera));
+        let rows_per_band = if turned { (rows / 16).clamp(1, 4) } else { 1 };
+        let (bands, probes): (Vec<_>, Vec<_>) = (0..rows)
+            .into_par_iter()
+            .step_by(rows_per_band)
+            .map(|row| builder.band(row..rows.min(row + rows_per_band)))
+            .unzip();
         let overlaps = probes::thin_out(probes.into_iter().flatten());
-        Self { bands, overlaps, grids: builder.grids, sources: builder.sources }
+        Self { bands, rows_per_band, overlaps, grids: builder.grids, sources: builder.sources }
     }
 
     pub fn layers(&self) -> impl Iterator<Item = &Layer> {
-        self.bands.iter().flatten().flat_map(|tile| &tile.layers)
+        self.bands.iter().flat_map(|band| &band.layers)
     }
 
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
-        let layer_bytes = |layer: &Layer| {
-            size_of::<Layer>()
-                + layer.parts.iter().map(Part::heap_bytes).sum::<usize>()
-                + layer.weights.iter().map(|weights| weights.len()).sum::<usize>()
-        };
-        self.bands.iter().map(|band| size_of_val(&band[..])).sum::<usize>()
-            + self.layers().map(layer_bytes).sum::<usize>()
+        self.bands.iter().map(Band::bytes).sum::<usize>()
             + self.overlaps.iter().map(|overlap| size_of_val(&overlap.probes[..])).sum::<usize>()
     }
 }
@@ -93,47 +140,52 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn band(&self, row: usize) -> (Vec<Tile>, Vec<Overlap>) {
+    fn band(&self, rows: Range<usize>) -> (Band, Vec<Overlap>) {
         let (canvas, cameras) = (self.calibration.canvas(), self.calibration.cameras());
-        let (mut tiles, mut overlaps) = (Vec::new(), Vec::new());
-        for column in 0..canvas.size.width.div_ceil(TILE.width) {
+        let (mut band, mut overlaps) = (Band::default(), Vec::new());
+        let columns = 0..canvas.size.width.div_ceil(TILE.width);
+        for (column, row) in columns.flat_map(|column| rows.clone().map(move |row| (column, row))) {
             let candidates = self.coverage.candidates(column, row);
             if candidates.is_empty() {
                 continue;
             }
-            let left = column * TILE.width;
-            let rays = TileRays::new(canvas, left, row * TILE.height);
+            let rays = TileRays::new(canvas, column * TILE.width, row * TILE.height);
             let sights: Vec<_> =
                 candidates.iter().filter_map(|&index| rays.sight(index, &cameras[index])).collect();
             if !sights.is_empty() {
-                overlaps.extend(probes::pick(&sights, cameras));
-                tiles.push(Tile { left, layers: self.layers(&sights, rays.on_canvas) });
+                overlaps.extend(probes::pick(&sights, cameras, &self.sources));
+                self.add_tile(&mut band, [column, row], &sights, rays.on_canvas);
             }
         }
-        tiles.shrink_to_fit();
-        (tiles, overlaps)
+        band.shrink_to_fit();
+        (band, overlaps)
     }
 
-    fn layers(&self, sights: &[Sight], on_canvas: Size) -> Box<[Layer]> {
-        let alone = matches!(sights, [only] if only.seen_count() == on_canvas.area());
-        let blank = |sight: &Sight| Layer {
-            camera: sight.camera,
-            parts: Default::default(),
-            weights: Default::default(),
-        };
-        let mut layers: Box<[Layer]> = sights.iter().map(blank).collect();
+    fn add_tile(&self, band: &mut Band, position: [usize; 2], sights: &[Sight], on_canvas: Size) {
+        let filled = sights.iter().any(|sight| sight.seen_count() == on_canvas.area())
+            || (0..TILE.area()).filter(|&at| sights.iter().any(|sight| sight.sees(at))).count()
+                == on_canvas.area();
+        let blank = |sight: &Sight| Layer { camera: sight.camera, parts: Default::default() };
+        let mut layers: Vec<_> = sights.iter().map(blank).collect();
         for (index, grid) in self.grids.iter().enumerate() {
             let source = |sight: &Sight| &self.sources[sight.camera][index];
             let sights: Vec<_> = sights.iter().map(|sight| sight.on(grid, source(sight))).collect();
             for (layer, sight) in layers.iter_mut().zip(&sights) {
-                layer.parts[index] = Part::new(sight, self.simd);
+                layer.parts[index] = Part::new(sight, self.simd, band);
             }
-            if !alone {
+            if sights.len() > 1 || !filled {
                 for (layer, weights) in layers.iter_mut().zip(weights::feather(&sights)) {
-                    layer.weights[index] = weights;
+                    layer.parts[index].weights =
+                        band.weights.len()..band.weights.len() + weights.len();
+                    band.weights.extend(weights);
                 }
             }
         }
-        layers
+        band.tiles.push(Tile {
+            position,
+            layers: band.layers.len()..band.layers.len() + layers.len(),
+            filled,
+        });
+        band.layers.extend(layers);
     }
 }

@@ -1,5 +1,8 @@
 //! Parts: how one grid of one tile is sampled from one camera.
 
+use std::ops::Range;
+
+use super::Band;
 use super::fit::{self, Fitted};
 use super::sight::Sight;
 use crate::size::Size;
@@ -7,7 +10,7 @@ use crate::stitch::kernels::Simd;
 use crate::stitch::kernels::sample::{Block, FRACTION_BITS, Line, WindowBlock};
 
 /// A patch larger than this many samples is not worth copying for the few that are used.
-const MAX_PATCH_SAMPLES: usize = 1 << 17;
+const MAX_PATCH_SAMPLES: usize = 1 << 16;
 /// Room, in fixed point, for the rounding of a window's step and of x.
 const MARGIN: i32 = 32;
 
@@ -30,13 +33,16 @@ pub(in crate::stitch) struct Part {
     pub staging: Staging,
     /// How far into the staged rectangle the blocks load.
     pub reach: Size,
-    pub windowed: Box<[WindowBlock]>,
-    pub scattered: Box<[Block]>,
+    /// Its blocks, among those of its band.
+    pub windowed: Range<usize>,
+    pub scattered: Range<usize>,
+    /// Among those of its band; empty if the camera fills the tile alone.
+    pub weights: Range<usize>,
 }
 
 impl Part {
     /// All that shapes the result is decided here without regard to `simd`.
-    pub(super) fn new(sight: &Sight, simd: Simd) -> Self {
+    pub(super) fn new(sight: &Sight, simd: Simd, band: &mut Band) -> Self {
         let fitted = fit::blocks(sight);
         let [(left, right), (top, bottom)] = [0, 1].map(|axis| pixel_bounds(&fitted, axis));
         let size = Size::new((right - left + 1) as usize, (bottom - top + 1) as usize);
@@ -47,7 +53,8 @@ impl Part {
         } else {
             Staging::Upright
         };
-        let (mut windowed, mut scattered) = (Vec::new(), Vec::new());
+        let Band { windowed, scattered, .. } = band;
+        let (first_windowed, first_scattered) = (windowed.len(), scattered.len());
         for Fitted { place, lines: [x, y] } in fitted {
             let from = |corner: i32| {
                 move |line: Line| Line { start: line.start - (corner << FRACTION_BITS), ..line }
@@ -62,20 +69,19 @@ impl Part {
                 None => scattered.push(block),
             }
         }
-        let reaches =
-            windowed.iter().map(WindowBlock::reach).chain(scattered.iter().map(Block::reach));
+        let reaches = windowed[first_windowed..]
+            .iter()
+            .map(WindowBlock::reach)
+            .chain(scattered[first_scattered..].iter().map(Block::reach));
         Self {
             corner: [left as isize, top as isize],
             size,
             staging,
             reach: reaches.fold(Size::default(), Size::enclosing),
-            windowed: windowed.into(),
-            scattered: scattered.into(),
+            windowed: first_windowed..windowed.len(),
+            scattered: first_scattered..scattered.len(),
+            weights: 0..0,
         }
-    }
-
-    pub(super) fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.windowed) + size_of_val(&*self.scattered)
     }
 }
 

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use super::sight::Sight;
 use crate::geometry::Camera;
+use crate::stitch::grid::Grid;
 
 const PROBES_PER_TILE: usize = 32;
 const PROBES_PER_OVERLAP: usize = 400;
 /// In a deep stack of cameras, each is compared with this many others.
 const PARTNERS: usize = 6;
 
-/// One place in two cameras: in each, the top-left of the 2x2 pixels around it.
+/// One place in two cameras: in each, the left of the two pixels beside it.
 #[derive(Clone, Copy)]
 pub(in crate::stitch) struct Probe(pub [[u32; 2]; 2]);
 
@@ -20,7 +21,7 @@ pub(in crate::stitch) struct Overlap {
 }
 
 /// Probes for each pair of cameras that share pixels of one tile.
-pub(super) fn pick(sights: &[Sight], cameras: &[Camera]) -> Vec<Overlap> {
+pub(super) fn pick(sights: &[Sight], cameras: &[Camera], sources: &[Vec<Grid>]) -> Vec<Overlap> {
     let mut overlaps = Vec::new();
     for (index, first) in sights.iter().enumerate() {
         for second in sights[index + 1..].iter().take(PARTNERS) {
@@ -28,10 +29,11 @@ pub(super) fn pick(sights: &[Sight], cameras: &[Camera]) -> Vec<Overlap> {
                 (0..first.claims.len()).filter(|&at| first.sees(at) && second.sees(at)).collect();
             let probe = |at: usize| {
                 Probe([first, second].map(|sight| {
-                    let size = cameras[sight.camera].size();
-                    [(0, size.width), (1, size.height)].map(|(axis, len)| {
-                        (sight.positions[axis][at] as usize).min(len.saturating_sub(2)) as u32
-                    })
+                    let reduction = sources[sight.camera][0].subsampling[0];
+                    let size = cameras[sight.camera].size().reduced(reduction);
+                    let [x, y] =
+                        sight.positions.each_ref().map(|axis| (axis[at] + 0.5) / reduction as f64);
+                    [((x - 0.5) as usize).min(size.width.saturating_sub(2)) as u32, y as u32]
                 }))
             };
             let wanted = (shared.len() * PROBES_PER_TILE).div_ceil(first.claims.len());

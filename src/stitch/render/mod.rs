@@ -17,9 +17,6 @@ use crate::frame::{FrameSpec, FrameView, FrameViewMut, PlaneMut};
 use tile::TileMixer;
 use write::TileWriter;
 
-/// A panorama smaller than this stays in the cache for its readers.
-const STREAM_FROM_BYTES: usize = 2 << 20;
-
 /// What every tile of one frame set reads.
 pub(super) struct Job<'a> {
     pub plan: &'a Plan,
@@ -41,21 +38,35 @@ impl Worker {
     }
 
     fn render_band(&mut self, job: &Job, row: usize, planes: &mut [PlaneMut; 3], store: &Store) {
-        let (tiles, top) = (&job.plan.bands[row], row * TILE.height);
-        for (index, tile) in tiles.iter().enumerate() {
-            let next = tiles.get(index + 1).or_else(|| job.plan.bands.get(row + 1)?.first());
+        let band = &job.plan.bands[row];
+        for (index, tile) in band.tiles.iter().enumerate() {
+            let below =
+                || job.plan.bands.get(row + 1).and_then(|band| Some((band, band.tiles.first()?)));
+            if let Some((band, next)) =
+                band.tiles.get(index + 1).map(|next| (band, next)).or_else(below)
+            {
+                self.mixer.read_ahead(job, band, next);
+            }
             let channels = match job.spec.format().bytes_per_sample() {
-                1 => self.mixer.mix::<u8>(job, tile, next),
-                _ => self.mixer.mix::<u16>(job, tile, next),
+                1 => self.mixer.mix::<u8>(job, band, tile),
+                _ => self.mixer.mix::<u16>(job, band, tile),
             };
-            self.writer.write(job.simd, channels, [tile.left, top], planes, store);
+            self.writer.write(
+                job.simd,
+                channels,
+                tile.position,
+                job.plan.rows_per_band,
+                planes,
+                store,
+            );
         }
     }
 }
 
 /// Renders all bands. With several workers it runs on the current rayon pool.
 pub(super) fn render(job: &Job, workers: &mut [Worker], panorama: &mut FrameViewMut) {
-    let band_rows = |plane| job.spec.with_size(TILE).plane_size(plane).height;
+    let band_rows =
+        |plane| job.spec.with_size(TILE).plane_size(plane).height * job.plan.rows_per_band;
     let mut plane = 0;
     let mut planes = panorama.planes_mut().map(|PlaneMut { data, stride }| {
         let band_bytes = stride.saturating_mul(band_rows(plane)).max(1);
@@ -66,7 +77,7 @@ pub(super) fn render(job: &Job, workers: &mut [Worker], panorama: &mut FrameView
         .map(|row| (row, planes.each_mut().map(|bands| bands.next().unwrap_or_default())));
     let bands = Mutex::new(bands);
     let work = |worker: &mut Worker| {
-        let store = Store::new(job.simd, job.spec.packed_len() >= STREAM_FROM_BYTES);
+        let store = Store::new(job.simd);
         let next_band = || bands.lock().next();
         while let Some((row, mut planes)) = next_band() {
             worker.render_band(job, row, &mut planes, &store);

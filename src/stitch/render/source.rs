@@ -6,9 +6,9 @@ use super::buffer::Buffer;
 use crate::frame::{Component, FrameView, Plane, PlaneMut};
 use crate::size::Size;
 use crate::stitch::grid::Grid;
-use crate::stitch::kernels::sample::{self, Patch, Samples};
-use crate::stitch::kernels::{Simd, prefetch, transpose, unpack};
-use crate::stitch::plan::{Part, Plan, Staging};
+use crate::stitch::kernels::sample::{self, Block, Patch, Samples, WindowBlock};
+use crate::stitch::kernels::{ReadAhead, Simd, transpose, unpack};
+use crate::stitch::plan::{Band, Part, Plan, Staging};
 
 /// A part, and the frame that it reads.
 #[derive(Clone, Copy)]
@@ -16,7 +16,7 @@ pub(super) struct Source<'a> {
     pub part: &'a Part,
     pub frame: &'a FrameView<'a>,
     pub grid: &'a Grid,
-    pub weights: &'a [u8],
+    pub band: &'a Band,
 }
 
 impl<'a> Source<'a> {
@@ -30,6 +30,33 @@ impl<'a> Source<'a> {
                 clamped(start)..clamped(start + len as isize - 1) + 1
             },
         )
+    }
+
+    pub fn weights(&self) -> &'a [u8] {
+        &self.band.weights[self.part.weights.clone()]
+    }
+
+    fn windowed(&self) -> &'a [WindowBlock] {
+        &self.band.windowed[self.part.windowed.clone()]
+    }
+
+    fn scattered(&self) -> &'a [Block] {
+        &self.band.scattered[self.part.scattered.clone()]
+    }
+
+    /// Notes what sampling it will read, but for the planes before `first_plane`.
+    pub fn note_reads(&self, first_plane: usize, ahead: &mut ReadAhead) {
+        ahead.note(self.windowed());
+        ahead.note(self.scattered());
+        let [columns, rows] = self.in_frame();
+        let mut next_plane = first_plane;
+        for bytes in &self.grid.bytes {
+            if bytes.plane >= next_plane && self.part.staging != Staging::Sparse {
+                let Plane { data, stride } = self.plane_from(bytes, columns.start, rows.start);
+                ahead.note_rows(data, columns.len() * bytes.step, stride, rows.len());
+                next_plane = bytes.plane + 1;
+            }
+        }
     }
 
     /// The frame's bytes from the sample at `x`, `y` onwards.
@@ -80,49 +107,6 @@ impl<'a> Source<'a> {
     }
 }
 
-/// Prefetches the next source a little at a time, so that waiting hides behind sampling.
-struct ReadAhead<'a> {
-    /// What is left of each distinct plane.
-    planes: [Plane<'a>; 2],
-    row_bytes: usize,
-    rows: Range<usize>,
-    rows_per_step: usize,
-}
-
-impl<'a> ReadAhead<'a> {
-    fn new(next: Option<Source<'a>>, steps: usize) -> Self {
-        let Some(next) = next.filter(|next| next.part.staging != Staging::Sparse) else {
-            return Self { planes: Default::default(), row_bytes: 0, rows: 0..0, rows_per_step: 0 };
-        };
-        prefetch(&next.part.windowed);
-        prefetch(&next.part.scattered);
-        let [columns, rows] = next.in_frame();
-        let (first, last) = (&next.grid.bytes[0], &next.grid.bytes[next.grid.bytes.len() - 1]);
-        let plane = |bytes| next.plane_from(bytes, columns.start, rows.start);
-        Self {
-            planes: [
-                plane(first),
-                if last.plane == first.plane { Plane::default() } else { plane(last) },
-            ],
-            row_bytes: columns.len() * first.step,
-            rows: 0..rows.len(),
-            rows_per_step: rows.len().div_ceil(steps.max(1)),
-        }
-    }
-
-    fn step(&mut self) {
-        for row in self.rows.by_ref().take(self.rows_per_step) {
-            for plane in &self.planes {
-                if let Some(bytes) =
-                    plane.data.get(row * plane.stride..row * plane.stride + self.row_bytes)
-                {
-                    prefetch(bytes);
-                }
-            }
-        }
-    }
-}
-
 /// The stride and length of a scratch plane that is written over `size` and read over `reach`.
 fn scratch_layout(size: Size, reach: Size) -> (usize, usize) {
     let stride = (size.width + unpack::RUN).next_multiple_of(unpack::RUN);
@@ -158,27 +142,22 @@ impl Sampler {
         Self { unpacked, turned }
     }
 
-    /// Samples the `N` byte planes of `source`, and prefetches those of `next`.
+    /// Samples the `N` byte planes of `source`, and prefetches some of `ahead`.
     pub fn sample<const N: usize>(
         &mut self,
         simd: Simd,
         source: Source,
-        next: Option<Source>,
+        ahead: &mut ReadAhead,
         out: &mut Samples<N>,
     ) {
-        let part = source.part;
-        let mut ahead = ReadAhead::new(next, part.windowed.len() + part.scattered.len());
-        if part.staging == Staging::Sparse {
+        if source.part.staging == Staging::Sparse {
             return sample_sparse(source, out);
         }
-        prefetch(source.weights);
         let patch = self.stage(simd, source);
-        for block in &part.windowed {
-            ahead.step();
-            sample::windowed(block, &patch, out);
+        for block in source.windowed() {
+            sample::windowed(block, &patch, out, ahead);
         }
-        for block in &part.scattered {
-            ahead.step();
+        for block in source.scattered() {
             sample::scattered(simd, block, &patch, out);
         }
     }
@@ -212,7 +191,7 @@ impl Sampler {
 fn sample_sparse<const N: usize>(source: Source, out: &mut Samples<N>) {
     let frame = source.grid.samples(source.frame.spec().size());
     let [left, top] = source.part.corner;
-    for block in &source.part.scattered {
+    for block in source.scattered() {
         sample::plain::sample(block, out, |plane, x, y| {
             let x = (left + x as isize).clamp(0, frame.width as isize - 1) as usize;
             let y = (top + y as isize).clamp(0, frame.height as isize - 1) as usize;

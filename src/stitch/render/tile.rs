@@ -3,20 +3,74 @@
 use super::Job;
 use super::buffer::Buffer;
 use super::source::{Sampler, Source};
-use crate::frame::Family;
-use crate::stitch::grid::{Grid, TILE};
-use crate::stitch::kernels::mix::{self, Depth};
+use crate::stitch::grid::TILE;
+use crate::stitch::kernels::ReadAhead;
+use crate::stitch::kernels::mix::{self, Depth, Sampled};
 use crate::stitch::kernels::sample::Samples;
 use crate::stitch::plan::weights::Sharing;
-use crate::stitch::plan::{Layer, Plan, Tile};
+use crate::stitch::plan::{Band, Layer, Plan, Tile};
 
 /// The period, in pixels, of the stripes drawn where only absent cameras see. It divides a tile.
 const STRIPE_PERIOD: usize = 32;
 
+/// One grid of one tile.
+struct Piece<'a> {
+    job: &'a Job<'a>,
+    band: &'a Band,
+    layers: &'a [Layer],
+    grid: usize,
+}
+
+impl<'a> Piece<'a> {
+    fn all_of(job: &'a Job, band: &'a Band, tile: &Tile) -> impl Iterator<Item = Self> {
+        let layers = &band.layers[tile.layers.clone()];
+        (0..job.plan.grids.len()).map(move |grid| Self { job, band, layers, grid })
+    }
+
+    /// The layers whose cameras are present, as each one's camera and source.
+    fn sources(&self) -> impl Iterator<Item = (usize, Source<'a>)> {
+        self.layers.iter().filter_map(|&Layer { camera, ref parts }| {
+            let (frame, grid) =
+                (self.job.frames[camera].as_ref()?, &self.job.plan.sources[camera][self.grid]);
+            Some((camera, Source { part: &parts[self.grid], frame, grid, band: self.band }))
+        })
+    }
+
+    fn is_complete(&self) -> bool {
+        self.layers.iter().all(|layer| self.job.frames[layer.camera].is_some())
+    }
+
+    fn channels(&self) -> std::ops::Range<usize> {
+        self.job.plan.grids[self.grid].channels.clone()
+    }
+
+    fn samples(&self) -> usize {
+        self.job.plan.grids[self.grid].tile.area()
+    }
+
+    /// One channel of a camera that has been sampled into `planes`.
+    fn sampled<'b, D: Depth>(
+        &self,
+        planes: &'b [Buffer; 3],
+        camera: usize,
+        channel: usize,
+    ) -> Sampled<'b> {
+        let first = channel - self.channels().start;
+        Sampled {
+            values: planes[first + usize::from(D::WIDE)].values(self.samples()),
+            low_values: planes[first].values(self.samples()),
+            correction: self.job.corrections[camera][channel],
+        }
+    }
+}
+
 pub(super) struct TileMixer {
     sampler: Sampler,
-    samples: [Buffer; 3],
-    sums: [Buffer; 3],
+    ahead: ReadAhead,
+    /// The byte planes of two cameras.
+    samples: [[Buffer; 3]; 2],
+    /// For each channel; zero between tiles.
+    sums: [[Buffer; 2]; 3],
     channels: [Buffer; 3],
     /// The weights of a tile that lacks a camera.
     sharing: Sharing,
@@ -25,114 +79,119 @@ pub(super) struct TileMixer {
 
 impl TileMixer {
     pub fn new(plan: &Plan) -> Self {
-        let planes = |bytes: usize| std::array::from_fn(|_| Buffer::new(bytes * TILE.area()));
+        fn planes<const N: usize>() -> [Buffer; N] {
+            std::array::from_fn(|_| Buffer::new(size_of::<u16>() * TILE.area()))
+        }
         Self {
             sampler: Sampler::new(plan),
-            samples: planes(2),
-            sums: planes(4),
-            channels: planes(2),
+            ahead: ReadAhead::default(),
+            samples: [planes(), planes()],
+            sums: [planes(), planes(), planes()],
+            channels: planes(),
             sharing: Sharing::new(TILE.area()),
             weights: Buffer::new(TILE.area()),
         }
     }
 
-    /// The tile's finished channels. The tile after it is prefetched.
-    pub fn mix<D: Depth>(&mut self, job: &Job, tile: &Tile, next: Option<&Tile>) -> &[Buffer; 3] {
-        for (index, grid) in job.plan.grids.iter().enumerate() {
-            let source = |layer| source(job, layer, index);
-            let after = next.and_then(|tile| tile.layers.iter().find_map(source));
-            let complete = tile.layers.iter().all(|layer| job.frames[layer.camera].is_some());
-            match &tile.layers[..] {
-                [only] if complete && only.weights[index].is_empty() => {
-                    if let Some(source) = source(only) {
-                        self.sample(job, grid, source, after);
-                        self.correct::<D>(job, grid, only.camera);
-                    }
+    /// Has the next mix prefetch what `tile` reads.
+    pub fn read_ahead(&mut self, job: &Job, band: &Band, tile: &Tile) {
+        self.ahead.flush();
+        self.ahead.note(&band.layers[tile.layers.end..band.layers.len().min(tile.layers.end + 3)]);
+        for piece in Piece::all_of(job, band, tile) {
+            for (index, (_, source)) in piece.sources().enumerate() {
+                // Chroma that is packed with luma has come with it.
+                source.note_reads(piece.grid, &mut self.ahead);
+                if !(tile.filled && piece.layers.len() == 2 && index == 1) {
+                    self.ahead.note(source.weights());
                 }
-                layers => self.blend::<D>(job, index, layers, after, complete),
+            }
+        }
+    }
+
+    /// The tile's finished channels.
+    pub fn mix<D: Depth>(&mut self, job: &Job, band: &Band, tile: &Tile) -> &[Buffer; 3] {
+        for piece in Piece::all_of(job, band, tile) {
+            if tile.filled && piece.layers.len() <= 2 && piece.is_complete() {
+                self.mix_in_one_pass::<D>(&piece);
+            } else {
+                self.mix_by_sums::<D>(&piece);
             }
         }
         &self.channels
     }
 
-    /// Leaves one plane of 16-bit values per channel in `self.samples`.
-    fn sample(&mut self, job: &Job, grid: &Grid, source: Source, next: Option<Source>) {
-        let (stride, simd) = (grid.tile.width, job.simd);
-        let [a, b, c] = self.samples.each_mut().map(|plane| plane.values_mut(grid.tile.area()));
-        let sampler = &mut self.sampler;
-        match grid.bytes.len() {
-            1 => sampler.sample(simd, source, next, &mut Samples { planes: [a], stride }),
-            2 => sampler.sample(simd, source, next, &mut Samples { planes: [a, b], stride }),
-            _ => sampler.sample(simd, source, next, &mut Samples { planes: [a, b, c], stride }),
-        }
-        if grid.bytes.len() > grid.channels.len() {
-            mix::join_bytes(simd, a, b);
+    /// Fills one of the two sets of sample planes.
+    fn sample(&mut self, piece: &Piece, source: Source, set: usize) {
+        let (stride, simd) = (piece.job.plan.grids[piece.grid].tile.width, piece.job.simd);
+        let [a, b, c] = self.samples[set].each_mut().map(|plane| plane.values_mut(piece.samples()));
+        let (sampler, ahead) = (&mut self.sampler, &mut self.ahead);
+        match source.grid.bytes.len() {
+            1 => sampler.sample(simd, source, ahead, &mut Samples { planes: [a], stride }),
+            2 => sampler.sample(simd, source, ahead, &mut Samples { planes: [a, b], stride }),
+            _ => sampler.sample(simd, source, ahead, &mut Samples { planes: [a, b, c], stride }),
         }
     }
 
-    fn correct<D: Depth>(&mut self, job: &Job, grid: &Grid, camera: usize) {
-        let count = grid.tile.area();
-        for (channel, samples) in grid.channels.clone().zip(&self.samples) {
-            let out = self.channels[channel].values_mut::<D>(count);
-            mix::correct(job.simd, samples.values(count), job.corrections[camera][channel], out);
+    /// For nearly all tiles: those that one or two cameras fill.
+    fn mix_in_one_pass<D: Depth>(&mut self, piece: &Piece) {
+        for (set, (_, source)) in piece.sources().enumerate() {
+            self.sample(piece, source, set);
+        }
+        let weights = &piece.band.weights[piece.layers[0].parts[piece.grid].weights.clone()];
+        for channel in piece.channels() {
+            let sampled = |set: usize| {
+                piece.sampled::<D>(&self.samples[set], piece.layers[set].camera, channel)
+            };
+            let out = self.channels[channel].values_mut::<D>(piece.samples());
+            match piece.layers.len() {
+                1 => mix::correct(piece.job.simd, sampled(0), out),
+                _ => mix::blend_two(piece.job.simd, [sampled(0), sampled(1)], weights, out),
+            }
         }
     }
 
-    /// Unless the layers are `complete`, those present take over the weight of the others.
-    fn blend<D: Depth>(
-        &mut self,
-        job: &Job,
-        grid_index: usize,
-        layers: &[Layer],
-        after: Option<Source>,
-        complete: bool,
-    ) {
-        let (grid, black) = (&job.plan.grids[grid_index], job.spec.black());
-        let count = grid.tile.area();
-        let present = || {
-            layers.iter().filter_map(|layer| Some((layer.camera, source(job, layer, grid_index)?)))
-        };
+    /// For any tile. The cameras that are present take over the weight of those that are not.
+    fn mix_by_sums<D: Depth>(&mut self, piece: &Piece) {
+        let (simd, black, count) = (piece.job.simd, piece.job.spec.black(), piece.samples());
+        let complete = piece.is_complete();
         if !complete {
-            self.sharing.start(present().map(|(_, source)| source.weights));
+            self.sharing.start(piece.sources().map(|(_, source)| source.weights()));
         }
-        let mut sources = present().peekable();
-        let mut started = false;
-        while let Some((camera, source)) = sources.next() {
-            self.sample(job, grid, source, sources.peek().map(|(_, next)| *next).or(after));
+        for (camera, source) in piece.sources() {
+            self.sample(piece, source, 0);
             let weights = if complete {
-                source.weights
+                source.weights()
             } else {
-                self.sharing.next(source.weights, self.weights.values_mut(count));
+                self.sharing.next(source.weights(), self.weights.values_mut(count));
                 self.weights.values(count)
             };
-            let add = if started { mix::add_to_sums::<D> } else { mix::start_sums::<D> };
-            for ((channel, samples), sums) in
-                grid.channels.clone().zip(&self.samples).zip(&mut self.sums)
-            {
-                let (samples, correction) =
-                    (samples.values(count), job.corrections[camera][channel]);
-                add(job.simd, samples, correction, weights, black[channel], sums.values_mut(count));
-            }
-            started = true;
-        }
-        for (channel, sums) in grid.channels.clone().zip(&self.sums) {
-            let out = self.channels[channel].values_mut::<D>(count);
-            if started {
-                mix::finish_sums(job.simd, sums.values(count), black[channel], out);
-            } else {
-                out.fill(D::from_level(black[channel]));
+            for channel in piece.channels() {
+                let sampled = piece.sampled::<D>(&self.samples[0], camera, channel);
+                let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(count));
+                mix::add_to_sums::<D>(simd, sampled, weights, black[channel], sums);
             }
         }
-        if !complete && (grid_index == 0 || job.spec.format().family() != Family::Yuv) {
-            self.mark_unserved::<D>(job, layers);
+        for channel in piece.channels() {
+            let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(count));
+            mix::finish_sums::<D>(
+                simd,
+                sums,
+                black[channel],
+                self.channels[channel].values_mut(count),
+            );
+        }
+        if !complete && piece.grid == 0 {
+            self.mark_unserved::<D>(piece);
         }
     }
 
     /// Draws gray stripes where only absent cameras see, so that nobody takes it for a dark scene.
-    fn mark_unserved<D: Depth>(&mut self, job: &Job, layers: &[Layer]) {
-        let gray = D::from_level(job.spec.black()[0] + job.spec.format().max_value() / 4);
-        let seen = |at: usize| layers.iter().any(|layer| layer.weights[0].get(at) != Some(&0));
-        for channel in job.plan.grids[0].channels.clone() {
+    fn mark_unserved<D: Depth>(&mut self, piece: &Piece) {
+        let spec = piece.job.spec;
+        let gray = D::from_level(spec.black()[0] + spec.format().max_value() / 4);
+        let weights = |layer: &Layer| &piece.band.weights[layer.parts[0].weights.clone()];
+        let seen = |at: usize| piece.layers.iter().any(|layer| weights(layer).get(at) != Some(&0));
+        for channel in piece.channels() {
             for (at, value) in self.channels[channel].values_mut(TILE.area()).iter_mut().enumerate()
             {
                 let on_stripe =
@@ -143,14 +202,4 @@ impl TileMixer {
             }
         }
     }
-}
-
-/// One grid of a layer, if its camera is present.
-fn source<'a>(job: &Job<'a>, layer: &'a Layer, grid: usize) -> Option<Source<'a>> {
-    Some(Source {
-        part: &layer.parts[grid],
-        frame: job.frames[layer.camera].as_ref()?,
-        grid: &job.plan.sources[layer.camera][grid],
-        weights: &layer.weights[grid],
-    })
 }

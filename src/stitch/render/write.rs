@@ -5,7 +5,7 @@ use crate::frame::{FrameSpec, MAX_PLANES, PixelFormat, Plane, PlaneMut};
 use crate::size::Size;
 use crate::stitch::grid::TILE;
 use crate::stitch::kernels::Simd;
-use crate::stitch::kernels::mix::{interleave_three, interleave_two};
+use crate::stitch::kernels::interleave::interleave;
 use crate::stitch::kernels::store::Store;
 
 pub(super) struct TileWriter {
@@ -27,19 +27,20 @@ impl TileWriter {
         }
     }
 
-    /// Writes the tile whose top-left canvas pixel is `corner` into the `band` that holds it.
+    /// Writes the tile at `column` and `row` into the `band` that holds it.
     pub fn write(
         &mut self,
         simd: Simd,
         channels: &[Buffer; 3],
-        corner: [usize; 2],
+        [column, row]: [usize; 2],
+        rows_per_band: usize,
         band: &mut [PlaneMut; MAX_PLANES],
         store: &Store,
     ) {
         for (plane, target) in band.iter_mut().enumerate().take(self.format.plane_count()) {
             let (panorama, tile) = self.planes[plane];
-            let left = corner[0] / TILE.width * tile.width;
-            let top = corner[1] / TILE.height * tile.height;
+            let (left, top) = (column * tile.width, row * tile.height);
+            let start = row % rows_per_band * tile.height * target.stride + left;
             let size = Size::new(
                 tile.width.min(panorama.width - left),
                 tile.height.min(panorama.height - top),
@@ -48,7 +49,7 @@ impl TileWriter {
             store.rows(
                 from,
                 size,
-                PlaneMut { data: &mut target.data[left..], stride: target.stride },
+                PlaneMut { data: &mut target.data[start..], stride: target.stride },
             );
         }
     }
@@ -58,15 +59,15 @@ impl TileWriter {
         let [first, second, third] = channels.each_ref().map(|channel| channel.values(TILE.area()));
         let packed = self.packed.values_mut(len);
         match (self.format, plane) {
-            (PixelFormat::Nv12, 1) => interleave_two(simd, second, third, packed),
-            (PixelFormat::Rgb8, _) => interleave_three(simd, first, second, third, packed),
-            (PixelFormat::Bgr8, _) => interleave_three(simd, third, second, first, packed),
+            (PixelFormat::Nv12, 1) => interleave(simd, [second, third], packed),
+            (PixelFormat::Rgb8, _) => interleave(simd, [first, second, third], packed),
+            (PixelFormat::Bgr8, _) => interleave(simd, [third, second, first], packed),
             (PixelFormat::Yuyv | PixelFormat::Uyvy, _) => {
                 let chroma = self.chroma.values_mut(TILE.area());
-                interleave_two(simd, second, third, chroma);
+                interleave(simd, [second, third], chroma);
                 match self.format {
-                    PixelFormat::Yuyv => interleave_two(simd, first, chroma, packed),
-                    _ => interleave_two(simd, chroma, first, packed),
+                    PixelFormat::Yuyv => interleave(simd, [first, chroma], packed),
+                    _ => interleave(simd, [chroma, first], packed),
                 }
             }
             _ => return channels[plane].values(len),

@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::kernels::Simd;
 use super::kernels::guarded::Guarded;
-use super::plan::{Plan, Staging};
+use super::plan::{Plan, Sampling, Staging, reduction};
 use super::{Exposure, StitchOptions, Stitcher, panorama_spec};
 use crate::frame::{Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat, Plane, PlaneMut};
 use crate::geometry::{Calibration, CanvasPx};
@@ -94,10 +94,15 @@ fn the_random_rigs_take_every_path() {
     let (mut stagings, mut windowed, mut scattered, mut deepest) = (Vec::new(), 0, 0, 0);
     for seed in 0..60 {
         let rig = rigs::any(&mut Rng::with_seed(seed));
-        let formats = vec![PixelFormat::Gray8; rig.cameras().len()];
+        let sampling =
+            |camera| Sampling { format: PixelFormat::Gray8, reduction: reduction(&rig, camera) };
+        let formats: Vec<_> = (0..rig.cameras().len()).map(sampling).collect();
         let plan = Plan::new(&rig, &formats, PixelFormat::Gray8, simd);
-        deepest =
-            plan.bands.iter().flatten().fold(deepest, |most, tile| most.max(tile.layers.len()));
+        deepest = plan
+            .bands
+            .iter()
+            .flat_map(|band| &band.tiles)
+            .fold(deepest, |most, tile| most.max(tile.layers.len()));
         for part in plan.layers().map(|layer| &layer.parts[0]) {
             stagings.push(part.staging);
             (windowed, scattered) =
@@ -118,6 +123,9 @@ fn each_pixel_is_sampled_where_the_geometry_says_and_no_other() {
         let rig = rigs::with_cameras(&mut Rng::with_seed(seed), 1);
         let (camera, specs) = (&rig.cameras()[0], specs(&rig, || PixelFormat::Gray16));
         let mut stitcher = Stitcher::new(&rig, &specs, &StitchOptions::default()).unwrap();
+        // A shrunk frame's ramp is flat along its rim.
+        let reduction = reduction(&rig, 0) as f64;
+        let rim = if reduction > 1.0 { 2.0 * reduction } else { 0.0 };
         for axis in 0..2 {
             let mut frame = Frame::new(specs[0]).unwrap();
             for (y, row) in frame.view_mut().rows_mut(0).enumerate() {
@@ -133,8 +141,11 @@ fn each_pixel_is_sampled_where_the_geometry_says_and_no_other() {
                         .filter(|&raw| camera.contains(raw))
                         .map_or(-1.0, |raw| [raw.x, raw.y][axis]);
                     let got = f64::from(u16::from_le_bytes(value)) / SCALE - 1.0;
+                    let last = [camera.size().width, camera.size().height][axis] as f64 - 1.0;
+                    let in_rim =
+                        rim > 0.0 && want >= 0.0 && got >= 0.0 && want.min(last - want) < rim;
                     assert!(
-                        (got - want).abs() < 0.05,
+                        (got - want).abs() < if in_rim { rim } else { 0.05 * reduction },
                         "seed {seed} at {x}, {y}: {got}, not {want}"
                     );
                 }

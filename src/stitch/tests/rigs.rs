@@ -58,9 +58,11 @@ fn camera(random: &mut Rng, index: usize, canvas: &Canvas) -> Camera {
     let turn = f64::from(random.u8(..4)) * FRAC_PI_2 + within(random, wobble);
     let pose = if canvas.projection == Projection::Plane {
         let zoom = within(random, 1.0).powi(3) * 3.5;
-        let mirror = Vector2::new(if random.u8(..6) == 0 { -1.0 } else { 1.0 }, 1.0);
+        let mirror = random.choice([-1.0, 1.0, 1.0, 1.0]).unwrap();
+        let squash = random.choice([0.05, 0.4, 1.0, 1.0, 1.0, 1.0]).unwrap();
+        let stretch = Vector2::new(mirror, squash);
         let mut placed =
-            Matrix3::new_rotation(turn).append_nonuniform_scaling(&(mirror * zoom.exp()));
+            Matrix3::new_rotation(turn).append_nonuniform_scaling(&(stretch * zoom.exp()));
         let tilt = random.choice([0.0, 1e-4, 4e-3]).unwrap();
         (placed[(2, 0)], placed[(2, 1)]) = (within(random, tilt), within(random, tilt));
         let target =

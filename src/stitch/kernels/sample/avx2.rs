@@ -2,8 +2,10 @@
 
 use std::arch::x86_64::*;
 
-use super::vector::{self, Gather, Vector, intrinsics};
+use super::vector::{self, Gather, Vector};
 use super::{Block, Patch, Samples, WindowBlock};
+use crate::stitch::kernels::lanes::{Lanes, intrinsics};
+use crate::stitch::kernels::prefetch::Trail;
 
 /// # Safety
 /// See [`vector::windowed`].
@@ -12,9 +14,10 @@ pub(super) unsafe fn windowed<const N: usize>(
     block: &WindowBlock,
     patch: &Patch<N>,
     out: &mut Samples<N>,
+    ahead: [Trail; 2],
 ) {
     // SAFETY: the caller's promises are the same.
-    unsafe { vector::windowed::<__m256i, N>(block, patch, out) }
+    unsafe { vector::windowed::<__m256i, N>(block, patch, out, ahead) }
 }
 
 /// # Safety
@@ -30,35 +33,28 @@ pub(super) unsafe fn scattered<const N: usize>(
 }
 
 impl Vector for __m256i {
-    const LANES: usize = 16;
     const WINDOWS: usize = 2;
     type Mask = Self;
     /// Negated, because a signed byte holds -128 but not 128.
     type Shares = Self;
 
     intrinsics! {
-        fn splat(value: u16) -> Self { _mm256_set1_epi16(value as i16) }
         fn per_window(values: [u16; 2]) -> Self {
             _mm256_setr_m128i(_mm_set1_epi16(values[0] as i16), _mm_set1_epi16(values[1] as i16))
         }
-        fn load(from: *const u16) -> Self { _mm256_loadu_si256(from.cast()) }
-        fn store(self, to: *mut u16) { _mm256_storeu_si256(to.cast(), self) }
-        fn add(self, other: Self) -> Self { _mm256_add_epi16(self, other) }
-        fn sub(self, other: Self) -> Self { _mm256_sub_epi16(self, other) }
-        fn and(self, other: Self) -> Self { _mm256_and_si256(self, other) }
-        fn fraction_to_top(self) -> Self { _mm256_slli_epi16::<6>(self) }
         fn fraction_from_top(self) -> Self { _mm256_srai_epi16::<6>(self) }
         fn greater(self, other: Self) -> Self { _mm256_cmpgt_epi16(self, other) }
         fn select(mask: Self, set: Self, clear: Self) -> Self {
             _mm256_blendv_epi8(clear, set, mask)
         }
         fn pair_indices(self) -> Self {
-            let left = _mm256_srli_epi16::<10>(self);
-            _mm256_mullo_epi16(left, Self::splat(0x0101)).add(Self::splat(0x0100))
+            let high_bytes = _mm_setr_epi8(1, 1, 3, 3, 5, 5, 7, 7, 9, 9, 11, 11, 13, 13, 15, 15);
+            let left = _mm256_shuffle_epi8(self.shift_right(2), _mm256_broadcastsi128_si256(high_bytes));
+            left.add(Self::splat(0x0100))
         }
         fn shares(self) -> Self {
-            let right = _mm256_srli_epi16::<3>(self).and(Self::splat(127));
-            _mm256_mullo_epi16(right, Self::splat(0xFF01)).add(Self::splat(128))
+            let right = self.shift_right(3).and(Self::splat(127));
+            right.mul(Self::splat(0xFF01)).add(Self::splat(128))
         }
         fn shuffle_pairs(rows: [*const u8; 2], indices: Self) -> Self {
             _mm256_shuffle_epi8(_mm256_loadu2_m128i(rows[1].cast(), rows[0].cast()), indices)

@@ -2,8 +2,10 @@
 
 use std::arch::x86_64::*;
 
-use super::vector::{self, Vector, intrinsics};
+use super::vector::{self, Vector};
 use super::{Patch, Samples, WindowBlock};
+use crate::stitch::kernels::lanes::{Lanes, intrinsics};
+use crate::stitch::kernels::prefetch::Trail;
 
 /// # Safety
 /// See [`vector::windowed`].
@@ -12,27 +14,20 @@ pub(super) unsafe fn windowed<const N: usize>(
     block: &WindowBlock,
     patch: &Patch<N>,
     out: &mut Samples<N>,
+    ahead: [Trail; 2],
 ) {
     // SAFETY: the caller's promises are the same.
-    unsafe { vector::windowed::<__m512i, N>(block, patch, out) }
+    unsafe { vector::windowed::<__m512i, N>(block, patch, out, ahead) }
 }
 
 impl Vector for __m512i {
-    const LANES: usize = 32;
     const WINDOWS: usize = 1;
     type Mask = __mmask32;
     /// Negated, because a signed byte holds -128 but not 128.
     type Shares = Self;
 
     intrinsics! {
-        fn splat(value: u16) -> Self { _mm512_set1_epi16(value as i16) }
         fn per_window(values: [u16; 2]) -> Self { Self::splat(values[0]) }
-        fn load(from: *const u16) -> Self { _mm512_loadu_si512(from.cast()) }
-        fn store(self, to: *mut u16) { _mm512_storeu_si512(to.cast(), self) }
-        fn add(self, other: Self) -> Self { _mm512_add_epi16(self, other) }
-        fn sub(self, other: Self) -> Self { _mm512_sub_epi16(self, other) }
-        fn and(self, other: Self) -> Self { _mm512_and_si512(self, other) }
-        fn fraction_to_top(self) -> Self { _mm512_slli_epi16::<6>(self) }
         fn fraction_from_top(self) -> Self { _mm512_srai_epi16::<6>(self) }
         fn greater(self, other: Self) -> __mmask32 { _mm512_cmpgt_epi16_mask(self, other) }
         fn select(mask: __mmask32, set: Self, clear: Self) -> Self {
@@ -44,8 +39,10 @@ impl Vector for __m512i {
             _mm512_add_epi8(_mm512_multishift_epi64_epi8(bit_offsets, self), Self::splat(0x0100))
         }
         fn shares(self) -> Self {
-            let right = _mm512_srli_epi16::<3>(self).and(Self::splat(127));
-            _mm512_mullo_epi16(right, Self::splat(0xFF01)).add(Self::splat(128))
+            // Bits 3 to 9 in both bytes: the low one gains a sign bit, the high one is negated.
+            let right = _mm512_multishift_epi64_epi8(_mm512_set1_epi64(0x3333_2323_1313_0303), self);
+            let right = _mm512_ternarylogic_epi32::<0xEA>(right, Self::splat(0x7F7F), Self::splat(0x80));
+            _mm512_mask_sub_epi8(right, 0xAAAA_AAAA_AAAA_AAAA, _mm512_setzero_si512(), right)
         }
         fn shuffle_pairs(rows: [*const u8; 2], indices: Self) -> Self {
             _mm512_permutexvar_epi8(indices, _mm512_loadu_si512(rows[0].cast()))

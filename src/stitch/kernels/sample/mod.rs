@@ -13,7 +13,7 @@ mod vector;
 
 pub use block::{Block, FRACTION_BITS, LANES, Line, Place, WindowBlock};
 
-use super::{Level, Simd, holds};
+use super::{Level, ReadAhead, Simd, holds};
 use crate::size::Size;
 
 /// Planes of bytes with one stride: the part of a frame that a tile reads.
@@ -63,19 +63,26 @@ pub fn scattered<const N: usize>(
     }
 }
 
-/// Samples a block whose lanes lie close together.
-pub fn windowed<const N: usize>(block: &WindowBlock, patch: &Patch<N>, out: &mut Samples<N>) {
+/// Samples a block whose lanes lie close together, and prefetches some of `ahead` meanwhile.
+#[inline]
+pub fn windowed<const N: usize>(
+    block: &WindowBlock,
+    patch: &Patch<N>,
+    out: &mut Samples<N>,
+    ahead: &mut ReadAhead,
+) {
     assert!(patch.holds(block.reach()) && out.holds(block.place));
+    let ahead = [(); 2].map(|()| ahead.take(block.place.height.into()));
     match block.simd.level() {
         Level::Scalar => unreachable!("no windows are made for the plain kernel"),
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the processor has AVX-512, and the bounds were checked above.
-        Level::Avx512 if block.wide => unsafe { avx512::windowed(block, patch, out) },
+        Level::Avx512 if block.wide => unsafe { avx512::windowed(block, patch, out, ahead) },
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the processor has AVX2, and the bounds were checked above.
-        Level::Avx2 | Level::Avx512 => unsafe { avx2::windowed(block, patch, out) },
+        Level::Avx2 | Level::Avx512 => unsafe { avx2::windowed(block, patch, out, ahead) },
         #[cfg(target_arch = "aarch64")]
         // SAFETY: the processor has NEON, and the bounds were checked above.
-        Level::Neon => unsafe { neon::windowed(block, patch, out) },
+        Level::Neon => unsafe { neon::windowed(block, patch, out, ahead) },
     }
 }

@@ -2,8 +2,10 @@
 
 use std::arch::aarch64::*;
 
-use super::vector::{self, Gather, Vector, intrinsics};
+use super::vector::{self, Gather, Vector};
 use super::{Block, Patch, Samples, WindowBlock};
+use crate::stitch::kernels::lanes::{Lanes, intrinsics};
+use crate::stitch::kernels::prefetch::Trail;
 
 /// # Safety
 /// See [`vector::windowed`].
@@ -12,9 +14,10 @@ pub(super) unsafe fn windowed<const N: usize>(
     block: &WindowBlock,
     patch: &Patch<N>,
     out: &mut Samples<N>,
+    ahead: [Trail; 2],
 ) {
     // SAFETY: the caller's promises are the same.
-    unsafe { vector::windowed::<uint16x8_t, N>(block, patch, out) }
+    unsafe { vector::windowed::<uint16x8_t, N>(block, patch, out, ahead) }
 }
 
 /// # Safety
@@ -37,7 +40,6 @@ fn along_row(pairs: uint16x8_t, [of_pair, of_right]: [uint16x8_t; 2]) -> uint16x
 }
 
 impl Vector for uint16x8_t {
-    const LANES: usize = 8;
     const WINDOWS: usize = 1;
     type Mask = Self;
     /// The left pixel's share, which multiplies the whole pair, and the right pixel's share less
@@ -45,14 +47,7 @@ impl Vector for uint16x8_t {
     type Shares = [Self; 2];
 
     intrinsics! {
-        fn splat(value: u16) -> Self { vdupq_n_u16(value) }
         fn per_window(values: [u16; 2]) -> Self { Self::splat(values[0]) }
-        fn load(from: *const u16) -> Self { vld1q_u16(from) }
-        fn store(self, to: *mut u16) { vst1q_u16(to, self) }
-        fn add(self, other: Self) -> Self { vaddq_u16(self, other) }
-        fn sub(self, other: Self) -> Self { vsubq_u16(self, other) }
-        fn and(self, other: Self) -> Self { vandq_u16(self, other) }
-        fn fraction_to_top(self) -> Self { vshlq_n_u16::<6>(self) }
         fn fraction_from_top(self) -> Self {
             vreinterpretq_u16_s16(vshrq_n_s16::<6>(vreinterpretq_s16_u16(self)))
         }

@@ -2,34 +2,25 @@
 
 use super::block::{NARROW_LANES, Window};
 use super::{Block, FRACTION_BITS, LANES, Patch, Place, Samples, WindowBlock};
+use crate::stitch::kernels::lanes::Lanes;
+use crate::stitch::kernels::prefetch::Trail;
 
 const FRACTION: u16 = (1 << FRACTION_BITS) - 1;
 
-/// A register of 16-bit lanes. Arithmetic wraps.
+/// What sampling needs beyond arithmetic.
 ///
 /// # Safety
 /// Every method needs the implementor's instruction set. Those that take pointers say what more.
-pub(super) trait Vector: Copy {
-    const LANES: usize;
+pub(super) trait Vector: Lanes {
     /// How many windows feed one register.
     const WINDOWS: usize;
     type Mask: Copy;
     /// The shares of a left and a right pixel.
     type Shares: Copy;
 
-    unsafe fn splat(value: u16) -> Self;
     /// Each window's value in its own lanes.
     unsafe fn per_window(values: [u16; 2]) -> Self;
-    /// `from` holds `LANES` values.
-    unsafe fn load(from: *const u16) -> Self;
-    /// `to` has room for `LANES` values.
-    unsafe fn store(self, to: *mut u16);
-    unsafe fn add(self, other: Self) -> Self;
-    unsafe fn sub(self, other: Self) -> Self;
-    unsafe fn and(self, other: Self) -> Self;
-    /// A position's fraction in the top bits of its lane.
-    unsafe fn fraction_to_top(self) -> Self;
-    /// Undoes [`Self::fraction_to_top`], keeping the sign.
+    /// Moves a fraction down from the top bits of its lane, keeping the sign.
     unsafe fn fraction_from_top(self) -> Self;
     /// Signed.
     unsafe fn greater(self, other: Self) -> Self::Mask;
@@ -64,17 +55,18 @@ pub(super) unsafe fn windowed<V: Vector, const N: usize>(
     block: &WindowBlock,
     patch: &Patch<N>,
     out: &mut Samples<N>,
+    ahead: [Trail; 2],
 ) {
     for lane in (0..LANES).step_by(V::LANES) {
         // SAFETY: the caller's promises are `strip`'s, and the row counts match.
         unsafe {
             match (block.window_rows, block.drifts) {
-                (3, false) => strip::<V, N, false>(block, lane, 3, patch, out),
-                (4, false) => strip::<V, N, false>(block, lane, 4, patch, out),
-                (5, false) => strip::<V, N, false>(block, lane, 5, patch, out),
-                (3, true) => strip::<V, N, true>(block, lane, 3, patch, out),
-                (4, true) => strip::<V, N, true>(block, lane, 4, patch, out),
-                (rows, _) => strip::<V, N, true>(block, lane, rows.into(), patch, out),
+                (3, false) => strip::<V, N, false>(block, lane, 3, patch, out, ahead),
+                (4, false) => strip::<V, N, false>(block, lane, 4, patch, out, ahead),
+                (5, false) => strip::<V, N, false>(block, lane, 5, patch, out, ahead),
+                (3, true) => strip::<V, N, true>(block, lane, 3, patch, out, ahead),
+                (4, true) => strip::<V, N, true>(block, lane, 4, patch, out, ahead),
+                (rows, _) => strip::<V, N, true>(block, lane, rows.into(), patch, out, ahead),
             }
         }
     }
@@ -98,6 +90,7 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
     window_rows: usize,
     patch: &Patch<N>,
     out: &mut Samples<N>,
+    ahead: [Trail; 2],
 ) {
     let group = lane / NARROW_LANES;
     let mut windows: [Window; 2] = [block.windows[group], block.windows[group + V::WINDOWS - 1]];
@@ -115,11 +108,18 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
         let mut drift = V::per_window(windows.map(|window| window.x.start as u16));
         let drift_step = V::per_window(windows.map(|window| window.x.step as u16));
         let mut y_fraction = y.add(V::per_window(windows.map(|window| window.y.start as u16)));
-        y_fraction = y_fraction.fraction_to_top().add(V::splat(0x8000));
+        y_fraction = y_fraction.shift_left(16 - FRACTION_BITS as u16).add(V::splat(0x8000));
         let y_fraction_step = y_step.add(V::per_window(windows.map(|window| window.y.step as u16)));
-        let y_fraction_step = y_fraction_step.fraction_to_top();
+        let y_fraction_step = y_fraction_step.shift_left(16 - FRACTION_BITS as u16);
+
+        let mut trails = [ahead[lane / 16], ahead[1]];
 
         for row in 0..usize::from(block.place.height) {
+            // Each trail gets a step for each row of the block, whatever the width of a register.
+            trails[0].step();
+            if V::LANES == LANES {
+                trails[1].step();
+            }
             let in_window = if DRIFTS { x.add(drift.and(V::splat(FRACTION))) } else { x };
             let (indices, shares) = (in_window.pair_indices(), in_window.shares());
             // A lane's row in its window, less the fraction of the window's own position, plus a half.
@@ -129,14 +129,13 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
                     + (x.start as u32 >> FRACTION_BITS) as usize
             });
             for plane in 0..N {
-                let mut rows = [planes[plane].add(corners[0]), planes[plane].add(corners[1])];
-                let mut upper = V::shuffle_pairs(rows, indices);
-                rows = [rows[0].add(stride), rows[1].add(stride)];
-                let mut lower = V::shuffle_pairs(rows, indices);
+                let rows =
+                    |row: usize| corners.map(|corner| planes[plane].add(corner).add(row * stride));
+                let mut upper = V::shuffle_pairs(rows(0), indices);
+                let mut lower = V::shuffle_pairs(rows(1), indices);
                 let mut previous = lower;
                 for passed in 0..window_rows as u16 - 2 {
-                    rows = [rows[0].add(stride), rows[1].add(stride)];
-                    let next = V::shuffle_pairs(rows, indices);
+                    let next = V::shuffle_pairs(rows(usize::from(passed) + 2), indices);
                     let deeper = depth.greater(V::splat((2 * passed + 1) << (FRACTION_BITS - 1)));
                     upper = V::select(deeper, previous, upper);
                     lower = V::select(deeper, next, lower);
@@ -181,7 +180,8 @@ pub(super) unsafe fn scattered<V: Gather, const N: usize>(
             // bytes in two rows at each position, and `out` covers its place.
             unsafe {
                 let shares = V::low_halves(x.as_ptr().add(lane)).shares();
-                let y_fraction = V::low_halves(y.as_ptr().add(lane)).fraction_to_top();
+                let y_fraction =
+                    V::low_halves(y.as_ptr().add(lane)).shift_left(16 - FRACTION_BITS as u16);
                 let y_fraction = y_fraction.add(V::splat(0x8000));
                 for (plane, target) in patch.planes.iter().zip(targets) {
                     let offsets = offsets.as_ptr().add(lane);
@@ -198,15 +198,3 @@ pub(super) unsafe fn scattered<V: Gather, const N: usize>(
         }
     }
 }
-
-/// Implements trait methods whose bodies are intrinsics, under the trait's safety contract.
-macro_rules! intrinsics {
-    ($(fn $name:ident($($arguments:tt)*) $(-> $result:ty)? $body:block)*) => {$(
-        #[inline(always)]
-        unsafe fn $name($($arguments)*) $(-> $result)? {
-            // SAFETY: the caller keeps the trait's contract, which is all that the intrinsics need.
-            unsafe { $body }
-        }
-    )*};
-}
-pub(super) use intrinsics;

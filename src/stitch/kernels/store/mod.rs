@@ -10,22 +10,21 @@ use crate::size::Size;
 
 /// The writer of one thread's tiles.
 ///
-/// With `streaming` it writes past the cache where it can, which spares reading each line of a
-/// large panorama only to overwrite it. Such writes are complete once this is dropped.
+/// It writes past the cache where it can, which spares reading each line of the
+/// panorama only to overwrite it. Such writes are complete once this is dropped.
 pub struct Store {
     simd: Simd,
-    streaming: bool,
 }
 
 impl Store {
-    pub fn new(simd: Simd, streaming: bool) -> Self {
-        Self { simd, streaming }
+    pub fn new(simd: Simd) -> Self {
+        Self { simd }
     }
 
     /// Copies `size.height` rows of `size.width` bytes.
     pub fn rows(&self, from: Plane, size: Size, to: PlaneMut) {
         assert!(super::can_read(&from, size) && super::holds(to.data.len(), to.stride, size));
-        if self.streaming && self.simd.level() != super::Level::Scalar {
+        if self.simd.level() != super::Level::Scalar {
             #[cfg(target_arch = "x86_64")]
             if (to.data.as_ptr().addr() | to.stride | size.width).is_multiple_of(avx2::LINE) {
                 // SAFETY: every level but the plain one has AVX2, the bounds and the alignment
