@@ -1,5 +1,6 @@
-//! `rigstitch demo`: a made-up rig over a made-up conveyor, through the real pipeline.
+//! `rigstitch demo`: a made-up rig over a made-up conveyor, calibrated and run through the real pipeline.
 
+mod calibrate;
 mod camera;
 mod scene;
 
@@ -11,6 +12,7 @@ use super::common::Outcome;
 use super::running::RunningArgs;
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::pipeline::{CameraSetup, Setup};
+use calibrate::calibrate_from_pictures;
 use camera::{DemoCamera, true_calibration};
 
 const DEFAULT_FRAMES: u64 = 60;
@@ -27,11 +29,14 @@ pub struct Args {
 pub fn run(args: &Args, json: bool) -> Outcome {
     let output = OutputRequest::new(OutputTarget::parse(&args.output, Path::new(""))?);
     check_output(&output)?;
-    let calibration = true_calibration()?;
-    log::info!("rendering a conveyor belt through {} made-up lenses", calibration.cameras().len());
+    let truth = true_calibration()?;
+    let count = truth.cameras().len();
+    log::info!("calibrating {count} made-up cameras over a conveyor belt, from their pictures");
+    let demo_cameras: Vec<_> =
+        (0..count).map(|index| Arc::new(DemoCamera::new(&truth, index))).collect();
+    let calibration = calibrate_from_pictures(&truth, &demo_cameras)?;
     let mut cameras = Vec::new();
-    for (index, camera) in calibration.cameras().iter().enumerate() {
-        let demo_camera = Arc::new(DemoCamera::new(&calibration, index));
+    for (camera, demo_camera) in calibration.cameras().iter().zip(demo_cameras) {
         cameras.push(CameraSetup {
             name: camera.name().to_owned(),
             size: Some(camera.size()),
