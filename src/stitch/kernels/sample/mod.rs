@@ -72,7 +72,8 @@ pub fn windowed<const N: usize>(
     ahead: &mut ReadAhead,
 ) {
     assert!(patch.holds(block.reach()) && out.holds(block.place));
-    let ahead = [(); 2].map(|()| ahead.take(block.place.height.into()));
+    let rows = usize::from(block.place.height);
+    let ahead = [ahead.take(rows), ahead.take(rows)];
     match block.simd.level() {
         Level::Scalar => unreachable!("no windows are made for the plain kernel"),
         #[cfg(target_arch = "x86_64")]
