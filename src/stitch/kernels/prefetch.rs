@@ -31,11 +31,11 @@ pub(super) struct Trail {
 }
 
 impl Trail {
-    /// Prefetches one line; after the last, that one again.
+    /// Prefetches one line; those after the last are soon wanted too.
     #[inline(always)]
     pub fn step(&mut self) {
         prefetch(self.next);
-        self.next = self.next.wrapping_add(self.stride).min(self.last);
+        self.next = self.next.wrapping_add(self.stride);
     }
 
     fn finish(&self) {

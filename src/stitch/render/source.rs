@@ -76,9 +76,7 @@ impl<'a> Source<'a> {
         });
         let patch = Patch { planes: planes.map(|plane| plane.data), stride: planes[0].stride };
         let one_stride = planes.iter().all(|plane| plane.stride == patch.stride);
-        // A gather's offsets are 32 bits wide.
-        let near = reach.height.saturating_mul(patch.stride) < 1 << 30;
-        (one_stride && near && patch.holds(reach)).then_some(patch)
+        (one_stride && patch.holds(reach)).then_some(patch)
     }
 
     /// Copies one byte plane of the rectangle, repeating the frame's rim where it juts out.

@@ -13,6 +13,8 @@ pub const LANES: usize = 32;
 pub const FRACTION_BITS: u32 = 10;
 const ONE: i32 = 1 << FRACTION_BITS;
 
+/// The tallest block.
+pub(super) const MAX_ROWS: usize = 32;
 /// Lanes that share a 16-byte window.
 pub(super) const NARROW_LANES: usize = 8;
 const NARROW_BYTES: usize = 16;
@@ -91,6 +93,7 @@ pub struct Block {
 impl Block {
     /// No position may be negative.
     pub fn new(place: Place, x: [Line; LANES], y: [Line; LANES]) -> Self {
+        assert!((1..=MAX_ROWS).contains(&place.height.into()));
         // The kernels use seven bits of x's fraction; this makes them round to the nearest.
         let x = x.map(|line| Line { start: line.start + (ONE >> 8), ..line });
         let reach = Size::new(last_pixel(x, place) + GATHER_BYTES, last_pixel(y, place) + 2);
@@ -171,8 +174,6 @@ impl WindowBlock {
         let drifting = || fit(groups(&block.x).map(|group| group.moving_origin()), bytes);
         let (x, _) = still.or_else(drifting)?;
         let (y, rows) = fit(groups(&block.y).map(|group| group.moving_origin()), MAX_WINDOW_ROWS)?;
-        // The kernels are unrolled for three rows and more.
-        let rows = rows.max(3);
         let relative = |axis: &Axis<i32>, origins: [Line; LANES / NARROW_LANES]| Axis {
             start: std::array::from_fn(|i| {
                 (axis.start[i] - origins[i / NARROW_LANES].start) as u16
@@ -227,6 +228,6 @@ impl Group<'_> {
         let step = (last.0 - first.0).div_euclid(self.last_row.max(1) as i32);
         let origin = Line { start: first.0, step };
         let furthest = (first.1 - first.0).max(last.1 - origin.at(self.last_row));
-        (origin, ((furthest + ONE - 1) / ONE) as usize + 2)
+        (origin, (furthest / ONE) as usize + 3)
     }
 }

@@ -24,8 +24,11 @@ pub struct Patch<'a, const N: usize> {
 }
 
 impl<const N: usize> Patch<'_, N> {
+    /// Whether `reach` lies within each plane, at offsets that fit the kernels' 32-bit lanes.
+    #[inline]
     pub fn holds(&self, reach: Size) -> bool {
-        self.planes.iter().all(|plane| holds(plane.len(), self.stride, reach))
+        holds(i32::MAX as usize, self.stride, reach)
+            && self.planes.iter().all(|plane| holds(plane.len(), self.stride, reach))
     }
 }
 

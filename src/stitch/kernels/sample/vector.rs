@@ -1,7 +1,7 @@
 //! The vector kernels, written once over the few operations that each instruction set supplies.
 
-use super::block::{NARROW_LANES, Window};
-use super::{Block, FRACTION_BITS, LANES, Patch, Place, Samples, WindowBlock};
+use super::block::{MAX_ROWS, NARROW_LANES, Window};
+use super::{Block, FRACTION_BITS, LANES, Line, Patch, Place, Samples, WindowBlock};
 use crate::stitch::kernels::lanes::Lanes;
 use crate::stitch::kernels::prefetch::Trail;
 
@@ -57,16 +57,25 @@ pub(super) unsafe fn windowed<V: Vector, const N: usize>(
     out: &mut Samples<N>,
     ahead: [Trail; 2],
 ) {
+    let mut corners = [[0; MAX_ROWS]; 2];
     for lane in (0..LANES).step_by(V::LANES) {
+        for (&window, offsets) in
+            block.windows[lane / NARROW_LANES..].iter().zip(&mut corners[..V::WINDOWS])
+        {
+            corner_offsets(window, block.place.height.into(), patch.stride as u32, offsets);
+        }
+        let corners = &corners;
         // SAFETY: the caller's promises are `strip`'s, and the row counts match.
         unsafe {
             match (block.window_rows, block.drifts) {
-                (3, false) => strip::<V, N, false>(block, lane, 3, patch, out, ahead),
-                (4, false) => strip::<V, N, false>(block, lane, 4, patch, out, ahead),
-                (5, false) => strip::<V, N, false>(block, lane, 5, patch, out, ahead),
-                (3, true) => strip::<V, N, true>(block, lane, 3, patch, out, ahead),
-                (4, true) => strip::<V, N, true>(block, lane, 4, patch, out, ahead),
-                (rows, _) => strip::<V, N, true>(block, lane, rows.into(), patch, out, ahead),
+                (3, false) => strip::<V, N, false>(block, lane, 3, corners, patch, out, ahead),
+                (4, false) => strip::<V, N, false>(block, lane, 4, corners, patch, out, ahead),
+                (5, false) => strip::<V, N, false>(block, lane, 5, corners, patch, out, ahead),
+                (3, true) => strip::<V, N, true>(block, lane, 3, corners, patch, out, ahead),
+                (4, true) => strip::<V, N, true>(block, lane, 4, corners, patch, out, ahead),
+                (rows, _) => {
+                    strip::<V, N, true>(block, lane, rows.into(), corners, patch, out, ahead)
+                }
             }
         }
     }
@@ -79,6 +88,28 @@ fn first_samples<const N: usize>(out: &mut Samples<N>, place: Place, lane: usize
     out.planes.each_mut().map(|plane| plane.as_mut_ptr().wrapping_add(first))
 }
 
+/// The offset in the patch of a window's corner, for each of a block's `rows`. Computed ahead, eight
+/// at a time, it leaves each row one load in place of a multiplication and its trimmings.
+#[inline(always)]
+fn corner_offsets(
+    Window { x, y }: Window,
+    rows: usize,
+    stride: u32,
+    offsets: &mut [u32; MAX_ROWS],
+) {
+    for (run, offsets) in
+        offsets.as_chunks_mut::<8>().0.iter_mut().enumerate().take(rows.div_ceil(8))
+    {
+        for (index, offset) in offsets.iter_mut().enumerate() {
+            let row = (8 * run + index) as i32;
+            let pixel = |line: Line| {
+                line.start.wrapping_add(line.step.wrapping_mul(row)) as u32 >> FRACTION_BITS
+            };
+            *offset = pixel(y).wrapping_mul(stride).wrapping_add(pixel(x));
+        }
+    }
+}
+
 /// Walks one register's lanes down the block.
 ///
 /// # Safety
@@ -88,15 +119,17 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
     block: &WindowBlock,
     lane: usize,
     window_rows: usize,
+    corners: &[[u32; MAX_ROWS]; 2],
     patch: &Patch<N>,
     out: &mut Samples<N>,
     ahead: [Trail; 2],
 ) {
-    let group = lane / NARROW_LANES;
-    let mut windows: [Window; 2] = [block.windows[group], block.windows[group + V::WINDOWS - 1]];
+    const TO_TOP: u16 = 16 - FRACTION_BITS as u16;
+    let windows = [0, V::WINDOWS - 1].map(|window| block.windows[lane / NARROW_LANES + window]);
     let (stride, out_stride) = (patch.stride, out.stride);
     let planes = patch.planes.map(<[u8]>::as_ptr);
     let targets = first_samples(out, block.place, lane);
+    let mut trails = [ahead[lane / 16], ahead[1]];
     // SAFETY: the instruction set is the caller's promise. `lane` is a multiple of `V::LANES`, so
     // the loads stay in their arrays. Windows are read `window_rows` deep from origins that lie
     // between their first and last, which is what the block's reach was computed from.
@@ -104,17 +137,21 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
         let mut x = V::load(block.x.start.as_ptr().add(lane));
         let x_step = V::load(block.x.step.as_ptr().add(lane));
         let mut y = V::load(block.y.start.as_ptr().add(lane));
-        let y_step = V::load(block.y.step.as_ptr().add(lane));
+        let mut y_step = V::load(block.y.step.as_ptr().add(lane));
         let mut drift = V::per_window(windows.map(|window| window.x.start as u16));
         let drift_step = V::per_window(windows.map(|window| window.x.step as u16));
-        let mut y_fraction = y.add(V::per_window(windows.map(|window| window.y.start as u16)));
-        y_fraction = y_fraction.shift_left(16 - FRACTION_BITS as u16).add(V::splat(0x8000));
+        let y_fraction = y.add(V::per_window(windows.map(|window| window.y.start as u16)));
+        let mut y_fraction = y_fraction.shift_left(TO_TOP).add(V::splat(0x8000));
         let y_fraction_step = y_step.add(V::per_window(windows.map(|window| window.y.step as u16)));
-        let y_fraction_step = y_fraction_step.shift_left(16 - FRACTION_BITS as u16);
+        let y_fraction_step = y_fraction_step.shift_left(TO_TOP);
+        // In three rows a lane is less than a pixel below its window, so its offset can take
+        // the form of the fraction, and be compared with it as it is.
+        let shallow = window_rows == 3;
+        if shallow {
+            (y, y_step) = (y.shift_left(TO_TOP).add(V::splat(0x8000)), y_step.shift_left(TO_TOP));
+        }
 
-        let mut trails = [ahead[lane / 16], ahead[1]];
-
-        for row in 0..usize::from(block.place.height) {
+        for row in 0..usize::from(block.place.height).min(MAX_ROWS) {
             // Each trail gets a step for each row of the block, whatever the width of a register.
             trails[0].step();
             if V::LANES == LANES {
@@ -124,19 +161,20 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
             let (indices, shares) = (in_window.pair_indices(), in_window.shares());
             // A lane's row in its window, less the fraction of the window's own position, plus a half.
             let depth = y.sub(y_fraction.fraction_from_top());
-            let corners = windows.map(|Window { x, y }| {
-                (y.start as u32 >> FRACTION_BITS) as usize * stride
-                    + (x.start as u32 >> FRACTION_BITS) as usize
-            });
+            let corners = [corners[0][row] as usize, corners[V::WINDOWS - 1][row] as usize];
             for plane in 0..N {
                 let rows =
-                    |row: usize| corners.map(|corner| planes[plane].add(corner).add(row * stride));
+                    |row: usize| corners.map(|corner| planes[plane].add(row * stride).add(corner));
                 let mut upper = V::shuffle_pairs(rows(0), indices);
                 let mut lower = V::shuffle_pairs(rows(1), indices);
                 let mut previous = lower;
                 for passed in 0..window_rows as u16 - 2 {
                     let next = V::shuffle_pairs(rows(usize::from(passed) + 2), indices);
-                    let deeper = depth.greater(V::splat((2 * passed + 1) << (FRACTION_BITS - 1)));
+                    let deeper = if shallow {
+                        y.greater(y_fraction)
+                    } else {
+                        depth.greater(V::splat((2 * passed + 1) << (FRACTION_BITS - 1)))
+                    };
                     upper = V::select(deeper, previous, upper);
                     lower = V::select(deeper, next, lower);
                     previous = next;
@@ -146,12 +184,6 @@ unsafe fn strip<V: Vector, const N: usize, const DRIFTS: bool>(
             }
             (x, y) = (x.add(x_step), y.add(y_step));
             (drift, y_fraction) = (drift.add(drift_step), y_fraction.add(y_fraction_step));
-            for window in &mut windows {
-                window.y.start = window.y.start.wrapping_add(window.y.step);
-                if DRIFTS {
-                    window.x.start = window.x.start.wrapping_add(window.x.step);
-                }
-            }
         }
     }
 }
@@ -164,8 +196,6 @@ pub(super) unsafe fn scattered<V: Gather, const N: usize>(
     patch: &Patch<N>,
     out: &mut Samples<N>,
 ) {
-    let furthest = block.reach().height.saturating_mul(patch.stride) + block.reach().width;
-    assert!(i32::try_from(furthest).is_ok(), "offsets must fit a gather's lanes");
     let (stride, out_stride) = (patch.stride, out.stride);
     let targets = first_samples(out, block.place(), 0);
     let (mut x, mut y) = (block.x.start, block.y.start);
