@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::common::{CalibrationArg, DecimalArg, Failure, Outcome};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{AtomicFile, write_error};
-use crate::formats::csv::{CsvReader, CsvWriter, Record};
+use crate::formats::csv::{CsvReader, CsvWriter, DecimalMark, Record};
 use crate::formats::text::{read_error, warn_of_code_page};
 use crate::geometry::{Calibration, Space};
 
@@ -40,15 +40,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         |flag, name| named_space(&calibration, name).map_err(|e| Failure::Usage(e.at(flag)));
     let to = space("--to", &args.to)?;
     let from = args.from.as_deref().map(|name| space("--from", name)).transpose()?;
-    calibration.transfer(from.unwrap_or(Space::Canvas), to)?;
-
-    let mut table = open_table(&args.file)?;
-    let columns = Columns::of(&table)?;
-    if from.is_none() && columns.camera.is_none() {
-        return Err(Failure::usage("say where the points are, with --from or a camera column"));
-    }
-    table.settle_decimal_mark(args.decimal.mark, &columns.numbers);
-    let mut mapping = Mapping { calibration: &calibration, from, to, columns, table, lost: None };
+    let mut mapping = Mapping::open(&calibration, &args.file, from, to, args.decimal.mark)?;
 
     match named_file(&args.output) {
         Some(path) => {
@@ -66,6 +58,26 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         log::warn!("{count} {points} no place in {to:?}: left empty, first on line {first_line}");
     }
     Ok(())
+}
+
+/// The x, y and angle on the canvas of each point of a table, and how many have no place there.
+pub(super) fn points_on_canvas(
+    calibration: &Calibration,
+    file: &Path,
+    from: Option<&str>,
+    decimal: Option<DecimalMark>,
+) -> Result<(Vec<Numbers>, u64), Failure> {
+    let from = from.map(|name| named_space(calibration, name)).transpose();
+    let from = from.map_err(|error| Failure::Usage(error.at("--from")))?;
+    let mut mapping =
+        Mapping::open(calibration, &Some(file.to_owned()), from, Space::Canvas, decimal)?;
+    let mut points = Vec::new();
+    while mapping.table.advance()? {
+        if mapping.table.holds_data() {
+            points.push(mapping.map_row()?);
+        }
+    }
+    Ok((points, mapping.lost.map_or(0, |lost| lost.count)))
 }
 
 /// `None` for `-`, which stands for standard input or output.
@@ -103,6 +115,8 @@ fn named_space(calibration: &Calibration, name: &str) -> Result<Space> {
 }
 
 const NUMBER_NAMES: [&str; 3] = ["x", "y", "angle"];
+/// A row's, in that order.
+pub(super) type Numbers = [Option<f64>; 3];
 
 struct Columns {
     /// In the order of [`NUMBER_NAMES`]; the angle may be absent.
@@ -155,7 +169,25 @@ struct Mapping<'a> {
     lost: Option<Lost>,
 }
 
-impl Mapping<'_> {
+impl<'a> Mapping<'a> {
+    fn open(
+        calibration: &'a Calibration,
+        file: &Option<PathBuf>,
+        from: Option<Space>,
+        to: Space,
+        decimal: Option<DecimalMark>,
+    ) -> Result<Self, Failure> {
+        calibration.transfer(from.unwrap_or(Space::Canvas), to)?;
+
+        let mut table = open_table(file)?;
+        let columns = Columns::of(&table)?;
+        if from.is_none() && columns.camera.is_none() {
+            return Err(Failure::usage("say where the points are, with --from or a camera column"));
+        }
+        table.settle_decimal_mark(decimal, &columns.numbers);
+        Ok(Self { calibration, from, to, columns, table, lost: None })
+    }
+
     fn write_all(&mut self, json: bool, output: &mut dyn Write) -> Result<(), Stop> {
         let output = &mut BufWriter::with_capacity(64 << 10, output);
         let mut answer =
@@ -177,7 +209,7 @@ impl Mapping<'_> {
         }
     }
 
-    fn map_row(&mut self) -> Result<[Option<f64>; 3]> {
+    fn map_row(&mut self) -> Result<Numbers> {
         let mut given = [None; 3];
         for (value, &column) in given.iter_mut().zip(&self.columns.numbers) {
             *value = self.table.number(column)?;

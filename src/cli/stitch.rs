@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::common::{CalibrationArg, Failure, Outcome, StitchArgs, print_result};
-use crate::error::Result;
+use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result};
+use super::map::{Numbers, points_on_canvas};
+use crate::error::{Error, Result};
 use crate::formats::check_image_target;
 use crate::frame::Frame;
-use crate::geometry::{Calibration, Camera};
+use crate::geometry::{Calibration, Camera, CanvasPx};
+use crate::output::overlay::{Grid, Mark, overlay};
 use crate::stitch::Stitcher;
 
 #[derive(clap::Args)]
@@ -23,6 +25,62 @@ pub struct Args {
     calibration: CalibrationArg,
     #[command(flatten)]
     stitch: StitchArgs,
+    #[command(flatten)]
+    overlay: OverlayArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Drawing on the panorama")]
+struct OverlayArgs {
+    /// Draw the world's axes, and lines this many millimetres apart [default: a round spacing]
+    #[arg(long, value_name = "MM", value_parser = parse_spacing)]
+    grid: Option<Option<f64>>,
+    /// Draw the points of a CSV file with columns x, y and optionally angle (radians)
+    #[arg(long, value_name = "FILE")]
+    points: Option<PathBuf>,
+    /// Where the points are: a camera's name, canvas or world [default: the camera column]
+    #[arg(long, value_name = "SPACE", requires = "points")]
+    from: Option<String>,
+    #[command(flatten)]
+    decimal: DecimalArg,
+}
+
+fn parse_spacing(text: &str) -> Result<f64> {
+    // An image that follows a bare --grid arrives here.
+    text.parse().map_err(|_| Error::invalid("give millimetres, or put --grid after the images"))
+}
+
+impl OverlayArgs {
+    fn grid(&self, calibration: &Calibration) -> Result<Option<Grid>, Failure> {
+        let Some(spacing_mm) = self.grid else { return Ok(None) };
+        let world = calibration.world().ok_or_else(|| {
+            Error::invalid(
+                "--grid needs millimetres, and the calibration has no [world] table; calibrate \
+                 with a board in the scene, --distance, --rectangle or --points",
+            )
+        })?;
+        let grid = Grid::new(world, calibration.canvas_size(), spacing_mm);
+        grid.map(Some).map_err(|error| Failure::Usage(error.at("--grid")))
+    }
+
+    fn marks(&self, calibration: &Calibration) -> Result<Option<Vec<Mark>>, Failure> {
+        let Some(file) = &self.points else { return Ok(None) };
+        let (points, lost) =
+            points_on_canvas(calibration, file, self.from.as_deref(), self.decimal.mark)?;
+        let mark = |[x, y, angle_rad]: Numbers| Some(Mark { at: CanvasPx::new(x?, y?), angle_rad });
+        let mut marks: Vec<_> = points.into_iter().filter_map(mark).collect();
+        let (all, size) = (marks.len() + lost as usize, calibration.canvas_size());
+        let within = |at: f64, side: usize| (-0.5..side as f64 - 0.5).contains(&at);
+        marks.retain(|mark| within(mark.at.x, size.width) && within(mark.at.y, size.height));
+        if marks.len() < all {
+            log::warn!(
+                "{}: {} of {all} points lie outside the panorama",
+                file.display(),
+                all - marks.len()
+            );
+        }
+        Ok(Some(marks))
+    }
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
@@ -39,6 +97,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         )));
     }
     check_image_target(&args.output)?;
+    let (grid, marks) = (args.overlay.grid(&calibration)?, args.overlay.marks(&calibration)?);
     let load = |(camera, path): (&Camera, &PathBuf)| {
         let checked = Frame::load(path).and_then(|frame| {
             camera.check_size(frame.spec().size()).map_err(|error| error.at(path.display()))?;
@@ -50,7 +109,11 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let frames: Vec<_> = cameras.par_iter().zip(&args.images).map(load).collect();
     let frames = frames.into_iter().collect::<Result<Vec<_>>>()?;
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
-    let panorama = Stitcher::new(&calibration, &specs, &args.stitch.options())?.stitch(&frames)?;
+    let mut panorama =
+        Stitcher::new(&calibration, &specs, &args.stitch.options())?.stitch(&frames)?;
+    if grid.is_some() || marks.is_some() {
+        panorama = overlay(&panorama.view(), grid.as_ref(), marks.as_deref().unwrap_or_default())?;
+    }
     panorama.save(&args.output)?;
 
     let spec = panorama.spec();

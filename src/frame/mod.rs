@@ -7,6 +7,7 @@ mod owned;
 mod pool;
 mod time;
 mod view;
+mod visible;
 
 pub use color::{ColorMatrix, ColorRange, ColorSpace};
 pub(crate) use convert::{Reformatter, convert, read_run, write_run};

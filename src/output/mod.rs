@@ -3,6 +3,7 @@
 mod encoding;
 mod ffmpeg;
 mod images;
+pub(crate) mod overlay;
 mod partial;
 mod rate;
 mod resize;

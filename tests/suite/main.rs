@@ -11,6 +11,7 @@ mod devices;
 mod files;
 mod lens;
 mod map;
+mod overlay;
 mod rigs;
 mod run;
 mod stitch;
