@@ -13,6 +13,7 @@ mod describe;
 mod fit;
 mod overlaps;
 mod report;
+pub(crate) mod report_html;
 mod request;
 mod run;
 mod world;

@@ -104,6 +104,7 @@ fn bad_input_is_named_and_the_old_file_survives() {
     ] {
         refused(&format!("{inputs} --board chessboard:9x6:25"), words);
     }
+    fails(rigstitch(folder.path()).args(["lens", "-o", "copy.png", "photos"]), 2, &["write over"]);
     assert_eq!(fs::read_to_string(path("lens.toml")).unwrap(), "the old lens");
 }
 

@@ -12,6 +12,7 @@ mod files;
 mod lens;
 mod map;
 mod overlay;
+mod report;
 mod rigs;
 mod run;
 mod stitch;

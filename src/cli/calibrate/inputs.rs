@@ -13,6 +13,7 @@ use crate::cli::common::Failure;
 use crate::error::{Result, bail};
 use crate::formats::text::read_text;
 use crate::formats::{RigFile, load_image, load_lens};
+use crate::frame::Frame;
 use crate::geometry::{Calibration, Camera, Lens, RawPx};
 use crate::pipeline::{camera_requests, collect_moments};
 use crate::size::Size;
@@ -104,16 +105,20 @@ impl Inputs {
         Ok(lenses)
     }
 
+    /// A copy of the first frame set goes into `first_frames`.
     pub fn cameras(
         &self,
         moments: usize,
         lenses: Vec<KnownLens>,
         masks: &[String],
+        first_frames: Option<&mut Vec<Frame>>,
     ) -> Result<Vec<CameraInput>, Failure> {
         let masks =
             masks.iter().map(|text| self.split_mask(text)).collect::<Result<Vec<_>, _>>()?;
         let mut cameras = Vec::new();
-        for ((name, moments), lens) in self.names().zip(self.pictures(moments)?).zip(lenses) {
+        for ((name, moments), lens) in
+            self.names().zip(self.pictures(moments, first_frames)?).zip(lenses)
+        {
             let area = masks.iter().find(|(camera, _)| *camera == name).zip(moments.first());
             let mask = area.map(|((_, area), picture)| mask(area, picture.size())).transpose();
             let mask = mask.map_err(|error| error.at("--mask").for_camera(name))?;
@@ -146,13 +151,21 @@ impl Inputs {
     }
 
     /// For each camera, the moments at which every camera has a picture.
-    fn pictures(&self, moments: usize) -> Result<Vec<Vec<Picture>>> {
+    fn pictures(
+        &self,
+        moments: usize,
+        mut first_frames: Option<&mut Vec<Frame>>,
+    ) -> Result<Vec<Vec<Picture>>> {
         let mut cameras = vec![Vec::new(); self.sources.len()];
         let (mut seen, mut every) = (0, 1);
         collect_moments(&self.sources, moments, &mut |frames| {
             let Some(frames) = frames.iter().map(Option::as_ref).collect::<Option<Vec<_>>>() else {
                 return Ok(());
             };
+            if let Some(copies) = first_frames.take() {
+                *copies =
+                    frames.iter().map(|frame| Frame::copy_of(frame)).collect::<Result<_>>()?;
+            }
             let pixels: usize = frames.iter().map(|frame| frame.spec().size().area()).sum();
             if seen % every == 0 {
                 cameras

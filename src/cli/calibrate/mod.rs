@@ -7,8 +7,9 @@ mod progress;
 use std::path::{Path, PathBuf};
 
 use super::common::{Failure, Outcome, print_result};
+use crate::calibrate::report_html::html_report;
 use crate::calibrate::{Model, Request, calibrate};
-use crate::formats::atomic::check_writable;
+use crate::formats::atomic::{check_writable, write_atomically};
 use flags::{CanvasArgs, WorldArgs};
 use inputs::Inputs;
 use progress::ProgressBar;
@@ -21,6 +22,9 @@ pub struct Args {
     /// The calibration file [default: calibration.toml, or the rig file's]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Also write an HTML report, with the panorama and a picture of each overlap
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     /// How the cameras differ: auto, translation, similarity, rotation, affine or homography
     #[arg(long, default_value = "auto", value_parser = flags::model)]
     // Spelled out, so that clap takes "auto" for a value and the flag not for optional.
@@ -68,10 +72,15 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let lenses = inputs.lenses(&args.lens)?;
     let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
     refuse_to_overwrite(output, args.inputs.iter().chain(&args.world.points).chain(lens_files))?;
+    if let Some(page) = &args.report {
+        check_report_target(page, output)?;
+    }
 
     let bar = ProgressBar::new();
     bar.show("reading", 0.0);
-    request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask)?;
+    let mut first_frames = Vec::new();
+    let keep = args.report.is_some().then_some(&mut first_frames);
+    request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask, keep)?;
     let (calibration, report) = calibrate(request, &|stage, done| bar.show(stage, done))?;
     drop(bar);
     calibration.save(output)?;
@@ -85,7 +94,27 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     }
     report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     log::info!("wrote {}", output.display());
+    if let Some(page) = &args.report {
+        let html =
+            html_report(&calibration, &report, &first_frames).map_err(|e| e.at("--report"))?;
+        write_atomically(page, html.as_bytes())?;
+        log::info!("wrote {}", page.display());
+    }
     Ok(())
+}
+
+/// The extension keeps `--report left.jpg right.jpg` from writing over a picture.
+fn check_report_target(page: &Path, output: &Path) -> Outcome {
+    let is_html = page
+        .extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("html") || end.eq_ignore_ascii_case("htm"));
+    if !is_html || page == output {
+        return Err(Failure::usage(format!(
+            "--report {}: give the report a file of its own, named .html",
+            page.display()
+        )));
+    }
+    Ok(check_writable(page)?)
 }
 
 fn refuse_to_overwrite<'a>(

@@ -1,0 +1,55 @@
+//! Pieces of HTML.
+
+use std::fmt::{self, Write};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use crate::error::Result;
+use crate::formats::encode_jpeg;
+use crate::frame::{FrameSpec, FrameView, PixelFormat};
+use crate::size::Size;
+
+/// Prints as text, whatever it holds.
+pub(super) struct Text<'a>(pub &'a str);
+
+impl fmt::Display for Text<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|character| match character {
+            '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(character)),
+            _ => f.write_char(character),
+        })
+    }
+}
+
+/// The class that colours an error.
+pub(super) fn grade(error_px: f64) -> &'static str {
+    match error_px {
+        ..1.0 => "good",
+        ..2.5 => "fair",
+        _ => "poor",
+    }
+}
+
+/// The cells are HTML.
+pub(super) fn table<const N: usize>(
+    head: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
+    let rows: String = rows.map(|cells| format!("<tr><td>{}\n", cells.join("<td>"))).collect();
+    format!("<div class=\"table\"><table>\n<tr><th>{}\n{rows}</table></div>\n", head.join("<th>"))
+}
+
+/// A `data:` address of packed RGB pixels.
+pub(super) fn picture_address(size: Size, rgb: &[u8]) -> Result<String> {
+    // From 90 up the colour is kept at full resolution, and fringes are one pixel wide.
+    let jpeg = encode_jpeg(&FrameView::packed(FrameSpec::new(PixelFormat::Rgb8, size), rgb)?, 90)?;
+    Ok(format!("data:image/jpeg;base64,{}", STANDARD.encode(jpeg)))
+}
+
+/// `size`, shrunk if need be to a longer side of `longest`.
+pub(super) fn fitted([width, height]: [f64; 2], longest: f64) -> Size {
+    let scale = (longest / width.max(height)).min(1.0);
+    let [width, height] = [width, height].map(|side| ((side * scale).round() as usize).max(1));
+    Size::new(width, height)
+}
