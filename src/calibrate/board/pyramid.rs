@@ -97,10 +97,14 @@ impl Level {
         let (column, row) = (x as usize, y as usize);
         let (right, down) = ((x - column as f64) as f32, (y - row as f64) as f32);
         // The four rows about the place, each read a pixel to its left, at it, and to its right.
-        let [above, upper, lower, below] = [0, 1, 2, 3].map(|step| {
+        let mut rows = [[0.0; 3]; 4];
+        for (step, values) in rows.iter_mut().enumerate() {
             let near = &self.values[(row - 1 + step) * width + column - 1..][..4];
-            [0, 1, 2].map(|at| near[at] + right * (near[at + 1] - near[at]))
-        });
+            for (at, value) in values.iter_mut().enumerate() {
+                *value = near[at] + right * (near[at + 1] - near[at]);
+            }
+        }
+        let [above, upper, lower, below] = rows;
         let between = |upper: f32, lower: f32| f64::from(upper + down * (lower - upper));
         let dx = between(upper[2] - upper[0], lower[2] - lower[0]);
         let dy = between(lower[1] - above[1], below[1] - upper[1]);

@@ -34,7 +34,8 @@ pub(super) fn section(
     let (mut links, mut labels) = (String::new(), String::new());
     let mut label = |at: CanvasPx, class: &str, text: &str| {
         if font >= 8.0 * unit {
-            let (x, y) = (at.x, at.y);
+            let half_width = 0.32 * font * text.chars().count() as f64;
+            let (x, y) = (at.x.min(width as f64 - half_width).max(half_width), at.y);
             labels +=
                 &format!("<text class=\"{class}\" x=\"{x:.1}\" y=\"{y:.1}\">{}</text>", Text(text));
         }
@@ -73,7 +74,7 @@ pub(super) fn section(
     Ok(format!(
         "<h2>Panorama</h2>\n{} class=\"canvas\"><image id=\"panorama\" width=\"{width}\" \
          height=\"{height}\" preserveAspectRatio=\"none\" href=\"{}\"/></svg>\n\
-         <h2>Layout</h2>\n<p>Each camera's outline, and a link between cameras that were matched: \
+         <h2>Layout</h2>\n<p>Each camera's outline, and the error of each link: \
          <span class=\"good\">under 1 px</span>, <span class=\"fair\">under 2.5 px</span>, \
          <span class=\"poor\">more</span>.</p>\n\
          {} class=\"canvas layout\" font-size=\"{font:.1}\" stroke-width=\"{:.1}\">\

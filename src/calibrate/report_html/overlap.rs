@@ -43,7 +43,10 @@ pub(super) fn figure(
     let mut close_ups = String::new();
     for (percent, caption) in [(50, "A usual match"), (95, "One of the worst")] {
         let Some(residual) = ranked.get(ranked.len() * percent / 100) else { continue };
-        let [x, y] = residual.at.map(|at| (at - 0.5 * CLOSE_UP_PX).round() - 0.5);
+        let [x, y] = [0, 1].map(|axis| {
+            let centred = (residual.at[axis] - 0.5 * CLOSE_UP_PX).round() - 0.5;
+            centred.min(area[axis] + area[2 + axis] - CLOSE_UP_PX).max(area[axis])
+        });
         close_ups += &format!(
             "<div><img alt=\"\" src=\"{}\"><small>{caption}: {:.2} px</small></div>",
             overlap.address([x, y, CLOSE_UP_PX, CLOSE_UP_PX])?,
@@ -117,16 +120,22 @@ impl Overlap<'_> {
             )
         });
         let levels: Vec<_> = levels.collect();
-        // Each camera gets the same mean and contrast, so that only geometry makes colour.
-        let tones = [0, 1].map(|camera| {
-            let values = || levels.iter().flatten().map(|both| f64::from(both[camera]));
-            let count = values().count() as f64;
-            let mean = values().sum::<f64>() / count;
-            let spread = (values().map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt();
-            move |value: f32| (125.0 + 50.0 * (f64::from(value) - mean) / spread.max(0.01)) as u8
+        // The second camera takes the first one's level of the same rank, so that exposure and
+        // gamma make no colour.
+        let sorted = [0, 1].map(|camera| {
+            let mut sample: Vec<_> =
+                levels.iter().flatten().step_by(7).map(|both| both[camera]).collect();
+            sample.sort_by(f32::total_cmp);
+            sample
         });
-        let color =
-            |[first, second]: [f32; 2]| [tones[0](first), tones[1](second), tones[0](first)];
+        let tone_at =
+            |rank: usize| sorted[0].get(rank).or(sorted[0].last()).copied().unwrap_or(0.0);
+        let (black, white) = (tone_at(sorted[0].len() / 100), tone_at(sorted[0].len() * 99 / 100));
+        let byte = |level: f32| (20.0 + 215.0 * (level - black) / (white - black).max(0.1)) as u8;
+        let color = |[first, second]: [f32; 2]| {
+            let rank = sorted[1].partition_point(|&level| level < second);
+            [byte(first), byte(tone_at(rank)), byte(first)]
+        };
         let rgb: Vec<_> = levels.iter().flat_map(|both| both.map_or(UNSEEN, color)).collect();
         picture_address(size, &rgb)
     }
