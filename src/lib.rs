@@ -16,6 +16,8 @@ mod output;
 
 mod pipeline;
 
+mod web;
+
 #[doc(hidden)]
 pub mod cli;
 
@@ -25,5 +27,7 @@ pub use frame::{
     Plane, PlaneMut, Timestamp,
 };
 pub use geometry::{Calibration, Camera, CanvasPx, RawPx, Space, Transfer, WorldMm};
+#[cfg(unix)]
+pub use ring::{RingReader, SharedPanorama};
 pub use size::Size;
 pub use stitch::{Blend, CameraFrame, Exposure, StitchOptions, Stitcher};

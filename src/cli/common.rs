@@ -68,7 +68,7 @@ pub fn print_result(text: impl Display) -> Outcome {
 }
 
 /// The flags of every command that stitches.
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Stitching")]
 pub struct StitchArgs {
     /// Exposure compensation: none, offset or gain [default: gain]

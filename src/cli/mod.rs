@@ -3,13 +3,16 @@
 mod bench;
 mod board;
 mod calibrate;
+mod check;
 mod common;
 mod demo;
 mod devices;
 mod lens;
+mod logging;
 mod map;
 mod run;
 mod running;
+mod signals;
 mod stitch;
 
 use std::io::Write;
@@ -44,6 +47,8 @@ enum Command {
     Calibrate(Box<calibrate::Args>),
     /// Stitch a rig's cameras until stopped
     Run(run::Args),
+    /// Try a rig's files, cameras and outputs without running it
+    Check(check::Args),
     /// Stitch one image from each camera
     Stitch(stitch::Args),
     /// Take points and angles between cameras, the canvas and the world
@@ -67,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => demo::run(&args, json),
         Command::Calibrate(args) => calibrate::run(&args, json),
         Command::Run(args) => run::run(&args, json),
+        Command::Check(args) => check::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Map(args) => map::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
@@ -90,13 +96,5 @@ fn start_logging(arguments: &Arguments) {
         (_, true) => log::LevelFilter::Debug,
         _ => log::LevelFilter::Info,
     };
-    env_logger::Builder::new()
-        .filter_module("rigstitch", level)
-        .parse_env("RIGSTITCH_LOG")
-        .format(|out, record| match record.level() {
-            log::Level::Error => writeln!(out, "error: {}", record.args()),
-            log::Level::Warn => writeln!(out, "warning: {}", record.args()),
-            _ => writeln!(out, "{}", record.args()),
-        })
-        .init();
+    logging::start(level, matches!(arguments.command, Command::Run(_)));
 }

@@ -1,40 +1,63 @@
 //! What the commands that run a pipeline share: signals, the frame limit and the summary.
 
 use super::common::{Outcome, StitchArgs, print_result};
-use crate::error::{Error, Result};
+use super::signals::{handle_signals, stop_on_signal};
+use crate::error::Result;
+use crate::formats::HttpEntry;
 use crate::output::OutputTarget;
-use crate::pipeline::{Pipeline, Setup, Snapshot, Stop};
+use crate::pipeline::{Pipeline, Reload, Setup, Snapshot, Stop};
+use crate::web::Server;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub struct RunningArgs {
     /// Stop once each output has this many panoramas
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     frames: Option<u64>,
+    /// Serve the stream and the status here, such as 127.0.0.1:8080
+    #[arg(long, value_name = "ADDRESS", value_parser = HttpEntry::parse_address)]
+    pub listen: Option<std::net::SocketAddr>,
     #[command(flatten)]
     stitch: StitchArgs,
 }
 
 impl RunningArgs {
     /// Runs `setup`, with the flags that were given, to its end.
-    pub fn run(&self, mut setup: Setup, json: bool) -> Outcome {
+    pub fn run(&self, setup: Setup, json: bool) -> Outcome {
+        run_to_end(self.over(setup), None, &stop_on_signal()?, json)
+    }
+
+    /// The same for what `load` gives, which SIGHUP loads again.
+    pub fn run_reloading(
+        &self,
+        load: impl Fn() -> Result<Setup> + Clone + Send + Sync + 'static,
+        json: bool,
+    ) -> Outcome {
+        let flags = self.clone();
+        let load = move || Ok(flags.over(load()?));
+        let reload = Reload::new(load.clone());
+        let on_hangup = reload.clone();
+        let stop = handle_signals(move |_| on_hangup.request())?;
+        run_to_end(load()?, Some(reload), &stop, json)
+    }
+
+    fn over(&self, mut setup: Setup) -> Setup {
         setup.stitch = self.stitch.over(setup.stitch);
         setup.frames = self.frames.or(setup.frames);
-        let stdout_is_taken =
-            setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
-        let summary = Pipeline::new(setup).run(&stop_on_signal()?)?;
-        log_summary(&summary);
-        if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
+        if let Some(listen) = self.listen {
+            setup.http.get_or_insert_default().listen = listen;
+        }
+        setup
     }
 }
 
-/// Ctrl-C and SIGTERM ask for an orderly stop, however often they come: wrappers such as
-/// `timeout` and `sudo` deliver each twice.
-pub(super) fn stop_on_signal() -> Result<Stop> {
-    let stop = Stop::default();
-    let on_signal = stop.clone();
-    ctrlc::set_handler(move || on_signal.request())
-        .map_err(|cause| Error::io(format!("cannot handle signals: {cause}")))?;
-    Ok(stop)
+fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> Outcome {
+    let stdout_is_taken = setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
+    let http = setup.http.clone();
+    let pipeline = Pipeline::new(setup).with_reload(reload);
+    let _server = http.map(|http| Server::start(&http, pipeline.monitor())).transpose()?;
+    let summary = pipeline.run(stop)?;
+    log_summary(&summary);
+    if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
 }
 
 fn log_summary(summary: &Snapshot) {
@@ -53,6 +76,9 @@ fn log_summary(summary: &Snapshot) {
         }
     }
     for output in &summary.outputs {
+        if output.lost > 0 {
+            log::warn!("{}: {} frames were lost while it failed", output.to, output.lost);
+        }
         match output.skipped {
             0 => log::info!("{}: {} frames", output.to, output.frames),
             skipped => {

@@ -4,6 +4,7 @@ pub(crate) mod atomic;
 mod calibration_file;
 pub(crate) mod csv;
 pub(crate) mod ffmpeg;
+mod http_entry;
 mod image_reader;
 mod image_writer;
 pub(crate) mod jpeg;
@@ -14,6 +15,7 @@ pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;
 
+pub(crate) use http_entry::HttpEntry;
 pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{
     DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image,

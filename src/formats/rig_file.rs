@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::HttpEntry;
 use super::calibration_file::named_cameras;
 use super::toml_file::{Located, Table, Value, read_toml};
 use crate::error::{Error, Result};
@@ -23,11 +24,13 @@ pub(crate) struct RigFile {
     pub cameras: Vec<CameraEntry>,
     pub stitch: StitchEntry,
     pub ring_slots: usize,
+    pub shared_ring: Option<Located<String>>,
+    pub http: Option<HttpEntry>,
     pub outputs: Vec<OutputEntry>,
 }
 
 /// A `[[camera]]` table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct CameraEntry {
     pub name: Located<String>,
     pub source: Located<String>,
@@ -66,17 +69,28 @@ impl RigFile {
                      camera's source",
                 )));
             }
-            file.allow_only(&["calibration", "camera", "stitch", "ring", "output", "format"])?;
+            file.allow_only(&[
+                "calibration",
+                "camera",
+                "stitch",
+                "ring",
+                "http",
+                "output",
+                "format",
+            ])?;
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
             let calibration = file.optional("calibration", |value| filled(value)?.text())?;
             let cameras = named_cameras(&file)?.into_iter().map(|(table, _)| read_camera(table));
+            let (slots, shared_ring) = file.optional("ring", read_ring)?.unwrap_or_default();
             Ok(Self {
                 path: path.to_owned(),
                 calibration: folder.join(calibration.unwrap_or("calibration.toml")),
                 folder,
                 cameras: cameras.collect::<Result<_>>()?,
                 stitch: file.optional("stitch", read_stitch)?.unwrap_or_default(),
-                ring_slots: file.optional("ring", read_ring)?.unwrap_or(DEFAULT_RING_SLOTS),
+                ring_slots: slots.unwrap_or(DEFAULT_RING_SLOTS),
+                shared_ring,
+                http: file.optional("http", HttpEntry::read)?,
                 outputs: read_outputs(&file)?,
             })
         })
@@ -102,7 +116,7 @@ impl RigFile {
 }
 
 /// Refuses empty text, which as a path would mean the folder.
-fn filled(value: Value) -> Result<Value> {
+pub(super) fn filled(value: Value) -> Result<Value> {
     if value.text()?.trim().is_empty() { Err(value.must_be("filled in")) } else { Ok(value) }
 }
 
@@ -141,11 +155,12 @@ fn read_stitch(value: Value) -> Result<StitchEntry> {
     })
 }
 
-fn read_ring(value: Value) -> Result<usize> {
+/// The slots, and the name to share them under.
+fn read_ring(value: Value) -> Result<(Option<usize>, Option<Located<String>>)> {
     let table = value.table()?;
-    table.allow_only(&["slots"])?;
-    let slots = table.optional("slots", |value| value.integer(2..=64))?;
-    Ok(slots.map_or(DEFAULT_RING_SLOTS, |slots| slots as usize))
+    table.allow_only(&["slots", "shared"])?;
+    let slots = table.optional("slots", |value| Ok(value.integer(2..=64)? as usize))?;
+    Ok((slots, table.optional("shared", Value::located_text)?))
 }
 
 fn read_outputs(file: &Table) -> Result<Vec<OutputEntry>> {

@@ -262,6 +262,13 @@ pub(crate) struct Located<T> {
     place: String,
 }
 
+/// A value that has moved to another line is still the same.
+impl<T: PartialEq> PartialEq for Located<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.value == other.value
+    }
+}
+
 impl<T> Located<T> {
     /// Puts `file:line` in front of an error about the value.
     pub fn locate(&self, error: Error) -> Error {

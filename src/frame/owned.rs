@@ -20,11 +20,7 @@ impl Frame {
 
     /// A black frame.
     pub fn new(spec: FrameSpec) -> Result<Self> {
-        let mut frame = Self::zeroed(spec)?;
-        if spec.black() != [0; 3] {
-            frame.view_mut().fill_black();
-        }
-        Ok(frame)
+        Ok(Self::black_in(spec, Self::zeroed(spec)?.memory))
     }
 
     /// A frame of zero bytes, which takes no memory until it is written.
@@ -41,6 +37,15 @@ impl Frame {
         Ok(Self { spec, memory })
     }
 
+    /// A black frame in zeroed memory that is at least as long as its layout.
+    pub(crate) fn black_in(spec: FrameSpec, memory: MmapMut) -> Self {
+        let mut frame = Self { spec, memory };
+        if spec.black() != [0; 3] {
+            frame.view_mut().fill_black();
+        }
+        frame
+    }
+
     /// A copy of a borrowed frame.
     pub fn copy_of(view: &FrameView) -> Result<Self> {
         let mut frame = Self::zeroed(view.spec())?;
@@ -49,7 +54,7 @@ impl Frame {
     }
 
     /// Each plane's stride and length.
-    fn layout(spec: FrameSpec) -> [(usize, usize); MAX_PLANES] {
+    pub(crate) fn layout(spec: FrameSpec) -> [(usize, usize); MAX_PLANES] {
         std::array::from_fn(|plane| {
             let bytes = spec.plane_size(plane);
             let stride = bytes.width.next_multiple_of(Self::ROW_ALIGNMENT);

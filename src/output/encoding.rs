@@ -145,9 +145,6 @@ impl Encoding<'_> {
                 "udp" | "tcp" | "srt" | "rist" => "-f mpegts",
                 _ => "",
             },
-            OutputTarget::Video(path) if path.to_string_lossy().starts_with("/dev/video") => {
-                "-f v4l2"
-            }
             _ if self.is_numbered() && self.suits_h264() => {
                 "-f segment -segment_time 60 -reset_timestamps 1"
             }

@@ -7,10 +7,14 @@ pub(crate) mod overlay;
 mod partial;
 mod rate;
 mod resize;
+mod resume;
 mod sink;
 mod target;
 #[cfg(test)]
 mod tests;
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+mod v4l2;
 mod y4m;
 
 pub(crate) use resize::Resizer;

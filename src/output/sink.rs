@@ -21,7 +21,7 @@ pub(crate) trait Sink: Send {
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct OutputRequest {
     pub target: OutputTarget,
     pub size: Option<Size>,
@@ -48,6 +48,8 @@ pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
     match target {
         OutputTarget::Null => Ok(()),
         OutputTarget::Stdout => y4m::check_stdout(),
+        #[cfg(target_os = "linux")]
+        OutputTarget::V4l2(path) => super::v4l2::open_device(path).map(drop),
         OutputTarget::Y4m(path) => check_writable(path),
         OutputTarget::Image(path) => check_image_target(path),
         OutputTarget::NumberedImages(numbered) => images::check_creatable(&numbered.path(0)),
@@ -112,6 +114,8 @@ fn start(request: &OutputRequest, spec: FrameSpec, rate: FrameRate) -> Result<Bo
     Ok(match &request.target {
         OutputTarget::Null => Box::new(Discard),
         OutputTarget::Stdout => Box::new(Y4mSink::to_stdout(spec, rate)?),
+        #[cfg(target_os = "linux")]
+        OutputTarget::V4l2(path) => Box::new(super::v4l2::V4l2Sink::open(path, spec.size())?),
         OutputTarget::Y4m(path) => Box::new(Y4mSink::to_path(path, spec, rate)?),
         OutputTarget::Image(path) => Box::new(ImageSink::single(path, request.quality)),
         OutputTarget::NumberedImages(names) => {

@@ -15,6 +15,9 @@ pub(crate) enum OutputTarget {
     /// Y4M on standard output.
     Stdout,
     Y4m(PathBuf),
+    /// A video output device.
+    #[cfg(target_os = "linux")]
+    V4l2(PathBuf),
     /// One image, replaced at each frame.
     Image(PathBuf),
     NumberedImages(Numbered),
@@ -37,6 +40,10 @@ impl OutputTarget {
             bail!("the output {text:?} names no file; try panorama.mp4 or frames/%06d.png");
         }
         let path = relative_to.join(text);
+        #[cfg(target_os = "linux")]
+        if is_video_device(&path) {
+            return Ok(Self::V4l2(path));
+        }
         Ok(if is_image_path(&path) {
             Numbered::parse(&path).map_or(Self::Image(path), Self::NumberedImages)
         } else if extension_of(&path) == "y4m" {
@@ -53,6 +60,8 @@ impl fmt::Display for OutputTarget {
             Self::Null => f.write_str("null"),
             Self::Stdout => f.write_str("standard output"),
             Self::Y4m(path) | Self::Image(path) | Self::Video(path) => path.display().fmt(f),
+            #[cfg(target_os = "linux")]
+            Self::V4l2(path) => path.display().fmt(f),
             Self::NumberedImages(numbered) => numbered.pattern.display().fmt(f),
             Self::Url(url) => f.write_str(&hide_passwords(url)),
         }
@@ -63,6 +72,13 @@ impl fmt::Debug for OutputTarget {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
+}
+
+/// By its name, since the device may be absent.
+#[cfg(target_os = "linux")]
+fn is_video_device(path: &Path) -> bool {
+    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    path.starts_with("/dev/v4l") || path.to_string_lossy().starts_with("/dev/video")
 }
 
 pub(super) fn url_scheme(text: &str) -> Option<&str> {
@@ -83,6 +99,8 @@ pub(crate) struct Numbered {
     before: String,
     digits: usize,
     after: String,
+    /// The number of the first file.
+    pub(super) first: u64,
 }
 
 impl Numbered {
@@ -97,12 +115,12 @@ impl Numbered {
                 _ => return None,
             };
             let (before, after) = (name[..at].to_owned(), after.to_owned());
-            Some(Self { pattern: path.to_owned(), before, digits, after })
+            Some(Self { pattern: path.to_owned(), before, digits, after, first: 0 })
         })
     }
 
-    pub(super) fn path(&self, number: u64) -> PathBuf {
-        let Self { before, digits, after, .. } = self;
+    pub(super) fn path(&self, index: u64) -> PathBuf {
+        let (Self { before, digits, after, .. }, number) = (self, self.first + index);
         self.pattern.with_file_name(format!("{before}{number:0digits$}{after}"))
     }
 }

@@ -1,131 +1,130 @@
-//! The outputs' threads: each reads the ring at its own pace.
+//! A pipeline's outputs: starting them, changing them and waiting for them.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use super::spawn;
-use super::status::Status;
-use crate::error::{Error, Result};
-use crate::output::{OutputRequest, open_sink};
-use crate::ring::{Reader, Ring};
+use parking_lot::Mutex;
 
-/// At the end, an output that takes no panorama for this long is given up.
-const STUCK_AFTER: Duration = Duration::from_secs(5);
+use super::output_thread::{OutputThread, Progress, Terms};
+use super::status::{OutputCounts, STALLED_AFTER, Status};
+use super::{Pace, Setup, spawn};
+use crate::error::{Error, Result};
+use crate::output::OutputRequest;
+use crate::ring::Ring;
+
+/// In a run that somebody is waiting for, an output is given up after this many failures in a row.
+const ATTEMPTS: u32 = 4;
 
 struct Output {
+    request: OutputRequest,
     thread: JoinHandle<Result<()>>,
-    /// It has its last panorama, and is closing its file.
-    finishing: Arc<AtomicBool>,
+    progress: Arc<Progress>,
+    counts: Arc<Mutex<OutputCounts>>,
 }
 
 pub(super) struct Outputs {
-    outputs: Vec<Output>,
-    status: Arc<Status>,
+    ring: Arc<Ring>,
+    current: Vec<Output>,
+    /// Removed by a reload. One that comes back must not overwrite what it wrote before.
+    retired: Vec<Output>,
 }
 
 impl Outputs {
-    /// Starts a thread for each request, which writes at most `limit` panoramas.
-    pub fn start(
-        requests: &[OutputRequest],
-        ring: &Arc<Ring>,
-        limit: Option<u64>,
-        status: &Arc<Status>,
-    ) -> Result<Self> {
-        let mut outputs = Vec::new();
-        for (index, request) in requests.iter().cloned().enumerate() {
-            let finishing = Arc::new(AtomicBool::new(false));
-            let thread = OutputThread {
-                index,
-                request,
-                status: status.clone(),
-                finishing: finishing.clone(),
-            };
-            let (reader, alone) = (ring.reader(), requests.len() == 1);
-            let work = move || {
-                let outcome = thread.run(reader, limit.unwrap_or(u64::MAX));
-                // A lone output's failure ends the run, which reports it.
-                outcome.inspect_err(|error| {
-                    if !alone {
-                        log::error!("{error}")
-                    }
-                })
-            };
-            outputs.push(Output { thread: spawn(format!("output-{index}"), work)?, finishing });
+    pub fn new(ring: Arc<Ring>) -> Self {
+        Self { ring, current: Vec::new(), retired: Vec::new() }
+    }
+
+    /// From the next panorama on, the outputs are those of `setup`. Unchanged ones run on.
+    pub fn follow(&mut self, setup: &Setup, status: &Status) -> Result<()> {
+        let mut before = std::mem::take(&mut self.current);
+        let take_unchanged = |request: &OutputRequest| {
+            before.iter().position(|old| old.request == *request).map(|at| before.remove(at))
+        };
+        let unchanged: Vec<_> = setup.outputs.iter().map(take_unchanged).collect();
+        for output in before {
+            output.progress.until.store(self.ring.next_sequence(), Ordering::Release);
+            self.retired.push(output);
         }
-        Ok(Self { outputs, status: status.clone() })
+        for (request, unchanged) in setup.outputs.iter().zip(unchanged) {
+            let output = unchanged.map_or_else(|| self.start(request, setup), Ok)?;
+            self.current.push(output);
+        }
+        *status.outputs.lock() = self.current.iter().map(|output| output.counts.clone()).collect();
+        Ok(())
+    }
+
+    fn start(&mut self, request: &OutputRequest, setup: &Setup) -> Result<Output> {
+        let earlier = self.retired.iter().position(|old| old.request.target == request.target);
+        let (earlier, counts) = match earlier.map(|at| self.retired.remove(at)) {
+            Some(Output { thread, counts, .. }) => (Some(thread), counts),
+            None => (None, OutputCounts::new(request.target.to_string())),
+        };
+        let attempts = match setup.pace {
+            // A retry would leave a gap, where every frame is promised.
+            Pace::Unlimited => Some(1),
+            Pace::RealTime => setup.has_an_end().then_some(ATTEMPTS),
+        };
+        let terms = Terms { limit: setup.frames.unwrap_or(u64::MAX), attempts };
+        let reader = self.ring.reader();
+        let progress = Arc::new(Progress {
+            position: reader.position().into(),
+            until: u64::MAX.into(),
+            finishing: false.into(),
+        });
+        let output = OutputThread::new(request.clone(), terms, counts.clone());
+        // A lone output's failure ends the run, which reports it.
+        let (shared, alone) = (progress.clone(), setup.outputs.len() == 1 && !setup.has_viewers());
+        let work = move || {
+            drop(earlier.map(JoinHandle::join));
+            output.run(reader, &shared).inspect_err(|error| {
+                if !alone || shared.until.load(Ordering::Acquire) != u64::MAX {
+                    log::error!("{error}");
+                }
+            })
+        };
+        let thread = spawn(format!("output-{}", self.current.len()), work)?;
+        Ok(Output { request: request.clone(), thread, progress, counts })
     }
 
     /// Whether there were outputs, and none is left.
     pub fn have_ended(&self) -> bool {
-        !self.outputs.is_empty() && self.outputs.iter().all(|output| output.thread.is_finished())
+        !self.current.is_empty() && self.current.iter().all(|output| output.thread.is_finished())
     }
 
     /// The outputs that still want panoramas, as how many of the ring's each has dealt with.
     pub fn positions(&self) -> impl Iterator<Item = u64> {
-        let wanting = |output: &Output| {
-            !(output.thread.is_finished() || output.finishing.load(Ordering::Acquire))
-        };
-        // The counts are read first: they are updated after `finishing` is set.
-        self.outputs.iter().zip(&self.status.outputs).filter_map(move |(output, counts)| {
-            let counts = counts.lock();
-            wanting(output).then_some(counts.frames + counts.skipped)
-        })
+        let wanting = self.current.iter().filter(|output| !output.is_finishing());
+        wanting.map(|output| output.progress.position.load(Ordering::Acquire))
     }
 
     /// Waits for the outputs of a closed ring to finish their files, and gives the first failure.
     /// If `may_abandon`, one that is stuck fails.
     pub fn finish(self, may_abandon: impl Fn() -> bool) -> Result<()> {
-        let mut outcome = Ok(());
-        for (output, counts) in self.outputs.into_iter().zip(&self.status.outputs) {
-            let failure = |cause| Error::io(format!("{}: {cause}", counts.lock().to));
-            let (mut frames, mut since) = (0, Instant::now());
-            let result = loop {
-                if output.thread.is_finished() || output.finishing.load(Ordering::Acquire) {
-                    break output
-                        .thread
-                        .join()
-                        .unwrap_or_else(|_| Err(failure("its thread crashed")));
-                }
-                let written = counts.lock().frames;
-                if written != frames {
-                    (frames, since) = (written, Instant::now());
-                } else if since.elapsed() > STUCK_AFTER && may_abandon() {
-                    break Err(failure("it takes no more data, and was left unfinished"));
-                }
-                std::thread::sleep(Duration::from_millis(2));
-            };
-            outcome = outcome.and(result);
-        }
-        outcome
+        self.retired.into_iter().for_each(|output| drop(output.finish(|| true)));
+        let outcomes: Vec<_> = self.current.into_iter().map(|o| o.finish(&may_abandon)).collect();
+        outcomes.into_iter().collect()
     }
 }
 
-struct OutputThread {
-    index: usize,
-    request: OutputRequest,
-    status: Arc<Status>,
-    finishing: Arc<AtomicBool>,
-}
+impl Output {
+    fn is_finishing(&self) -> bool {
+        self.thread.is_finished() || self.progress.finishing.load(Ordering::Acquire)
+    }
 
-impl OutputThread {
-    fn run(&self, mut reader: Reader, limit: u64) -> Result<()> {
-        let Some(mut next) = reader.next() else { return Ok(()) };
-        let mut sink = open_sink(&self.request, next.0.period)?;
-        for written in 1..=limit {
-            let (panorama, skipped) = next;
-            sink.write(&panorama.frame.view())?;
-            drop(panorama);
-            self.finishing.store(written == limit, Ordering::Release);
-            let mut counts = self.status.outputs[self.index].lock();
-            (counts.frames, counts.skipped) = (written, counts.skipped + skipped);
-            drop(counts);
-            let Some(later) = (written < limit).then(|| reader.next()).flatten() else { break };
-            next = later;
+    fn finish(self, may_abandon: impl Fn() -> bool) -> Result<()> {
+        let failure = |cause| Error::io(format!("{}: {cause}", self.request.target));
+        let (mut position, mut since) = (0, Instant::now());
+        while !self.is_finishing() {
+            let reached = self.progress.position.load(Ordering::Acquire);
+            if reached != position {
+                (position, since) = (reached, Instant::now());
+            } else if since.elapsed() > STALLED_AFTER && may_abandon() {
+                return Err(failure("it takes no more data, and was left unfinished"));
+            }
+            std::thread::sleep(Duration::from_millis(2));
         }
-        drop(reader);
-        self.finishing.store(true, Ordering::Release);
-        sink.finish()
+        self.thread.join().unwrap_or_else(|_| Err(failure("its thread crashed")))
     }
 }

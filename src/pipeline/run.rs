@@ -4,83 +4,99 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::camera::POLL;
+use super::engine::{Engine, Formats, Prepared};
 use super::feed::{Feed, Supply};
 use super::outputs::Outputs;
+use super::reload::{Loaded, Loading};
+use super::service::Service;
 use super::status::{Snapshot, Status};
-use super::{Pace, Setup, Stop};
+use super::{Monitor, Pace, Reload, Setup, Stop};
 use crate::capture::monotonic_now;
-use crate::error::{ErrorKind, Result, bail};
-use crate::frame::{FrameSpec, FrameView, Timestamp, recycle_views};
-use crate::ring::{Ring, Writer};
-use crate::stitch::{Stitcher, panorama_spec, thread_pool};
+use crate::error::{Error, ErrorKind, Result, bail};
+use crate::frame::{FrameView, Timestamp, recycle_views};
+use crate::ring::{Ring, SharedName, Writer};
+use crate::stitch::thread_pool;
 
 /// A rig of files played in real time waits this long for an output, then goes on without it.
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(2);
 /// A run of so many frames gives up when it has had no camera for this long.
 const CAMERA_PATIENCE: Duration = Duration::from_secs(10);
+/// Cameras that have given neither a frame set nor an error by now are taken to be merely absent.
+const OPENING_PATIENCE: Duration = Duration::from_secs(6);
 
 /// A rig that is ready to run.
 pub(crate) struct Pipeline {
     setup: Setup,
-    status: Arc<Status>,
-    ring: Arc<Ring>,
+    monitor: Arc<Monitor>,
+    reload: Option<Reload>,
 }
 
 impl Pipeline {
     pub fn new(setup: Setup) -> Self {
-        let cameras = setup.cameras.iter().map(|camera| camera.name.clone());
         let outputs = setup.outputs.iter().map(|output| output.target.to_string());
-        let status = Arc::new(Status::new(cameras, outputs));
-        Self { ring: Ring::new(setup.ring_slots), status, setup }
+        let status = Status::new(setup.camera_names(), outputs);
+        let monitor = Arc::new(Monitor::new(status, Ring::new(setup.ring_slots)));
+        Self { setup, monitor, reload: None }
+    }
+
+    pub fn with_reload(self, reload: Option<Reload>) -> Self {
+        Self { reload, ..self }
+    }
+
+    pub fn monitor(&self) -> Arc<Monitor> {
+        self.monitor.clone()
     }
 
     /// Runs until `stop`, the end of a file, or the frame limit; then finishes the outputs.
     pub fn run(self, stop: &Stop) -> Result<Snapshot> {
-        let Self { setup, status, ring } = &self;
+        let Self { setup, monitor, reload } = self;
         let pool = thread_pool(setup.stitch.threads)?;
+        let shared_name = setup.shared_ring.as_deref().map(SharedName::claim).transpose()?;
+        let (status, mut outputs) = (monitor.status(), Outputs::new(monitor.ring.clone()));
         let feed = Feed::start(&setup.cameras, status.clone())?;
-        let outputs = Outputs::start(&setup.outputs, ring, setup.frames, status)?;
+        outputs.follow(&setup, &status)?;
         let live = feed.is_live();
         let mut stitching = StitchLoop {
-            setup,
+            setup: Arc::new(setup),
             status,
+            monitor: &monitor,
             stop,
-            outputs: &outputs,
-            writer: Writer::new(ring.clone()),
+            outputs: &mut outputs,
+            writer: Writer::new(monitor.ring.clone()),
+            shared_name: shared_name.map(Arc::new),
+            service: Service::new(),
+            reload,
+            loading: None,
             engine: None,
             stitched: 0,
             clock: None,
             spare_views: Vec::new(),
         };
         // Dropping the loop closes the ring. Whatever ended it, what was stitched is kept.
-        let (stitched, snapshot) = pool.install(move || {
-            let mut feed = feed;
-            (stitching.run(&mut feed), status.snapshot())
-        });
+        let stitched = pool.install(move || stitching.run(feed));
         let finished = outputs.finish(|| live || stop.is_requested());
-        stitched.and(finished)?;
+        let at_the_end = stitched?;
+        finished?;
         // The counts are final only now, but the cameras' states are those of the run.
-        let mut last = status.snapshot();
-        last.cameras
-            .iter_mut()
-            .zip(snapshot.cameras)
-            .for_each(|(last, then)| last.state = then.state);
+        let mut last = monitor.status().snapshot();
+        for (last, then) in last.cameras.iter_mut().zip(at_the_end.cameras) {
+            last.state = then.state;
+        }
         Ok(last)
     }
 }
 
-/// A stitcher, and the frames that it was made for.
-struct Engine {
-    stitcher: Stitcher,
-    cameras: Vec<FrameSpec>,
-}
-
 struct StitchLoop<'a> {
-    setup: &'a Setup,
-    status: &'a Status,
+    setup: Arc<Setup>,
+    status: Arc<Status>,
+    monitor: &'a Monitor,
     stop: &'a Stop,
-    outputs: &'a Outputs,
+    outputs: &'a mut Outputs,
     writer: Writer,
+    shared_name: Option<Arc<SharedName>>,
+    service: Service,
+    reload: Option<Reload>,
+    loading: Option<Loading>,
     /// Made for the first frame set, since only then are the formats known.
     engine: Option<Engine>,
     stitched: u64,
@@ -91,31 +107,50 @@ struct StitchLoop<'a> {
 }
 
 impl StitchLoop<'_> {
-    fn run(&mut self, feed: &mut Feed) -> Result<()> {
+    /// Gives the status from just before the cameras were closed.
+    fn run(&mut self, mut feed: Feed) -> Result<Snapshot> {
         let mut latest = Instant::now();
         while self.wants_more() {
-            match feed.advance()? {
-                Supply::Ended => break,
-                Supply::NotYet => self.check_cameras(feed, latest.elapsed())?,
-                Supply::Ready => {
-                    if self.stitched == 0 {
-                        self.check_cameras(feed, Duration::ZERO)?;
-                    }
-                    if !feed.is_live() {
-                        self.wait_for_turn(feed);
-                    }
-                    self.stitch(feed)?;
-                    latest = Instant::now();
+            self.beat();
+            match self.poll_reload() {
+                Some(Loaded { setup, same_cameras: true, prepared }) => {
+                    self.adopt(setup, prepared)?
                 }
+                Some(Loaded { setup, .. }) => feed = self.change_cameras(feed, setup)?,
+                None => match feed.advance()? {
+                    Supply::Ended => break,
+                    Supply::NotYet => {
+                        self.check_cameras(&feed, latest.elapsed())?;
+                        if is_absent(&feed, latest) {
+                            self.service.ready();
+                        }
+                    }
+                    Supply::Ready => {
+                        if self.stitched == 0 {
+                            self.check_cameras(&feed, Duration::ZERO)?;
+                        }
+                        self.stitch_in_turn(&feed)?;
+                        self.service.ready();
+                        latest = Instant::now();
+                    }
+                },
             }
         }
-        Ok(())
+        self.service.stopping();
+        Ok(self.status.snapshot())
+    }
+
+    /// Every wait in the loop comes through here, so silence means that it hangs.
+    fn beat(&mut self) {
+        self.monitor.beat();
+        self.service.feed_watchdog();
     }
 
     /// Past the frame limit, more are stitched only to make up for those that an output skipped.
-    fn wants_more(&self) -> bool {
+    fn wants_more(&mut self) -> bool {
         if self.setup.frames.is_some_and(|limit| self.stitched >= limit) {
             while !self.outputs.positions().any(|position| position >= self.stitched) {
+                self.beat();
                 if self.outputs.positions().next().is_none()
                     || !self.stop.sleep(Duration::from_millis(2))
                 {
@@ -123,14 +158,14 @@ impl StitchLoop<'_> {
                 }
             }
         }
-        !self.stop.is_requested() && !self.outputs.have_ended()
+        !self.stop.is_requested() && (self.setup.has_viewers() || !self.outputs.have_ended())
     }
 
     /// A lost camera is no reason to exit. Two cases are: a rig that we may not use at all, and a
     /// run of so many frames, which somebody is waiting for.
     fn check_cameras(&self, feed: &Feed, starved_for: Duration) -> Result<()> {
         let (starting, bounded) = (self.stitched == 0, self.setup.frames.is_some());
-        let denied = |error: &crate::Error| error.kind() == ErrorKind::Denied;
+        let denied = |error: &Error| error.kind() == ErrorKind::Denied;
         let fault = match (starting, bounded) {
             (true, true) => {
                 (0..self.setup.cameras.len()).find_map(|c| feed.fault(c).filter(denied))
@@ -142,10 +177,18 @@ impl StitchLoop<'_> {
         fault.or_else(|| feed.common_fault(|_| starved)).map_or(Ok(()), Err)
     }
 
+    fn stitch_in_turn(&mut self, feed: &Feed) -> Result<()> {
+        if !feed.is_live() {
+            self.wait_for_turn(feed);
+        }
+        self.stitch(feed)
+    }
+
     /// Files can wait: for the outputs, and for their time to come.
     fn wait_for_turn(&mut self, feed: &Feed) {
         let (started, real_time) = (Instant::now(), self.setup.pace == Pace::RealTime);
         while !self.writer.wait_for_room(POLL) && !self.stop.is_requested() {
+            self.beat();
             if real_time && started.elapsed() > OUTPUT_PATIENCE {
                 self.writer.leave_laggards_behind();
             }
@@ -155,7 +198,11 @@ impl StitchLoop<'_> {
         {
             let now = Instant::now();
             let due = self.clock.map_or(now, |(before, due)| due + time.since(before));
-            self.stop.sleep(due.saturating_duration_since(now));
+            while let Some(left) = due.checked_duration_since(Instant::now())
+                && self.stop.sleep(left.min(POLL))
+            {
+                self.beat();
+            }
             // Lost time is not made up in a rush.
             self.clock = Some((time, if now > due + POLL { now } else { due }));
         }
@@ -165,8 +212,11 @@ impl StitchLoop<'_> {
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(feed.frames().map(|frame| frame.map(|(_, view)| view)));
         let engine = match self.engine.take() {
-            Some(engine) if engine.fits(&views) => engine,
-            outdated => Engine::new(self.setup, &views, outdated)?,
+            Some(engine) if engine.formats.fit(&views) => engine,
+            Some(Engine { formats, .. }) => {
+                Engine::new(&self.setup, Formats::of(&self.setup, &views, Some(&formats))?)?
+            }
+            None => self.take_up(self.prepare(&self.setup, feed)?)?,
         };
         let stitcher = &mut self.engine.insert(engine).stitcher;
         let times = feed.frames().map(|frame| frame.map(|(time, _)| time));
@@ -175,48 +225,105 @@ impl StitchLoop<'_> {
             panorama.period = feed.period();
             panorama.capture_times.clear();
             panorama.capture_times.extend(times.clone());
-            stitcher.stitch_into(&views, &mut panorama.frame)
+            stitcher.stitch_into(&views, &mut panorama.frame)?;
+            panorama.stitched_at = monotonic_now();
+            Ok(())
         })?;
         self.spare_views = recycle_views(views);
         self.stitched += 1;
 
-        let milliseconds = |duration: Duration| duration.as_nanos() as f64 / 1e6;
         let earliest = times.clone().flatten().min().unwrap_or_default();
-        let mut counts = self.status.stitch.lock();
-        counts.frames = self.stitched;
-        counts.stitch_ms = milliseconds(started.elapsed());
-        counts.skew_ms = milliseconds(times.flatten().max().unwrap_or_default().since(earliest));
-        counts.latency_ms = feed.is_live().then(|| milliseconds(monotonic_now().since(earliest)));
+        let skew = times.flatten().max().unwrap_or_default().since(earliest);
+        let latency = feed.is_live().then(|| monotonic_now().since(earliest));
+        self.status.stitch.lock().add_panorama(started.elapsed(), skew, latency);
         Ok(())
+    }
+
+    /// For the frame set that is ready.
+    fn prepare(&self, setup: &Setup, feed: &Feed) -> Result<Prepared> {
+        let views: Vec<_> = feed.frames().map(|frame| Some(frame?.1)).collect();
+        Prepared::new(setup, Formats::of(setup, &views, None)?, self.shared_name.as_deref())
+    }
+
+    fn take_up(&mut self, Prepared { engine, segment }: Prepared) -> Result<Engine> {
+        self.writer.renew_slots(segment).map(|()| engine)
     }
 }
 
-impl Engine {
-    /// The panorama keeps the format of the `outdated` engine, as the outputs have begun in it.
-    fn new(setup: &Setup, frames: &[Option<FrameView>], outdated: Option<Self>) -> Result<Self> {
-        let present: Vec<_> = frames.iter().flatten().map(FrameView::spec).collect();
-        let Some(&first) = present.first() else { bail!("a frame set holds no frame") };
-        let calibration = &setup.calibration;
-        let spec = |(index, frame): (usize, &Option<FrameView>)| {
-            let known = outdated.as_ref().map(|engine| engine.cameras[index]);
-            let likely = first.with_size(calibration.cameras()[index].size());
-            frame.map(|frame| frame.spec()).or(known).unwrap_or(likely)
-        };
-        let cameras: Vec<_> = frames.iter().enumerate().map(spec).collect();
-        let panorama = match outdated {
-            Some(engine) => engine.stitcher.panorama_spec(),
-            None => panorama_spec(&present, calibration.canvas_size()),
-        };
-        let stitcher = Stitcher::with_panorama(calibration, &cameras, panorama, &setup.stitch)?;
-        let (count, simd) = (cameras.len(), stitcher.simd_name());
-        log::info!("stitching {count} cameras into {panorama} ({simd})");
-        Ok(Self { stitcher, cameras })
+/// Reloading.
+impl StitchLoop<'_> {
+    /// Starts a reload that was asked for, and gives one that has become ready.
+    fn poll_reload(&mut self) -> Option<Loaded> {
+        let reload = self.reload.as_ref()?;
+        if self.loading.is_none() && reload.take_request() {
+            let formats = self.engine.as_ref().map(|engine| engine.formats.clone());
+            let started = reload.start(self.setup.clone(), formats, self.shared_name.clone());
+            self.loading = started.map_err(|error| self.refuse(&error)).ok();
+        }
+        let done = self.loading.take_if(|loading| loading.is_done())?;
+        done.outcome().map_err(|error| self.refuse(&error)).ok()
     }
 
-    fn fits(&self, frames: &[Option<FrameView>]) -> bool {
-        frames
-            .iter()
-            .zip(&self.cameras)
-            .all(|(frame, &spec)| frame.is_none_or(|f| f.spec() == spec))
+    fn refuse(&self, error: &Error) {
+        log::error!("cannot reload, so the rig runs on as it was: {error}");
+        let mut reloads = self.status.reloads.lock();
+        (reloads.refused, reloads.error) = (reloads.refused + 1, Some(error.to_string()));
     }
+
+    fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>) -> Result<()> {
+        self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
+        self.outputs.follow(&setup, &self.status)?;
+        self.setup = Arc::new(setup);
+        log::info!("reloaded the rig and its calibration");
+        let mut reloads = self.status.reloads.lock();
+        (reloads.applied, reloads.error) = (reloads.applied + 1, None);
+        Ok(())
+    }
+
+    /// A device opens only once, so the old cameras close before the new ones can be tried.
+    fn change_cameras(&mut self, old: Feed, setup: Setup) -> Result<Feed> {
+        drop(old);
+        self.clock = None;
+        let status = Arc::new(self.status.with_cameras(setup.camera_names()));
+        match self.try_cameras(&setup, &status) {
+            Ok((feed, prepared)) => {
+                self.monitor.replace_status(status.clone());
+                self.status = status;
+                self.adopt(setup, prepared)?;
+                if self.engine.is_some() {
+                    self.stitch_in_turn(&feed)?;
+                }
+                Ok(feed)
+            }
+            Err(error) => {
+                self.refuse(&error);
+                Feed::start(&self.setup.cameras, self.status.clone())
+            }
+        }
+    }
+
+    /// The feed, and unless its cameras are absent, what will stitch the set that it has ready.
+    fn try_cameras(
+        &mut self,
+        setup: &Setup,
+        status: &Arc<Status>,
+    ) -> Result<(Feed, Option<Prepared>)> {
+        let (mut feed, started) = (Feed::start(&setup.cameras, status.clone())?, Instant::now());
+        loop {
+            self.beat();
+            match feed.advance()? {
+                Supply::Ready => return self.prepare(setup, &feed).map(|p| (feed, Some(p))),
+                Supply::Ended => bail!("the new sources ended before their first frame set"),
+                Supply::NotYet if is_absent(&feed, started) || self.stop.is_requested() => {
+                    return Ok((feed, None));
+                }
+                Supply::NotYet => {}
+            }
+        }
+    }
+}
+
+/// Whether there is no use in waiting for the first frame set of a feed that was `started` then.
+fn is_absent(feed: &Feed, started: Instant) -> bool {
+    started.elapsed() > OPENING_PATIENCE || feed.common_fault(|_| true).is_some()
 }

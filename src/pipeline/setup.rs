@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use crate::capture::{Source, SourceAddress, SourceRequest, open_source};
 use crate::error::{Error, Result};
-use crate::formats::{CameraEntry, Located, OutputEntry, RigFile};
+use crate::formats::{CameraEntry, HttpEntry, Located, OutputEntry, RigFile};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
+use crate::ring::SharedName;
 use crate::size::Size;
 use crate::stitch::StitchOptions;
 
@@ -52,8 +53,13 @@ pub(crate) struct Setup {
     pub calibration: Calibration,
     /// In the calibration's order.
     pub cameras: Vec<CameraSetup>,
+    /// What the cameras were made from, by which a reload sees whether they have changed.
+    pub camera_entries: Vec<CameraEntry>,
     pub stitch: StitchOptions,
     pub ring_slots: usize,
+    /// The ring's name for other processes.
+    pub shared_ring: Option<String>,
+    pub http: Option<HttpEntry>,
     pub outputs: Vec<OutputRequest>,
     pub pace: Pace,
     /// Stop once each output has this many panoramas.
@@ -67,11 +73,28 @@ impl Setup {
             calibration,
             cameras,
             stitch: StitchOptions::default().threads(0),
+            camera_entries: Vec::new(),
             ring_slots: 4,
+            shared_ring: None,
+            http: None,
             outputs: Vec::new(),
             pace: Pace::RealTime,
             frames: None,
         }
+    }
+
+    pub(super) fn camera_names(&self) -> impl Iterator<Item = String> {
+        self.cameras.iter().map(|camera| camera.name.clone())
+    }
+
+    /// Whether the run stops of itself.
+    pub(super) fn has_an_end(&self) -> bool {
+        self.frames.is_some() || self.cameras.iter().any(|camera| !camera.live && !camera.looping)
+    }
+
+    /// Whether panoramas may be seen other than through the outputs.
+    pub(super) fn has_viewers(&self) -> bool {
+        self.http.is_some() || self.shared_ring.is_some()
     }
 
     pub fn of_rig(rig: &RigFile) -> Result<Self> {
@@ -93,7 +116,18 @@ impl Setup {
             .threads(rig.stitch.threads.unwrap_or(0));
         let outputs =
             rig.outputs.iter().map(|entry| output_request(rig, entry)).collect::<Result<_>>()?;
-        Ok(Self { stitch, ring_slots: rig.ring_slots, outputs, ..Self::new(calibration, cameras) })
+        if let Some(name) = &rig.shared_ring {
+            SharedName::path_of(&name.value).map_err(|error| name.locate(error))?;
+        }
+        Ok(Self {
+            camera_entries: rig.cameras_in_order(&calibration)?.into_iter().cloned().collect(),
+            shared_ring: rig.shared_ring.as_ref().map(|name| name.value.clone()),
+            stitch,
+            ring_slots: rig.ring_slots,
+            http: rig.http.clone(),
+            outputs,
+            ..Self::new(calibration, cameras)
+        })
     }
 }
 

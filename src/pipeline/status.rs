@@ -1,6 +1,7 @@
 //! What the pipeline's threads report, and a consistent picture of it for people.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -11,6 +12,8 @@ use crate::frame::Timestamp;
 
 /// A camera is stale after this long without a frame, or three of its periods if that is longer.
 const STALE_AFTER: Duration = Duration::from_secs(1);
+/// An output is stalled once it has spent this long on one panorama.
+pub(super) const STALLED_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -20,6 +23,20 @@ pub(crate) enum CameraState {
     Stale,
     /// It cannot be opened.
     Lost,
+}
+
+/// How often something happened, and how long it took in all.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Timing {
+    pub count: u64,
+    pub seconds: f64,
+}
+
+impl Timing {
+    pub fn add(&mut self, duration: Duration) {
+        self.count += 1;
+        self.seconds += duration.as_secs_f64();
+    }
 }
 
 /// Captured frames that are in no panorama, by cause.
@@ -41,6 +58,10 @@ pub(crate) struct CameraCounts {
     pub dropped: Drops,
     /// Frames that the driver lost before we saw them.
     pub missed: u64,
+    /// Frames captured a second, of late.
+    pub fps: f64,
+    #[serde(skip)]
+    pub decodes: Timing,
 }
 
 #[derive(Default)]
@@ -68,13 +89,54 @@ pub(super) fn stale_after(period: Duration) -> Duration {
     STALE_AFTER.max(period.saturating_mul(3))
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum OutputState {
+    #[default]
+    Ok,
+    /// It takes no data, and gives no error.
+    Stalled,
+    Retrying,
+    /// It has been given up.
+    Failed,
+}
+
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct OutputCounts {
     pub to: String,
+    pub state: OutputState,
     /// Panoramas written.
     pub frames: u64,
     /// Panoramas that it was too slow for.
     pub skipped: u64,
+    /// Panoramas that came while it was failing.
+    pub lost: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    #[serde(skip)]
+    pub writes: Timing,
+    #[serde(skip)]
+    pub(super) writing_since: Option<Instant>,
+}
+
+impl OutputCounts {
+    pub(super) fn new(to: String) -> Arc<Mutex<Self>> {
+        Arc::new(Mutex::new(Self { to, ..Self::default() }))
+    }
+
+    fn at_present(&self) -> Self {
+        let stalled = self.writing_since.is_some_and(|since| since.elapsed() > STALLED_AFTER);
+        Self { state: if stalled { OutputState::Stalled } else { self.state }, ..self.clone() }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Reloads {
+    pub applied: u64,
+    pub refused: u64,
+    /// Why the latest was refused, if it was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -87,12 +149,39 @@ pub(crate) struct StitchCounts {
     pub latency_ms: Option<f64>,
     /// The time that the latest panorama took to stitch.
     pub stitch_ms: f64,
+    /// Panoramas a second, of late.
+    pub fps: f64,
+    #[serde(skip)]
+    pub skews: Timing,
+    #[serde(skip)]
+    pub latencies: Timing,
+    #[serde(skip)]
+    pub stitches: Timing,
+}
+
+impl StitchCounts {
+    pub(super) fn add_panorama(
+        &mut self,
+        took: Duration,
+        skew: Duration,
+        latency: Option<Duration>,
+    ) {
+        let milliseconds = |duration: Duration| duration.as_nanos() as f64 / 1e6;
+        self.frames += 1;
+        (self.stitch_ms, self.skew_ms) = (milliseconds(took), milliseconds(skew));
+        self.latency_ms = latency.map(milliseconds);
+        self.stitches.add(took);
+        self.skews.add(skew);
+        latency.into_iter().for_each(|latency| self.latencies.add(latency));
+    }
 }
 
 pub(crate) struct Status {
     pub(super) stitch: Mutex<StitchCounts>,
     pub(super) cameras: Vec<(String, Mutex<CameraRecord>)>,
-    pub(super) outputs: Vec<Mutex<OutputCounts>>,
+    pub(super) outputs: Mutex<Vec<Arc<Mutex<OutputCounts>>>>,
+    pub(super) reloads: Mutex<Reloads>,
+    started: Instant,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -111,6 +200,8 @@ pub(crate) struct Snapshot {
     pub stitch: StitchCounts,
     pub cameras: Vec<CameraSnapshot>,
     pub outputs: Vec<OutputCounts>,
+    pub reloads: Reloads,
+    pub uptime_s: u64,
 }
 
 impl Status {
@@ -118,11 +209,29 @@ impl Status {
         cameras: impl IntoIterator<Item = String>,
         outputs: impl IntoIterator<Item = String>,
     ) -> Self {
-        let output = |to| Mutex::new(OutputCounts { to, ..OutputCounts::default() });
         Self {
             stitch: Mutex::default(),
             cameras: cameras.into_iter().map(|name| (name, Mutex::default())).collect(),
-            outputs: outputs.into_iter().map(output).collect(),
+            outputs: Mutex::new(outputs.into_iter().map(OutputCounts::new).collect()),
+            reloads: Mutex::default(),
+            started: Instant::now(),
+        }
+    }
+
+    /// The status to go on with when the cameras change. Those that stay keep their counts.
+    pub(super) fn with_cameras(&self, names: impl Iterator<Item = String>) -> Self {
+        let camera = |name: String| {
+            let before = self.cameras.iter().find(|(known, _)| *known == name);
+            let counts = before.map(|(_, record)| record.lock().counts.clone());
+            let counts = counts.unwrap_or_default();
+            (name, Mutex::new(CameraRecord { counts, ..CameraRecord::default() }))
+        };
+        Self {
+            stitch: Mutex::new(self.stitch.lock().clone()),
+            cameras: names.map(camera).collect(),
+            outputs: Mutex::new(self.outputs.lock().clone()),
+            reloads: Mutex::new(self.reloads.lock().clone()),
+            started: self.started,
         }
     }
 
@@ -144,7 +253,9 @@ impl Status {
         Snapshot {
             stitch: self.stitch.lock().clone(),
             cameras: self.cameras.iter().map(camera).collect(),
-            outputs: self.outputs.iter().map(|output| output.lock().clone()).collect(),
+            outputs: self.outputs.lock().iter().map(|output| output.lock().at_present()).collect(),
+            reloads: self.reloads.lock().clone(),
+            uptime_s: self.started.elapsed().as_secs(),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! still held, it leaves it to its reader and takes a spare, so neither waits and nothing tears.
 
 mod panorama;
+mod shared;
 #[cfg(test)]
 mod tests;
 
@@ -14,9 +15,12 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 pub(crate) use panorama::Panorama;
+#[cfg(unix)]
+pub use shared::{RingReader, SharedPanorama};
+pub(crate) use shared::{Segment, SharedName};
 
 use crate::error::Result;
-use crate::frame::FrameSpec;
+use crate::frame::{Frame, FrameSpec};
 
 struct State {
     /// Oldest first, with consecutive sequence numbers.
@@ -50,12 +54,33 @@ impl Ring {
         Arc::new(Self { slots: slots.max(2), state: Mutex::new(state), written, read })
     }
 
+    /// The newest panorama, once it `is_wanted` or `patience` is over. The writer never waits for
+    /// one who looks in this way.
+    pub fn newest(
+        &self,
+        is_wanted: impl Fn(&Panorama) -> bool,
+        patience: Duration,
+    ) -> Option<Arc<Panorama>> {
+        let mut state = self.state.lock();
+        let lacks = |state: &mut State| !state.published.back().is_some_and(|p| is_wanted(p));
+        self.written.wait_while_for(&mut state, lacks, patience);
+        state.published.back().cloned()
+    }
+
+    pub fn next_sequence(&self) -> u64 {
+        self.state.lock().next_sequence
+    }
+
     /// A reader of the panoramas published from now on.
     pub fn reader(self: &Arc<Self>) -> Reader {
         let mut state = self.state.lock();
         let cursor = Cursor { next_sequence: state.next_sequence, left_behind: false };
-        state.cursors.push(Some(cursor));
-        Reader { ring: self.clone(), index: state.cursors.len() - 1 }
+        let index = state.cursors.iter().position(Option::is_none).unwrap_or_else(|| {
+            state.cursors.push(None);
+            state.cursors.len() - 1
+        });
+        state.cursors[index] = Some(cursor);
+        Reader { ring: self.clone(), index }
     }
 }
 
@@ -64,11 +89,35 @@ pub(crate) struct Writer {
     ring: Arc<Ring>,
     /// Out of the ring, and perhaps still with a reader.
     retired: Vec<Arc<Panorama>>,
+    generation: u64,
+    segment: Option<Segment>,
 }
 
 impl Writer {
     pub fn new(ring: Arc<Ring>) -> Self {
-        Self { retired: Vec::with_capacity(ring.slots), ring }
+        Self { retired: Vec::with_capacity(ring.slots), ring, generation: 0, segment: None }
+    }
+
+    /// From now on uses only new, black slots, which are those of `segment` if there is one. A new
+    /// plan needs this, since it does not write the tiles that only the old one saw.
+    pub fn renew_slots(&mut self, mut segment: Option<Segment>) -> Result<()> {
+        segment.as_mut().map(Segment::publish).transpose()?;
+        (self.generation, self.segment) = (self.generation + 1, segment);
+        Ok(())
+    }
+
+    /// Should readers hold all shared slots, other processes miss a panorama, but nobody waits.
+    fn free_slot(&mut self, spec: FrameSpec) -> Result<Arc<Panorama>> {
+        self.retired.retain(|slot| {
+            let is_stand_in = self.segment.is_some() && slot.shared_slot.is_none();
+            slot.generation == self.generation && slot.frame.spec() == spec && !is_stand_in
+        });
+        if let Some(index) = self.retired.iter().rposition(|slot| Arc::strong_count(slot) == 1) {
+            return Ok(self.retired.swap_remove(index));
+        }
+        let (shared_slot, frame) = self.segment.as_mut().and_then(Segment::take_slot).unzip();
+        let frame = frame.map_or_else(|| Frame::new(spec), Ok)?;
+        Ok(Arc::new(Panorama::new(frame, self.generation, shared_slot)))
     }
 
     /// Lets `fill` overwrite a slot, then publishes it. A new slot starts black.
@@ -84,15 +133,13 @@ impl Writer {
             }
             state.next_sequence
         };
-        self.retired.retain(|panorama| panorama.frame.spec() == spec);
-        let free = self.retired.iter().rposition(|panorama| Arc::strong_count(panorama) == 1);
-        let mut slot = match free {
-            Some(index) => self.retired.swap_remove(index),
-            None => Arc::new(Panorama::new(spec)?),
-        };
+        let mut slot = self.free_slot(spec)?;
         let panorama = Arc::get_mut(&mut slot).expect("out of the ring, it gains no reader");
         panorama.sequence = sequence;
+        let shared = self.segment.as_ref().zip(panorama.shared_slot);
+        shared.inspect(|(segment, slot)| segment.begin_writing(*slot));
         fill(panorama)?;
+        shared.inspect(|(segment, slot)| segment.end_writing(*slot, panorama));
         let mut state = self.ring.state.lock();
         state.published.push_back(slot);
         state.next_sequence += 1;
@@ -139,6 +186,20 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
+    /// The sequence number after that of the last panorama read.
+    pub fn position(&self) -> u64 {
+        self.ring.state.lock().cursors[self.index].map_or(0, |cursor| cursor.next_sequence)
+    }
+
+    /// Waits up to `timeout` until [`Self::next`] would not wait, and says whether that is so.
+    pub fn wait(&self, timeout: Duration) -> bool {
+        let position = self.position();
+        let is_empty = |state: &mut State| state.next_sequence <= position && !state.closed;
+        let mut state = self.ring.state.lock();
+        self.ring.written.wait_while_for(&mut state, is_empty, timeout);
+        !is_empty(&mut state)
+    }
+
     /// The next panorama and how many were skipped before it; `None` once the ring is closed and
     /// read to its end. A reader that has been overtaken resumes at the newest.
     pub fn next(&mut self) -> Option<(Arc<Panorama>, u64)> {

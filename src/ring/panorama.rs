@@ -2,26 +2,34 @@
 
 use std::time::Duration;
 
-use crate::error::Result;
-use crate::frame::{Frame, FrameSpec, Timestamp};
+use crate::frame::{Frame, Timestamp};
 
 pub(crate) struct Panorama {
     pub frame: Frame,
     /// Counts from zero.
     pub sequence: u64,
+    /// On the monotonic clock.
+    pub stitched_at: Timestamp,
     /// The nominal time to the next panorama.
     pub period: Duration,
     /// For each camera, when its frame was captured; `None` if the camera is not in the picture.
     pub capture_times: Vec<Option<Timestamp>>,
+    /// Counts the renewals of the ring's slots before this one was made.
+    pub(super) generation: u64,
+    /// Which slot of the shared file the frame is.
+    pub(super) shared_slot: Option<usize>,
 }
 
 impl Panorama {
-    pub(super) fn new(spec: FrameSpec) -> Result<Self> {
-        Ok(Self {
-            frame: Frame::new(spec)?,
+    pub(super) fn new(frame: Frame, generation: u64, shared_slot: Option<usize>) -> Self {
+        Self {
+            frame,
             sequence: 0,
+            stitched_at: Timestamp::default(),
             period: Duration::ZERO,
             capture_times: Vec::new(),
-        })
+            generation,
+            shared_slot,
+        }
     }
 }

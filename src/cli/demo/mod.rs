@@ -16,19 +16,25 @@ use calibrate::calibrate_from_pictures;
 use camera::{DemoCamera, true_calibration};
 
 const DEFAULT_FRAMES: u64 = 60;
+const DEFAULT_OUTPUT: &str = "rigstitch-demo.jpg";
 
 #[derive(clap::Args)]
 pub struct Args {
     /// Where the panorama goes: an image, numbered images, a video, or null
-    #[arg(short, long, default_value = "rigstitch-demo.jpg")]
-    output: OsString,
+    /// [default: rigstitch-demo.jpg, or none with --listen]
+    #[arg(short, long)]
+    output: Option<OsString>,
     #[command(flatten)]
     running: RunningArgs,
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
-    let output = OutputRequest::new(OutputTarget::parse(&args.output, Path::new(""))?);
-    check_output(&output)?;
+    let serving = args.running.listen.is_some();
+    let mut outputs = Vec::new();
+    if let Some(output) = args.output.clone().or((!serving).then(|| DEFAULT_OUTPUT.into())) {
+        outputs.push(OutputRequest::new(OutputTarget::parse(&output, Path::new(""))?));
+    }
+    outputs.iter().try_for_each(check_output)?;
     let truth = true_calibration()?;
     let count = truth.cameras().len();
     log::info!("calibrating {count} made-up cameras over a conveyor belt, from their pictures");
@@ -41,10 +47,10 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             name: camera.name().to_owned(),
             size: Some(camera.size()),
             live: false,
-            looping: false,
+            looping: true,
             open: Arc::new(move || Ok(demo_camera.clone().into_source())),
         });
     }
-    let (outputs, frames) = (vec![output], Some(DEFAULT_FRAMES));
+    let frames = (!serving).then_some(DEFAULT_FRAMES);
     args.running.run(Setup { outputs, frames, ..Setup::new(calibration, cameras) }, json)
 }

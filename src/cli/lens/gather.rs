@@ -11,7 +11,7 @@ use crate::calibrate::board::{Board, Detection, Miss, find_board};
 use crate::calibrate::lens::{Collector, Coverage, MIN_VIEWS, Verdict, View};
 use crate::calibrate::picture::Picture;
 use crate::capture::{Payload, Reading, SourceAddress, SourceRequest, monotonic_now, open_source};
-use crate::cli::running::stop_on_signal;
+use crate::cli::signals::stop_on_signal;
 use crate::error::{Error, Result, bail};
 use crate::formats::jpeg::JpegDecoder;
 use crate::formats::load_image;

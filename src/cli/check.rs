@@ -1,0 +1,83 @@
+//! `rigstitch check`: would this rig run?
+
+use serde_json::{Value, json};
+
+use super::common::{Outcome, print_result};
+use super::run::RigArgs;
+use crate::error::{Error, Result};
+use crate::pipeline::{Setup, probe_camera};
+use crate::web::{Access, Server};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    rig: RigArgs,
+    /// Leave the cameras and the port alone, as when the rig is running
+    #[arg(long)]
+    files_only: bool,
+}
+
+#[derive(Default)]
+struct Findings {
+    /// A line for each thing that is in order.
+    sound: Vec<String>,
+    cameras: Vec<Value>,
+    problems: Vec<String>,
+}
+
+impl Findings {
+    fn note(&mut self, outcome: Result<String>) {
+        match outcome {
+            Ok(line) => self.sound.push(line),
+            Err(error) => self.problems.push(error.to_string()),
+        }
+    }
+
+    fn examine(&mut self, setup: &Setup, files_only: bool) {
+        let (cameras, canvas) = (setup.cameras.len(), setup.calibration.canvas_size());
+        self.sound.push(format!("calibration: {cameras} cameras on a canvas of {canvas}"));
+        for camera in setup.cameras.iter().filter(|_| !files_only) {
+            let (name, outcome) = (&camera.name, probe_camera(camera));
+            let outcome = outcome.map(|(spec, period)| (spec, 1.0 / period.as_secs_f64()));
+            self.cameras.push(match &outcome {
+                Ok((spec, fps)) => json!({
+                    "name": name,
+                    "ok": true,
+                    "format": spec.format().name(),
+                    "size": [spec.size().width, spec.size().height],
+                    "fps": (fps * 1e3).round() / 1e3,
+                }),
+                Err(error) => json!({ "name": name, "ok": false, "error": error.to_string() }),
+            });
+            self.note(outcome.map(|(spec, fps)| format!("camera {name:?}: {spec}, {fps:.2} fps")));
+        }
+        self.sound.extend(setup.outputs.iter().map(|output| format!("output: {}", output.target)));
+        if let Some(http) = &setup.http {
+            let try_port = |access| if files_only { Ok(()) } else { Server::try_address(&access) };
+            self.note(
+                Access::new(http).and_then(try_port).map(|()| format!("http: {}", http.listen)),
+            );
+        }
+    }
+}
+
+pub fn run(args: &Args, json: bool) -> Outcome {
+    let mut findings = Findings::default();
+    match args.rig.load() {
+        Ok(setup) => findings.examine(&setup, args.files_only),
+        Err(error) => findings.note(Err(error)),
+    }
+    let Findings { sound, cameras, problems } = findings;
+    if json {
+        print_result(
+            json!({ "ok": problems.is_empty(), "cameras": cameras, "problems": problems }),
+        )?;
+    } else {
+        sound.iter().try_for_each(|line| print_result(format_args!("ok  {line}")))?;
+    }
+    if problems.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::invalid(problems.join("\nerror: ")).into())
+    }
+}

@@ -1,0 +1,110 @@
+//! A running pipeline, as seen from outside it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::status::{CameraState, OutputState, Snapshot, Status, stale_after};
+use crate::capture::monotonic_now;
+use crate::ring::{Panorama, Ring};
+
+/// The stitch loop comes round many times a second, even with no camera.
+const HUNG_AFTER: Duration = Duration::from_secs(5);
+const RATE_WINDOW: Duration = Duration::from_secs(2);
+
+pub(crate) struct Monitor {
+    /// Replaced when a reload changes the cameras.
+    status: Mutex<Arc<Status>>,
+    pub(super) ring: Arc<Ring>,
+    pulse: Mutex<Pulse>,
+}
+
+struct Pulse {
+    latest: Instant,
+    /// When the rates were last measured, and the counts then.
+    window: (Instant, Snapshot),
+}
+
+impl Monitor {
+    pub(super) fn new(status: Status, ring: Arc<Ring>) -> Self {
+        let now = Instant::now();
+        let pulse = Mutex::new(Pulse { latest: now, window: (now, status.snapshot()) });
+        Self { status: Mutex::new(Arc::new(status)), ring, pulse }
+    }
+
+    pub(super) fn status(&self) -> Arc<Status> {
+        self.status.lock().clone()
+    }
+
+    pub(super) fn replace_status(&self, status: Arc<Status>) {
+        *self.status.lock() = status;
+    }
+
+    /// The stitch loop's sign of life, on which it also measures the rates.
+    pub(super) fn beat(&self) {
+        let Pulse { latest, window: (since, before) } = &mut *self.pulse.lock();
+        *latest = Instant::now();
+        if since.elapsed() < RATE_WINDOW {
+            return;
+        }
+        let (status, seconds) = (self.status(), since.elapsed().as_secs_f64());
+        let rate = |now: u64, then| (now.saturating_sub(then) as f64 / seconds * 1e2).round() / 1e2;
+        let now = status.snapshot();
+        status.stitch.lock().fps = rate(now.stitch.frames, before.stitch.frames);
+        for (index, (now, then)) in now.cameras.iter().zip(&before.cameras).enumerate() {
+            if now.name == then.name {
+                status.camera(index).counts.fps = rate(now.counts.frames, then.counts.frames);
+            }
+        }
+        (*since, *before) = (*latest, now);
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let mut snapshot = self.status().snapshot();
+        if self.is_hung() {
+            snapshot.stitch.fps = 0.0;
+        }
+        snapshot
+    }
+
+    fn is_hung(&self) -> bool {
+        self.pulse.lock().latest.elapsed() > HUNG_AFTER
+    }
+
+    /// The newest panorama, unless it is too old to be called live. Waits up to `patience` for
+    /// one that is live and newer than `seen`.
+    pub fn live_panorama(&self, seen: Option<u64>, patience: Duration) -> Option<Arc<Panorama>> {
+        let is_live = |panorama: &Panorama| {
+            monotonic_now().since(panorama.stitched_at) <= stale_after(panorama.period)
+        };
+        let is_wanted = |panorama: &Panorama| Some(panorama.sequence) > seen && is_live(panorama);
+        self.ring.newest(is_wanted, patience).filter(|panorama| is_live(panorama))
+    }
+
+    /// All that is wrong at present, a line each.
+    pub fn troubles(&self) -> Vec<String> {
+        let (snapshot, mut troubles) = (self.snapshot(), Vec::new());
+        if self.is_hung() {
+            troubles.push("the stitch loop is not running".to_owned());
+        }
+        if self.live_panorama(None, Duration::ZERO).is_none() {
+            troubles.push("there is no live panorama".to_owned());
+        }
+        for camera in &snapshot.cameras {
+            match camera.state {
+                CameraState::Live => {}
+                CameraState::Stale => troubles.push(format!("camera {:?} is stale", camera.name)),
+                CameraState::Lost => troubles.push(format!("camera {:?} is lost", camera.name)),
+            }
+        }
+        for output in &snapshot.outputs {
+            match output.state {
+                OutputState::Ok => {}
+                OutputState::Stalled => troubles.push(format!("output {:?} is stalled", output.to)),
+                _ => troubles.push(format!("output {:?} has failed", output.to)),
+            }
+        }
+        troubles
+    }
+}

@@ -1,0 +1,182 @@
+//! An output's thread: reads the ring at its own pace, and starts again after a failure.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::camera::POLL;
+use super::status::{OutputCounts, OutputState};
+use crate::error::{Error, Result};
+use crate::frame::FrameSpec;
+use crate::output::{OutputRequest, OutputTarget, Sink, open_sink};
+use crate::ring::{Panorama, Reader};
+
+/// The pause before a retry doubles from the first to the last.
+const BACK_OFF: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(8)];
+/// ffmpeg takes a few frames before it finds that it cannot write. So an output has recovered only
+/// after this long, and this many frames.
+const PROOF: (Duration, u64) = (Duration::from_secs(2), 3);
+
+/// What the run asks of all its outputs.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    /// The panoramas that each is to write.
+    pub limit: u64,
+    /// Failures in a row after which one is given up. `None` in a run that has no end.
+    pub attempts: Option<u32>,
+}
+
+/// Where an output is in the ring.
+pub(super) struct Progress {
+    /// It has dealt with the panoramas before this.
+    pub position: AtomicU64,
+    /// It is to end before this panorama.
+    pub until: AtomicU64,
+    /// It has its last panorama, and is closing its file.
+    pub finishing: AtomicBool,
+}
+
+struct Open {
+    sink: Box<dyn Sink>,
+    /// Of the frames that it stores.
+    spec: FrameSpec,
+    since: Instant,
+    frames: u64,
+}
+
+struct Trouble {
+    error: Error,
+    failures: u32,
+    retry_at: Instant,
+}
+
+pub(super) struct OutputThread {
+    request: OutputRequest,
+    terms: Terms,
+    counts: Arc<Mutex<OutputCounts>>,
+    open: Option<Open>,
+    trouble: Option<Trouble>,
+}
+
+impl OutputThread {
+    pub fn new(request: OutputRequest, terms: Terms, counts: Arc<Mutex<OutputCounts>>) -> Self {
+        Self { request, terms, counts, open: None, trouble: None }
+    }
+
+    pub fn run(mut self, reader: Reader, progress: &Progress) -> Result<()> {
+        self.report(OutputState::Ok, None);
+        let outcome = self.follow(reader, progress);
+        progress.finishing.store(true, Ordering::Release);
+        let outcome = outcome.and_then(|()| self.finish());
+        outcome.inspect_err(|error| self.report(OutputState::Failed, Some(error)))
+    }
+
+    fn follow(&mut self, mut reader: Reader, progress: &Progress) -> Result<()> {
+        let is_wanted = |sequence| sequence < progress.until.load(Ordering::Acquire);
+        while self.counts.lock().frames < self.terms.limit && is_wanted(reader.position()) {
+            if !reader.wait(POLL) {
+                continue;
+            }
+            let next = reader.next().filter(|(panorama, _)| is_wanted(panorama.sequence));
+            let Some((panorama, skipped)) = next else { break };
+            self.counts.lock().skipped += skipped;
+            self.take(&panorama)?;
+            if self.counts.lock().frames < self.terms.limit {
+                progress.position.store(reader.position(), Ordering::Release);
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails only when the output is given up.
+    fn take(&mut self, panorama: &Panorama) -> Result<()> {
+        let started = Instant::now();
+        if self.trouble.as_ref().is_some_and(|trouble| started < trouble.retry_at) {
+            self.counts.lock().lost += 1;
+            return Ok(());
+        }
+        self.counts.lock().writing_since = Some(started);
+        let outcome = self.write(panorama);
+        let mut counts = self.counts.lock();
+        counts.writing_since = None;
+        if outcome.is_ok() {
+            counts.frames += 1;
+            counts.writes.add(started.elapsed());
+        } else {
+            counts.lost += 1;
+        }
+        drop(counts);
+        outcome.or_else(|error| self.fail(error))
+    }
+
+    fn write(&mut self, panorama: &Panorama) -> Result<()> {
+        let spec = panorama.frame.spec();
+        let spec = spec.with_size(self.request.size.unwrap_or(spec.size()));
+        // A pipe cannot start a second video, so later canvases are resized to its first.
+        let is_pipe = self.request.target == OutputTarget::Stdout;
+        if is_pipe {
+            self.request.size = Some(spec.size());
+        }
+        if let Some(outdated) = self.open.take_if(|open| open.spec != spec && !is_pipe) {
+            outdated.sink.finish()?;
+        }
+        let open = match &mut self.open {
+            Some(open) => open,
+            closed => {
+                let request = self.request.resumed(self.counts.lock().frames);
+                if self.trouble.is_none() && request.target != self.request.target {
+                    log::info!("{} goes on as {}", self.request.target, request.target);
+                }
+                let sink = open_sink(&request, panorama.period)?;
+                closed.insert(Open { sink, spec, since: Instant::now(), frames: 0 })
+            }
+        };
+        open.sink.write(&panorama.frame.view())?;
+        open.frames += 1;
+        let is_proven = open.since.elapsed() >= PROOF.0 && open.frames >= PROOF.1;
+        if self.trouble.take_if(|_| is_proven).is_some() {
+            log::info!("{} works again", self.request.target);
+            self.report(OutputState::Ok, None);
+        }
+        Ok(())
+    }
+
+    fn fail(&mut self, error: Error) -> Result<()> {
+        self.open = None;
+        let failures = self.trouble.as_ref().map_or(1, |t| t.failures.saturating_add(1));
+        if self.request.target == OutputTarget::Stdout
+            || self.terms.attempts.is_some_and(|attempts| failures >= attempts)
+        {
+            return Err(error);
+        }
+        if failures == 1 {
+            log::error!("{error}; it is tried again until it works");
+        }
+        self.report(OutputState::Retrying, Some(&error));
+        let pause = BACK_OFF[0].saturating_mul(2_u32.saturating_pow(failures - 1)).min(BACK_OFF[1]);
+        self.trouble = Some(Trouble { error, failures, retry_at: Instant::now() + pause });
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let outcome = match (self.open.take(), &self.trouble) {
+            (Some(open), _) => open.sink.finish(),
+            (None, Some(trouble)) => Err(trouble.error.clone()),
+            (None, None) => Ok(()),
+        };
+        match outcome {
+            Ok(()) => self.report(OutputState::Ok, None),
+            // A daemon that is told to stop has long since reported this.
+            Err(_) if self.trouble.is_some() && self.terms.attempts.is_none() => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn report(&self, state: OutputState, error: Option<&Error>) {
+        let mut counts = self.counts.lock();
+        (counts.state, counts.error) = (state, error.map(Error::to_string));
+    }
+}

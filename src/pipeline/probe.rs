@@ -1,0 +1,34 @@
+//! Trying one camera, as a run would use it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::CameraSetup;
+use super::feed::{Feed, Supply};
+use super::status::Status;
+use crate::error::{Error, ErrorKind, Result};
+use crate::frame::FrameSpec;
+
+/// Longer than a camera's own thread waits, so that its reason is the one given.
+const PATIENCE: Duration = Duration::from_secs(25);
+
+/// The spec of the camera's first frame, and its period.
+pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(FrameSpec, Duration)> {
+    let status = Arc::new(Status::new([camera.name.clone()], []));
+    let (mut feed, started) = (Feed::start(std::slice::from_ref(camera), status)?, Instant::now());
+    loop {
+        let supply = feed.advance()?;
+        if supply == Supply::Ready
+            && let Some((_, frame)) = feed.frames().flatten().next()
+        {
+            return Ok((frame.spec(), feed.period()));
+        }
+        if let Some(fault) = feed.fault(0) {
+            return Err(fault);
+        }
+        if supply == Supply::Ended || started.elapsed() > PATIENCE {
+            let silent = Error::new(ErrorKind::Unavailable, "it sends no frame");
+            return Err(silent.for_camera(&camera.name));
+        }
+    }
+}

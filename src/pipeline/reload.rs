@@ -1,0 +1,104 @@
+//! Loading the files again and building their plan, while the old one stitches on.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+
+use super::engine::{Formats, Prepared};
+use super::{Setup, spawn};
+use crate::error::{Error, Result};
+use crate::output::OutputTarget;
+use crate::ring::SharedName;
+use crate::stitch::thread_pool;
+
+/// How to load the setup anew, and the wish that it be done.
+#[derive(Clone)]
+pub(crate) struct Reload {
+    load: Arc<dyn Fn() -> Result<Setup> + Send + Sync>,
+    requested: Arc<AtomicBool>,
+}
+
+impl Reload {
+    pub fn new(load: impl Fn() -> Result<Setup> + Send + Sync + 'static) -> Self {
+        Self { load: Arc::new(load), requested: Arc::default() }
+    }
+
+    /// A request during a reload leads to one more after it.
+    pub fn request(&self) {
+        self.requested.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn take_request(&self) -> bool {
+        self.requested.swap(false, Ordering::Relaxed)
+    }
+
+    /// `formats` are those of the `running` setup, if it has had frames.
+    pub(super) fn start(
+        &self,
+        running: Arc<Setup>,
+        formats: Option<Formats>,
+        name: Option<Arc<SharedName>>,
+    ) -> Result<Loading> {
+        let load = self.load.clone();
+        let work = move || {
+            let mut setup = load()?;
+            keep_what_is_fixed(&mut setup, &running);
+            let same_cameras = has_same_cameras(&setup, &running);
+            // Made on a pool like the stitch loop's, the stitcher starts no threads of its own.
+            let prepare = |formats| {
+                let pool = thread_pool(setup.stitch.threads)?;
+                pool.install(|| Prepared::new(&setup, formats, name.as_deref()))
+            };
+            let prepared = formats.filter(|_| same_cameras).map(prepare).transpose()?;
+            Ok(Loaded { setup, same_cameras, prepared })
+        };
+        spawn("reload".into(), work).map(Loading)
+    }
+}
+
+pub(super) struct Loading(JoinHandle<Result<Loaded>>);
+
+impl Loading {
+    pub fn is_done(&self) -> bool {
+        self.0.is_finished()
+    }
+
+    pub fn outcome(self) -> Result<Loaded> {
+        self.0.join().unwrap_or_else(|_| Err(Error::io("its thread crashed")))
+    }
+}
+
+pub(super) struct Loaded {
+    pub setup: Setup,
+    pub same_cameras: bool,
+    /// Unless the cameras' formats are not yet known.
+    pub prepared: Option<Prepared>,
+}
+
+fn has_same_cameras(new: &Setup, old: &Setup) -> bool {
+    let sizes = |setup: &Setup| -> Vec<_> {
+        setup.calibration.cameras().iter().map(|camera| camera.size()).collect()
+    };
+    new.camera_entries == old.camera_entries && sizes(new) == sizes(old)
+}
+
+fn keep_what_is_fixed(new: &mut Setup, old: &Setup) {
+    keep("[http]", &mut new.http, &old.http);
+    keep("`slots` under [ring]", &mut new.ring_slots, &old.ring_slots);
+    keep("`shared` under [ring]", &mut new.shared_ring, &old.shared_ring);
+    keep("`threads` under [stitch]", &mut new.stitch.threads, &old.stitch.threads);
+    let piped = |setup: &Setup| setup.outputs.iter().position(|o| o.target == OutputTarget::Stdout);
+    let place = piped(new);
+    let mut pipe = place.map(|at| new.outputs.remove(at));
+    keep("the output to `-`", &mut pipe, &piped(old).map(|at| old.outputs[at].clone()));
+    if let Some(pipe) = pipe {
+        new.outputs.insert(place.unwrap_or(0), pipe);
+    }
+}
+
+fn keep<T: PartialEq + Clone>(what: &str, new: &mut T, old: &T) {
+    if new != old {
+        log::warn!("{what} cannot change while running; restart rigstitch to apply it");
+        new.clone_from(old);
+    }
+}

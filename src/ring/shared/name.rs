@@ -1,0 +1,106 @@
+//! A ring's name, which one daemon at a time may hold.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use super::layout::MAGIC;
+use crate::error::{Error, ErrorKind, Result, bail};
+
+pub(super) const FOLDER: &str = "/dev/shm";
+const MAX_NAME_BYTES: usize = 200;
+
+/// The claim to a name. Dropping it removes the ring.
+pub(crate) struct SharedName {
+    pub(super) path: PathBuf,
+    /// What a file's name starts with until it takes the ring's.
+    pub(super) draft_prefix: String,
+    /// Tells this run from any other.
+    pub(super) run: u64,
+    lock_path: PathBuf,
+    /// Only the owner can open it, so no reader can hold it. The kernel frees it when we die.
+    _lock: File,
+}
+
+impl SharedName {
+    pub fn path_of(name: &str) -> Result<PathBuf> {
+        let allowed = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
+        if name.is_empty() || name.len() > MAX_NAME_BYTES || !name.chars().all(allowed) {
+            bail!("{name:?} cannot name a shared ring; use ASCII letters, digits, - and _");
+        }
+        Ok(Path::new(FOLDER).join(name))
+    }
+
+    /// Takes the name, and clears away what a killed daemon left under it.
+    pub fn claim(name: &str) -> Result<Self> {
+        let path = Self::path_of(name)?;
+        let refusal = |cause: io::Error| {
+            let place = path.display();
+            let message = format!("cannot share the ring as {place}: {cause}; choose another name");
+            Error::new(ErrorKind::Denied, message)
+        };
+        let lock_path = path.with_file_name(format!(".{name}.lock"));
+        let lock = lock(&lock_path).map_err(refusal)?;
+        if let Err(cause) = remove_stale(&path) {
+            let _ = fs::remove_file(&lock_path);
+            return Err(refusal(cause));
+        }
+        let draft_prefix = format!(".{name}.draft");
+        for entry in fs::read_dir(FOLDER).into_iter().flatten().flatten() {
+            if entry.file_name().to_string_lossy().starts_with(&draft_prefix) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+        Ok(Self { path, draft_prefix, run: fastrand::u64(..), lock_path, _lock: lock })
+    }
+}
+
+impl Drop for SharedName {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+        let _ = fs::remove_file(&self.lock_path);
+    }
+}
+
+fn lock(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    options.read(true).write(true).create(true);
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::OpenOptionsExt;
+        options.mode(0o600).custom_flags(libc::O_NOFOLLOW);
+    }
+    loop {
+        let file = options.open(path)?;
+        file.try_lock().map_err(|cause| match cause {
+            TryLockError::WouldBlock => io::Error::other("another rigstitch is writing it"),
+            TryLockError::Error(cause) => cause,
+        })?;
+        // A daemon that was just leaving may have removed the file that we locked.
+        if is_named(&file) {
+            return Ok(file);
+        }
+    }
+}
+
+/// False once the file has been removed or replaced.
+pub(super) fn is_named(file: &File) -> bool {
+    file.metadata().map_or(true, |_metadata| {
+        #[cfg(unix)]
+        return std::os::unix::fs::MetadataExt::nlink(&_metadata) > 0;
+        #[cfg(not(unix))]
+        true
+    })
+}
+
+fn remove_stale(path: &Path) -> io::Result<()> {
+    let Ok(metadata) = path.symlink_metadata() else { return Ok(()) };
+    let mut start = Vec::new();
+    if metadata.is_file() {
+        File::open(path)?.take(MAGIC.len() as u64).read_to_end(&mut start)?;
+    }
+    if start != MAGIC {
+        return Err(io::Error::other("another program's file is there"));
+    }
+    fs::remove_file(path)
+}
