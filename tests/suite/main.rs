@@ -9,12 +9,20 @@ mod cameras;
 #[cfg(target_os = "linux")]
 mod devices;
 mod files;
+mod http;
 mod lens;
 mod map;
+#[cfg(target_os = "linux")]
+mod operation;
 mod overlay;
 mod report;
 mod rigs;
 mod run;
+mod served;
+#[cfg(target_os = "linux")]
+mod shared_ring;
 mod stitch;
 mod support;
+#[cfg(target_os = "linux")]
+mod v4l2_output;
 mod video;
