@@ -13,7 +13,6 @@ mod target;
 #[cfg(test)]
 mod tests;
 #[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
 mod v4l2;
 mod y4m;
 

@@ -49,7 +49,7 @@ pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
         OutputTarget::Null => Ok(()),
         OutputTarget::Stdout => y4m::check_stdout(),
         #[cfg(target_os = "linux")]
-        OutputTarget::V4l2(path) => super::v4l2::open_device(path).map(drop),
+        OutputTarget::V4l2(path) => super::v4l2::check(path),
         OutputTarget::Y4m(path) => check_writable(path),
         OutputTarget::Image(path) => check_image_target(path),
         OutputTarget::NumberedImages(numbered) => images::check_creatable(&numbered.path(0)),

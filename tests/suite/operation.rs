@@ -91,7 +91,8 @@ fn segmented_videos_go_on_after_a_break_without_overwriting() {
     assert_eq!(["hls/live0.ts", "parts/000.mp4", "dash/init-stream0.m4s"].map(width), ["260"; 3]);
     assert_eq!(["parts/000-2.mp4", "dash/init-2-0.m4s"].map(width), ["130"; 2]);
     let playlist = fs::read_to_string(folder.path().join(targets[0])).unwrap();
-    assert_eq!(playlist.matches(".ts").count(), 2, "{playlist}");
+    let later = playlist.lines().rfind(|line| line.ends_with(".ts")).unwrap();
+    assert_eq!(probe(&folder.path().join("hls").join(later), "width")[..3], *"130");
 }
 
 #[test]

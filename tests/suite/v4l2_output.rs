@@ -45,7 +45,7 @@ fn another_program_captures_the_panorama_and_what_does_not_fit_is_refused() {
         v4l2-ctl -d 1 $timings -c loop_video=1 >/dev/null
         $run rig.toml -q &
         # Until both ends stream, the input shows noise or its own test picture.
-        for attempt in $(seq 40); do
+        for attempt in $(seq 10); do
             v4l2-ctl -d 1 --stream-mmap --stream-skip=8 --stream-count=1 --stream-to=captured 2>/dev/null
             ! cmp -s captured expected || break
         done

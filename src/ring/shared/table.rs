@@ -68,3 +68,24 @@ impl Table {
         (self.stamp(slot) == before).then_some(copied)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_counts_only_if_no_write_touched_it() {
+        let memory = memmap2::MmapMut::map_anon(HEADER_BYTES + 16).unwrap().into();
+        let table = Table { memory, record_words: 4 };
+        let write = |field| {
+            table.begin_writing(0);
+            table.end_writing(0, [field].into_iter());
+        };
+        assert_eq!(table.read(0, || ()), None);
+        write(7 << 40 | 9);
+        assert_eq!(table.read(0, || table.fields(0).collect()), Some(vec![7 << 40 | 9]));
+        assert_eq!(table.read(0, || write(8)), None);
+        assert_eq!(table.read(0, || table.begin_writing(0)), None);
+        assert_eq!(table.read(0, || ()), None);
+    }
+}

@@ -1,22 +1,34 @@
 // Shows the stream and the status. The page's query, which may hold the token, goes with both.
 
+/** @typedef {{state: string, frames: number, error?: string}} Part */
+/**
+ * @typedef {object} Status
+ * @property {number} frames
+ * @property {number} fps
+ * @property {number} uptime_s
+ * @property {(Part & {name: string})[]} cameras
+ * @property {(Part & {to: string})[]} outputs
+ */
+
 const POLL_MS = 1000;
 const PATIENCE_MS = 3000;
 
-const summary = document.getElementById("summary");
-const stream = document.getElementById("stream");
-const parts = document.getElementById("parts");
+const summary = /** @type {HTMLElement} */ (document.getElementById("summary"));
+const stream = /** @type {HTMLImageElement} */ (document.getElementById("stream"));
+const parts = /** @type {HTMLElement} */ (document.getElementById("parts"));
 let uptimeSeconds = 0;
 
+/** @param {string} name @param {Part} part */
 function row(name, { state, frames, error }) {
   const line = document.createElement("tr");
   line.classList.toggle("trouble", state !== "live" && state !== "ok");
-  for (const text of [name, state, frames, error ?? ""]) {
+  for (const text of [name, state, String(frames), error ?? ""]) {
     line.insertCell().textContent = text;
   }
   return line;
 }
 
+/** @param {Status} status */
 function show(status) {
   summary.textContent = `${status.frames} panoramas, ${status.fps.toFixed(1)} a second`;
   parts.replaceChildren(
@@ -26,7 +38,7 @@ function show(status) {
   // A stream that has ended keeps its last picture, so open it again after a restart.
   if (stream.hidden || status.uptime_s < uptimeSeconds) {
     const query = new URLSearchParams(location.search);
-    query.set("opened", Date.now());
+    query.set("opened", String(Date.now()));
     stream.src = `stream.mjpg?${query}`;
     stream.hidden = false;
   }
@@ -34,9 +46,10 @@ function show(status) {
 }
 
 async function poll() {
+  const request = new AbortController();
+  setTimeout(() => request.abort(), PATIENCE_MS);
   try {
-    const signal = AbortSignal.timeout(PATIENCE_MS);
-    const response = await fetch(`status${location.search}`, { signal });
+    const response = await fetch(`status${location.search}`, { signal: request.signal });
     show(await response.json());
   } catch {
     summary.textContent = "rigstitch does not answer. Trying again…";
