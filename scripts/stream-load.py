@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure what viewers of /stream.mjpg cost the daemon: one, against twenty of which ten never read.
+"""Measure what viewers of the stream cost: one, against twenty of which ten never read.
 
     stream-load.py RIGSTITCH [ROUNDS]
 

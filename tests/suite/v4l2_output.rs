@@ -42,7 +42,7 @@ fn another_program_captures_the_panorama_and_what_does_not_fit_is_refused() {
         refused shared.toml
         timings=--set-dv-bt-timings=index=0
         v4l2-ctl -d 2 $timings >/dev/null
-        v4l2-ctl -d 1 $timings -c loop_video=1 >/dev/null
+        v4l2-ctl -d 1 $timings -c loop_video=1,osd_text_mode=2 >/dev/null
         $run rig.toml -q &
         # Until both ends stream, the input shows noise or its own test picture.
         for attempt in $(seq 10); do
