@@ -9,36 +9,31 @@ use crate::geometry::Camera;
 pub(super) struct Input {
     pub name: String,
     pub spec: FrameSpec,
-    /// For a camera that is much finer than the canvas: the frame, the factor and a scratch row.
-    shrunk: Option<(Frame, usize, Vec<u32>)>,
+    /// For a camera that is much finer than the canvas: the frame, and a scratch row.
+    shrunk: Option<(Frame, Vec<u32>)>,
     /// For a camera whose channels or levels are not the panorama's.
     converted: Option<Frame>,
     pub sampling: Sampling,
 }
 
 impl Input {
-    /// For frames of `spec`, which are to be sampled at no less than `reduction`. A decoder may
-    /// have reduced them already.
+    /// For frames of `spec`, which are to be shrunk by `reduction`.
     pub fn new(
         camera: &Camera,
         spec: FrameSpec,
         reduction: usize,
         panorama: FrameSpec,
     ) -> Result<Self> {
-        let given = [1, 2, 4, 8].into_iter().find(|&by| camera.size().reduced(by) == spec.size());
-        if given.is_none() {
-            camera.check_size(spec.size())?;
-        }
-        let reduction = reduction.max(given.unwrap_or(1));
-        let (factor, size) = (reduction / given.unwrap_or(1), camera.size().reduced(reduction));
+        camera.check_size(spec.size())?;
+        let size = spec.size().reduced(reduction);
         let scratch = || vec![0; shrink::scratch_len(spec.size().width)];
-        let shrunk = (factor > 1).then(|| Frame::zeroed(spec.with_size(size))).transpose()?;
+        let shrunk = (reduction > 1).then(|| Frame::zeroed(spec.with_size(size))).transpose()?;
         let levels = |spec: FrameSpec| (spec.format().family(), spec.format().bits(), spec.color());
         let converted = (levels(spec) != levels(panorama)).then(|| panorama.with_size(size));
         Ok(Self {
             name: camera.name().to_owned(),
             spec,
-            shrunk: shrunk.map(|frame| (frame, factor, scratch())),
+            shrunk: shrunk.map(|frame| (frame, scratch())),
             converted: converted.map(Frame::zeroed).transpose()?,
             sampling: Sampling { format: converted.unwrap_or(spec).format(), reduction },
         })
@@ -46,17 +41,17 @@ impl Input {
 
     /// Does the work for [`Self::prepared`].
     pub fn prepare(&mut self, simd: Simd, frame: &FrameView) {
-        if let Some((shrunk, factor, scratch)) = &mut self.shrunk {
-            shrink::shrink(simd, frame, *factor, scratch, &mut shrunk.view_mut());
+        if let Some((shrunk, scratch)) = &mut self.shrunk {
+            shrink::shrink(simd, frame, self.sampling.reduction, scratch, &mut shrunk.view_mut());
         }
         if let Some(converted) = &mut self.converted {
-            let frame = self.shrunk.as_ref().map_or(*frame, |(shrunk, ..)| shrunk.view());
+            let frame = self.shrunk.as_ref().map_or(*frame, |(shrunk, _)| shrunk.view());
             convert(&frame, &mut converted.view_mut());
         }
     }
 
     /// The frame to sample, if that is not the camera's own.
     pub fn prepared(&self) -> Option<&Frame> {
-        self.converted.as_ref().or(self.shrunk.as_ref().map(|(shrunk, ..)| shrunk))
+        self.converted.as_ref().or(self.shrunk.as_ref().map(|(shrunk, _)| shrunk))
     }
 }

@@ -70,15 +70,11 @@ impl Stitcher {
         options: &StitchOptions,
     ) -> Result<Self> {
         check_count(calibration.cameras().len(), cameras.len())?;
-        for (camera, frames) in calibration.cameras().iter().zip(cameras) {
-            camera.check_size(frames.size()).map_err(|error| error.for_camera(camera.name()))?;
-        }
         let spec = panorama_spec(cameras, calibration.canvas_size());
         Self::with_panorama(calibration, cameras, spec, options)
     }
 
-    /// As [`Self::new`], for a panorama whose format is already fixed, and for frames that may
-    /// have been decoded at a half, a quarter or an eighth of their size.
+    /// As [`Self::new`], for a panorama whose format is already fixed.
     pub(crate) fn with_panorama(
         calibration: &Calibration,
         cameras: &[FrameSpec],

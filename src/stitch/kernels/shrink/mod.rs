@@ -5,7 +5,7 @@ mod plain;
 use super::Simd;
 use crate::frame::{FrameView, FrameViewMut};
 
-/// The length of the scratch row that [`shrink`] needs for frames of this width.
+/// The length of the scratch rows that [`shrink`] needs for frames of this width.
 pub fn scratch_len(width: usize) -> usize {
     2 * (3 * width + 8)
 }
