@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import cv2
-
 import score
 
 Figures = dict[str, Any]
