@@ -12,7 +12,7 @@ pub(super) fn error_limit_px(sensor: &Sensor) -> f64 {
 }
 
 /// Past this a seam shows.
-fn visible_error_px(sensor: &Sensor) -> f64 {
+pub(super) fn visible_error_px(sensor: &Sensor) -> f64 {
     (0.0005 * sensor.diagonal_px()).max(1.0)
 }
 

@@ -15,7 +15,7 @@ pub(crate) fn calibrate(mut request: Request, progress: Progress) -> Result<(Cal
         (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
     }
     let mut warnings = Vec::new();
-    let mut evidence = Evidence { sensors, plane: None, groups: Vec::new() };
+    let mut evidence = Evidence::new(sensors);
     progress("reading marks", 0.0);
     let source = world::gather(&request, &pictures, &mut evidence, &mut warnings)?;
     let lone = evidence.sensors.len() == 1;
@@ -52,7 +52,7 @@ pub(crate) fn calibrate(mut request: Request, progress: Progress) -> Result<(Cal
     let models = request.model.as_ref().map_or(&Model::ALL[..], std::slice::from_ref);
     let search = Search { models, reference, distortion: !request.no_distortion, thorough: true };
     let mut choice =
-        place_cameras(&mut evidence, search, matcher.as_ref(), progress, &mut warnings)?;
+        place_cameras(&mut evidence, search, matcher.as_ref(), &pictures, progress, &mut warnings)?;
     if request.model.is_some() {
         choice.reason = "as asked".into();
     }
@@ -95,6 +95,7 @@ fn place_cameras(
     evidence: &mut Evidence,
     search: Search,
     matcher: Option<&Matcher>,
+    pictures: &[CameraPictures],
     progress: Progress,
     warnings: &mut Vec<String>,
 ) -> Result<Choice> {
@@ -107,15 +108,15 @@ fn place_cameras(
         Some(matcher) => {
             let guide = fit::guide(&mut links, search, warnings)?;
             step(0.2);
-            *evidence = overlaps::search_again(matcher, &guide, &links);
+            *evidence = overlaps::search_again(matcher, pictures, &guide, &links);
             step(0.4);
             let mut choice = fit::best(evidence, search)?;
             step(0.8);
             // Patches that were cut to a poor guide's shape are worth matching again.
             let error_px =
                 |rig: &Rig| evidence.matched().map(|it| rig.median_error_px(it)).sum::<f64>();
-            if error_px(&choice.rig) < 0.6 * error_px(&guide) {
-                *evidence = overlaps::search_again(matcher, &choice.rig, &links);
+            if !evidence.has_depth && error_px(&choice.rig) < 0.6 * error_px(&guide) {
+                *evidence = overlaps::search_again(matcher, pictures, &choice.rig, &links);
                 adjust(&mut choice.rig, evidence);
             }
             choice

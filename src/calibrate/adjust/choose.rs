@@ -58,7 +58,8 @@ pub(in crate::calibrate) struct Choice {
 #[derive(Clone)]
 struct Trial {
     rig: Rig,
-    fitted_px: f64,
+    /// What trials are compared by; less is better.
+    score: f64,
     held_out_px: f64,
     /// The held-out error of each region of each overlap.
     regions_px: Vec<f64>,
@@ -66,12 +67,6 @@ struct Trial {
 }
 
 impl Trial {
-    /// A seam has all of its regions fitted, so the held-out error alone would be too gloomy.
-    fn score(&self) -> f64 {
-        let seams_px = self.held_out_px + 0.5 * (self.fitted_px - self.held_out_px);
-        seams_px + WOBBLE_WEIGHT * self.least_steady.1 + NEGLIGIBLE_PX
-    }
-
     fn is_better_throughout_than(&self, other: &Self) -> bool {
         let gain =
             |(own, other): (&f64, &f64)| ((other + NEGLIGIBLE_PX) / (own + NEGLIGIBLE_PX)).ln();
@@ -96,7 +91,13 @@ pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Optio
     } else if judge.has_unknown_lens() {
         judge.add_lens_terms(freest, f64::INFINITY);
         let hopeless_px = HOPELESS * freest.held_out_px;
-        simpler.par_iter_mut().for_each(|trial| judge.add_lens_terms(trial, hopeless_px));
+        // Distortion can mimic perspective, so without perspective it is taken only if real.
+        let is_bent = freest.rig.freedom.has_distortion();
+        let may_bend = |trial: &&mut Trial| is_bent || trial.rig.model == Model::Rotation;
+        simpler
+            .par_iter_mut()
+            .filter(may_bend)
+            .for_each(|trial| judge.add_lens_terms(trial, hopeless_px));
     }
     let (chosen, reason) = judge.pick(&trials)?;
     let Trial { mut rig, least_steady, .. } = chosen.clone();
@@ -156,7 +157,12 @@ impl<'a> Judge<'a> {
 
     fn trial(&self, mut rig: Rig) -> Trial {
         descend(&mut rig, &self.evidence, Start::Rough, 5);
-        descend(&mut rig, &self.evidence, Start::Near, 6);
+        descend(
+            &mut rig,
+            &self.evidence,
+            Start::Near,
+            if self.evidence.has_depth { 15 } else { 6 },
+        );
         let refit = |(fitted, _): &(Evidence, _)| {
             let mut rig = rig.clone();
             descend(&mut rig, fitted, Start::Near, 4);
@@ -181,7 +187,12 @@ impl<'a> Judge<'a> {
             rig.freedom.describe(),
             least_steady.1
         );
-        Trial { rig, fitted_px, held_out_px, regions_px, least_steady }
+        // A seam has all of its regions fitted, so the held-out error alone would be too gloomy;
+        // the more so where a region may hold a layer of the scene that no other has.
+        let unseen_share = if self.evidence.has_depth { 0.25 } else { 0.5 };
+        let seams_px = fitted_px + unseen_share * (held_out_px - fitted_px);
+        let score = seams_px + WOBBLE_WEIGHT * least_steady.1 + NEGLIGIBLE_PX;
+        Trial { rig, score, held_out_px, regions_px, least_steady }
     }
 
     /// A camera's corners are followed into its neighbours' frames, and back by the whole fit.
@@ -216,7 +227,7 @@ impl<'a> Judge<'a> {
         let lone_pair = self.evidence.groups.len() == 1 && model == Model::Homography;
         let gain = if lone_pair && cameras == 2 { LONE_PAIR_GAIN } else { TERM_GAIN };
         let keep_better = |best: &mut Trial, trial: Trial, gain: f64| {
-            if trial.score() * gain < best.score() && trial.is_better_throughout_than(best) {
+            if trial.score * gain < best.score && trial.is_better_throughout_than(best) {
                 *best = trial;
             }
         };
@@ -271,11 +282,11 @@ impl<'a> Judge<'a> {
     }
 
     fn pick<'t>(&self, trials: &'t [Trial]) -> Option<(&'t Trial, String)> {
-        let best = trials.iter().min_by(|a, b| a.score().total_cmp(&b.score()))?;
+        let best = trials.iter().min_by(|a, b| a.score.total_cmp(&b.score))?;
         if self.folds.is_empty() {
             return Some((best, "there are too few points to test a simpler one".into()));
         }
-        let chosen = trials.iter().find(|trial| trial.score() <= best.score() * MODEL_GAIN)?;
+        let chosen = trials.iter().find(|trial| trial.score <= best.score * MODEL_GAIN)?;
         let rotation = trials.iter().find(|trial| trial.rig.model == Model::Rotation);
         let too_wide =
             self.evidence.plane.is_none() && !chosen.rig.fits_a_plane(&self.evidence.sensors);
@@ -283,7 +294,7 @@ impl<'a> Judge<'a> {
             Some(rotation)
                 if too_wide
                     && chosen.rig.model != Model::Rotation
-                    && rotation.score() < chosen.score() * WIDE_RIG_ALLOWANCE =>
+                    && rotation.score < chosen.score * WIDE_RIG_ALLOWANCE =>
             {
                 (rotation, "the rig is too wide for a plane, and this predicts unseen matches")
             }

@@ -44,6 +44,14 @@ pub(in crate::calibrate) struct Observation {
     pub from: RawPx,
     pub to: RawPx,
     pub sigma_px: f64,
+    /// How much a miss here would show, against others of its group; about one on average.
+    pub salience: f64,
+}
+
+impl Observation {
+    pub fn new(from: RawPx, to: RawPx, sigma_px: f64) -> Self {
+        Self { from, to, sigma_px, salience: 1.0 }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -107,9 +115,16 @@ pub(in crate::calibrate) struct Evidence {
     pub sensors: Vec<Sensor>,
     pub plane: Option<WorldPlane>,
     pub groups: Vec<Group>,
+    /// Parallax keeps the seams from closing everywhere, so they should close on one layer of the
+    /// scene, the one with most to see, and not between layers.
+    pub has_depth: bool,
 }
 
 impl Evidence {
+    pub fn new(sensors: Vec<Sensor>) -> Self {
+        Self { sensors, plane: None, groups: Vec::new(), has_depth: false }
+    }
+
     pub fn plane_node(&self) -> usize {
         self.sensors.len()
     }
@@ -124,7 +139,7 @@ impl Evidence {
 
     pub fn with_groups(&self, groups: impl IntoIterator<Item = Group>) -> Self {
         let groups = groups.into_iter().collect();
-        Self { sensors: self.sensors.clone(), plane: self.plane, groups }
+        Self { sensors: self.sensors.clone(), groups, ..*self }
     }
 
     pub fn add_given(&mut self, nodes: [usize; 2], observation: Observation, label: String) {
@@ -148,7 +163,7 @@ impl Evidence {
         let lens = Lens::new(Intrinsics::ideal(LensModel::Pinhole, unit, [center.x, center.y]))?;
         self.plane = Some(WorldPlane { model, lens });
         for Mark { camera, pixel, world, label } in marks {
-            let seen = Observation { from: RawPx::new(world.x, world.y), to: *pixel, sigma_px };
+            let seen = Observation::new(RawPx::new(world.x, world.y), *pixel, sigma_px);
             self.add_given([self.plane_node(), *camera], seen, label.clone());
         }
         Ok(())

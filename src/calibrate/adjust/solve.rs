@@ -66,10 +66,36 @@ pub(super) fn descend(rig: &mut Rig, evidence: &Evidence, start: Start, steps: u
     1.0 - here.cost / first_cost.max(f64::MIN_POSITIVE)
 }
 
+#[derive(Clone, Copy)]
+enum Loss {
+    /// Never lets go of a point.
+    Huber { knee: f64 },
+    /// Lets go of a false match.
+    Cauchy { knee: f64 },
+    /// Geman and McClure's, which lets go of all but the best layer, at some cost in precision.
+    OneLayer,
+}
+
+impl Loss {
+    /// The cost of a miss, and its weight in a least-squares step.
+    fn of(self, sigmas: f64) -> (f64, f64) {
+        let square = sigmas * sigmas;
+        match self {
+            Self::Huber { knee } if sigmas > knee => (knee * (2.0 * sigmas - knee), knee / sigmas),
+            Self::Huber { .. } => (square, 1.0),
+            Self::Cauchy { knee } => {
+                let far = square / (knee * knee);
+                (knee * knee * far.ln_1p(), (1.0 + far).recip())
+            }
+            Self::OneLayer => (square / (1.0 + square), (1.0 + square).powi(-2)),
+        }
+    }
+}
+
 /// How the observations of one group count.
 struct Weights {
     sigmas_px: Vec<f64>,
-    knee: f64,
+    loss: Loss,
     share: f64,
 }
 
@@ -77,6 +103,7 @@ struct Problem<'a> {
     evidence: &'a Evidence,
     layout: Layout,
     weights: Vec<Weights>,
+
     /// For each node, the values that its lens terms are drawn towards.
     anchors: Vec<[f64; TERMS]>,
 }
@@ -131,7 +158,13 @@ impl<'a> Problem<'a> {
             };
             let typical = median(errors.iter().zip(&sigmas_px).map(|(error, sigma)| error / sigma));
             let slack = if start == Start::Rough { typical.max(1.0) } else { 1.0 };
-            Weights { sigmas_px, knee: KNEE_SIGMAS * slack, share: share.min(1.0) }
+            let knee = KNEE_SIGMAS * slack;
+            let loss = match group.is_matched() {
+                true if evidence.has_depth && start == Start::Near => Loss::OneLayer,
+                true => Loss::Cauchy { knee },
+                false => Loss::Huber { knee },
+            };
+            Weights { sigmas_px, loss, share: share.min(1.0) }
         };
         let weights = groups().map(weigh).collect();
         let anchors = (0..rig.nodes.len()).map(|node| anchor(rig, evidence, node)).collect();
@@ -142,27 +175,22 @@ impl<'a> Problem<'a> {
         let pairing = Pairing::new(rig, self.evidence, &self.layout, group.nodes);
         let (mut cost, mut gradient) = (0.0, [0.0; MAX_COLUMNS]);
         let mut matrix = Box::new([[0.0; MAX_COLUMNS]; MAX_COLUMNS]);
-        let (count, knee, matched) = (pairing.columns.len(), weights.knee, group.is_matched());
-        // Cauchy's loss lets go of a false match; Huber's never lets go of a given point.
-        let loss = |sigmas: f64| match sigmas / knee {
-            far if matched => (knee * knee * (far * far).ln_1p(), (1.0 + far * far).recip()),
-            far if far > 1.0 => (knee * knee * (2.0 * far - 1.0), far.recip()),
-            _ => (sigmas * sigmas, 1.0),
-        };
+        let count = pairing.columns.len();
         for (seen, sigma) in group.observations.iter().zip(&weights.sigmas_px) {
-            let whiten = sigma.recip();
+            let salience = if self.evidence.has_depth { seen.salience } else { 1.0 };
+            let (whiten, share) = (sigma.recip(), weights.share * salience);
             let Some(linearised) = pairing.linearise(seen) else {
-                cost += weights.share * loss(LOST_PX * whiten).0;
+                cost += share * weights.loss.of(LOST_PX * whiten).0;
                 continue;
             };
             let miss = whiten * linearised.miss;
-            let (own_cost, weight) = loss(miss.norm());
-            cost += weights.share * own_cost;
+            let (own_cost, weight) = weights.loss.of(miss.norm());
+            cost += share * own_cost;
             let (mut along_x, mut along_y) = ([0.0; MAX_COLUMNS], [0.0; MAX_COLUMNS]);
             for row in 0..count {
                 let slope = whiten * linearised.slopes[row];
                 (along_x[row], along_y[row]) = (slope.x, slope.y);
-                let weighted = slope * (weights.share * weight);
+                let weighted = slope * (share * weight);
                 gradient[row] += weighted.dot(&miss);
                 for ((sum, x), y) in matrix[row][..=row].iter_mut().zip(&along_x).zip(&along_y) {
                     *sum += weighted.x * x + weighted.y * y;
@@ -232,8 +260,7 @@ impl<'a> Precision<'a> {
     pub fn error(&self, camera: usize, pixel: RawPx, other: usize) -> Option<f64> {
         let Problem { evidence, layout, .. } = &self.problem;
         let pairing = Pairing::new(self.rig, evidence, layout, [camera, other]);
-        let linearised =
-            pairing.linearise(&Observation { from: pixel, to: pixel, sigma_px: 1.0 })?;
+        let linearised = pairing.linearise(&Observation::new(pixel, pixel, 1.0))?;
         let mut slopes = DMatrix::zeros(layout.len, 2);
         for (&column, slope) in pairing.columns.iter().zip(linearised.slopes) {
             slopes[(column, 0)] += slope.x;

@@ -32,14 +32,14 @@ fn observe(lens: Lens, poses: &[Matrix3<f64>]) -> Evidence {
             let reach = if random.u8(..10) == 0 { 40.0 } else { 3.5 * NOISE_PX };
             to.x += reach * (random.f64() - 0.5);
             to.y += reach * (random.f64() - 0.5);
-            Some(Observation { from, to, sigma_px: NOISE_PX })
+            Some(Observation::new(from, to, NOISE_PX))
         };
         let observations: Vec<_> = sensors[a].grid(20).filter_map(observe).collect();
         if observations.len() >= 30 {
             groups.push(Group { nodes: [a, b], observations, trust: Trust::Matched });
         }
     }
-    Evidence { sensors, plane: None, groups }
+    Evidence::new(sensors).with_groups(groups)
 }
 
 fn ring(cameras: u8) -> Vec<Matrix3<f64>> {

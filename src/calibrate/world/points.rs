@@ -76,7 +76,7 @@ fn tie(place: &[(usize, &ControlPoint)], evidence: &mut Evidence) -> Result<()> 
     for (at, (a, from)) in place.iter().enumerate() {
         for (b, to) in &place[at + 1..] {
             let sigma_px = CLICK_SIGMA_PX * std::f64::consts::SQRT_2;
-            let seen = Observation { from: from.spot.pixel, to: to.spot.pixel, sigma_px };
+            let seen = Observation::new(from.spot.pixel, to.spot.pixel, sigma_px);
             evidence.add_given([*a, *b], seen, format!("{} with {}", from.label, to.label));
         }
     }
