@@ -7,6 +7,7 @@ use rigstitch::{Calibration, RawPx, Space};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use crate::board::printed;
 use crate::calibrate_scene::{MM_PER_PX, Point, View, clutter, save_views, two_by_two};
 use crate::support::{rigstitch, succeeds};
 
@@ -183,6 +184,20 @@ fn a_rectangle_in_any_order_takes_the_perspective_out() {
     let expected_mm = report["world"]["expected_error_mm"].as_f64().unwrap();
     assert_below(rig.world_rms_mm(&calibration, [200.0, 170.0]), expected_mm.min(1.0));
     assert_warns(&report, "proportions");
+}
+
+#[test]
+fn a_printed_board_in_the_scene_gives_millimetres_with_nothing_typed() {
+    let page = printed(tempfile::tempdir().unwrap().path(), "a4", "svg");
+    let mut scene = clutter(1900, 1400, 5);
+    image::imageops::replace(&mut scene, &image::imageops::blur(&page, 0.8), 350, 280);
+    let rig = Rig::new(&scene, two_by_two(&scene, [920, 690], -0.05, 2));
+    let (calibration, report) = rig.calibrate("");
+    assert!(report["world"]["source"].as_str().unwrap().contains("board"));
+    // The origin is the outer corner of the first dark square.
+    let (x, y, _) = page.enumerate_pixels().find(|(_, _, level)| level[0] < 128).unwrap();
+    let origin = [349.5 + f64::from(x), 279.5 + f64::from(y)];
+    assert_below(rig.world_rms_mm(&calibration, origin), 0.2);
 }
 
 #[test]

@@ -56,6 +56,15 @@ fn a_ring_closes_with_its_focal_length() {
 
 #[test]
 #[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
+fn clips_with_parallax_and_bare_walls_calibrate_with_a_warning() {
+    let (_, report) = calibrate(&files("webcams/*.mp4", ["left", "middle", "right"]));
+    assert_eq!(report["pairs"].as_array().unwrap().len(), 2, "the outer two do not overlap");
+    assert_below(report["pairs"][0]["error_px"].as_f64().unwrap(), 2.5);
+    assert!(report["warnings"].to_string().contains("parallax"));
+}
+
+#[test]
+#[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
 fn a_pair_meets_its_published_homography() {
     let mut arguments = files("oxford/boat/img*.png", [1, 3]);
     arguments.push("--model=homography".into());

@@ -40,7 +40,7 @@ impl<'a> OnPlane<'a> {
             if anchors.is_empty() {
                 bail!(
                     "camera {:?} looks away from the plane of the canvas; a rig this wide needs \
-                     --model rotation, with no origin or millimetres",
+                     --model rotation, with no origin or millimetres, and --board none",
                     sensor.name
                 );
             }

@@ -2,7 +2,7 @@
 //!
 //! 1. [`Matcher::new`] finds the features of every picture.
 //! 2. [`Matcher::links`] gives the pairs that truly overlap, with matches good to about half a
-//!    pixel. For cameras left out, [`Matcher::best_attempt`] says how near they came and why.
+//!    pixel. For cameras left out, [`Matcher::best_attempt_among`] says how near they came.
 //! 3. The caller fits a model, and [`Matcher::densify`] searches the pictures again near what it
 //!    predicts. Those matches are many times as precise, and replace the link's.
 //!
@@ -157,12 +157,7 @@ impl<'a> Matcher<'a> {
         self.verdicts(progress).iter().flatten().cloned().collect()
     }
 
-    /// Of the pairs with `camera` that are not linked, the one that came nearest.
-    pub fn best_attempt(&self, camera: usize) -> Option<Attempt> {
-        self.best_attempt_among(|cameras| cameras.contains(&camera))
-    }
-
-    /// The same among any pairs, such as those between two groups of cameras.
+    /// Of the `wanted` pairs that are not linked, the one that came nearest.
     pub fn best_attempt_among(&self, wanted: impl Fn([usize; 2]) -> bool) -> Option<Attempt> {
         let attempts = self.verdicts(&|_| ()).iter().filter_map(|verdict| verdict.as_ref().err());
         let telling = |attempt: &&Attempt| {

@@ -45,7 +45,7 @@ fn side_by_side(scene: impl Fn(RawPx) -> f64) -> [CameraPictures; 2] {
 }
 
 fn failure(cameras: &[CameraPictures]) -> Option<Failure> {
-    matcher(cameras).best_attempt(0).map(|attempt| attempt.failure)
+    matcher(cameras).best_attempt_among(|pair| pair.contains(&0)).map(|attempt| attempt.failure)
 }
 
 #[test]

@@ -85,7 +85,10 @@ fn neighbours_link_and_a_stranger_does_not() {
     let cameras = stills(weir.chain((1..=4).map(|n| format!("photos/newspaper{n}.jpg"))));
     let matcher = matcher(&cameras);
     assert_eq!(linked(&matcher), [[0, 1], [0, 2], [1, 2], [4, 5], [5, 6], [5, 7], [6, 7]]);
-    assert_eq!(matcher.best_attempt(3).unwrap().failure, Failure::TooFewPlaces);
+    assert_eq!(
+        matcher.best_attempt_among(|pair| pair.contains(&3)).unwrap().failure,
+        Failure::TooFewPlaces
+    );
 }
 
 #[test]
