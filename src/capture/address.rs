@@ -6,6 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::images::ImageSet;
+use super::recording::Track;
 use super::url::StreamUrl;
 use crate::error::{Error, Result, bail};
 use crate::formats::{is_image_path, y4m_reader};
@@ -23,6 +24,7 @@ pub(crate) enum SourceAddress {
     /// Any other file, for ffmpeg to read.
     Video(PathBuf),
     Stream(StreamUrl),
+    Recording(Track),
 }
 
 impl SourceAddress {
@@ -111,6 +113,7 @@ impl fmt::Display for SourceAddress {
             Self::Webcam(number) => write!(f, "webcam:{number}"),
             Self::Images(images) => images.fmt(f),
             Self::Stream(url) => url.fmt(f),
+            Self::Recording(track) => track.fmt(f),
         }
     }
 }

@@ -6,9 +6,9 @@ use std::{fmt, fs};
 
 use super::clock::FrameRate;
 use super::request::{cannot_read, check_size};
-use super::{Reading, Source, SourceRequest};
+use super::{Payload, Reading, Source, SourceRequest};
 use crate::error::{Error, Result, bail};
-use crate::formats::{is_image_path, load_image};
+use crate::formats::{is_image_path, jpeg, load_image};
 use crate::frame::FramePool;
 use crate::size::Size;
 
@@ -99,12 +99,26 @@ impl Source for ImageSource {
 
     fn read(&mut self, _: Duration) -> Result<Reading> {
         let Some(path) = self.paths.get(self.next) else { return Ok(Reading::End) };
-        let image = load_image(path).map_err(Error::invalid)?;
-        check_size(image.spec().size(), self.size).map_err(|error| error.at(path.display()))?;
-        self.size = Some(image.spec().size());
-        let mut frame = self.pool.take(image.spec())?;
-        frame.view_mut().copy_from(&image.view());
-        self.next += 1;
-        Ok(Reading::pooled(frame, self.rate.time_of(self.next as u64 - 1)))
+        let time = self.rate.time_of(self.next as u64);
+        let (size, reading) = match undecoded_jpeg(path) {
+            Some((size, bytes)) => (size, Reading::of(Payload::Jpeg(bytes.into()), time)),
+            None => {
+                let image = load_image(path).map_err(Error::invalid)?;
+                let mut frame = self.pool.take(image.spec())?;
+                frame.view_mut().copy_from(&image.view());
+                (image.spec().size(), Reading::pooled(frame, time))
+            }
+        };
+        check_size(size, self.size).map_err(|error| error.at(path.display()))?;
+        (self.size, self.next) = (Some(size), self.next + 1);
+        Ok(reading)
     }
+}
+
+/// A file that can be treated as a camera's MJPEG frame, and its size.
+fn undecoded_jpeg(path: &Path) -> Option<(Size, Vec<u8>)> {
+    let end = path.extension()?.to_ascii_lowercase();
+    let is_likely = (end == "jpg" || end == "jpeg") && path.metadata().ok()?.len() < 1 << 30;
+    let bytes = is_likely.then(|| fs::read(path).ok())??;
+    Some((jpeg::size(&bytes).ok()?, bytes))
 }

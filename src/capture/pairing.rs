@@ -1,7 +1,7 @@
 //! Pairs the cameras' frames into frame sets by capture time. It has no clock and no threads.
 //!
 //! The slowest camera leads: each of its frames makes one set, with the frame of each other
-//! camera that is nearest in time. Rates may differ and drift.
+//! camera that is nearest in time. Rates may differ and drift. While it has no frames, another leads.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -45,8 +45,17 @@ struct Lane<T> {
     period: Duration,
     expected: bool,
     ended: bool,
+    /// Its end is not the end of the others.
+    dispensable: bool,
     /// Whether the front of the queue is in the current set.
     chosen: bool,
+}
+
+impl<T> Lane<T> {
+    /// A longer wait than this means that a frame is missing.
+    fn gap(&self) -> Duration {
+        self.period.saturating_add(self.period / 2)
+    }
 }
 
 pub(crate) struct Pairer<T> {
@@ -54,27 +63,30 @@ pub(crate) struct Pairer<T> {
     /// Live cameras cannot wait, so frames may be dropped. Otherwise the sets depend on the
     /// frames' times alone, never on when they arrive.
     live: bool,
-    tolerance: Option<Duration>,
+    /// Without one it is one and a half frames of the leader, and at least 100 ms.
+    pub tolerance: Option<Duration>,
     latest_lead: Option<Timestamp>,
+    period: Duration,
     incomplete_since: Option<Timestamp>,
     unused: Vec<(usize, Unused)>,
 }
 
 impl<T> Pairer<T> {
-    /// Without a `tolerance` it is one and a half frames of the leader, and at least 100 ms.
-    pub fn new(cameras: usize, live: bool, tolerance: Option<Duration>) -> Self {
+    pub fn new(cameras: usize, live: bool) -> Self {
         let lane = |_| Lane {
             queue: VecDeque::with_capacity(LIVE_DEPTH + 1),
             period: Duration::MAX,
             expected: true,
             ended: false,
+            dispensable: false,
             chosen: false,
         };
         Self {
             lanes: (0..cameras).map(lane).collect(),
             live,
-            tolerance,
+            tolerance: None,
             latest_lead: None,
+            period: Duration::MAX,
             incomplete_since: None,
             unused: Vec::with_capacity(4 * LIVE_DEPTH * cameras),
         }
@@ -90,7 +102,7 @@ impl<T> Pairer<T> {
         }
         self.lanes[camera].queue.push_back(Queued { time, frame, uses: 0 });
         if self.live && self.lanes[camera].queue.len() > LIVE_DEPTH {
-            let leads = self.leader() == Some(camera);
+            let leads = self.slowest(|_| true) == Some(camera);
             self.pop(camera, if leads { Unused::Behind } else { Unused::Unpaired });
         }
     }
@@ -103,8 +115,10 @@ impl<T> Pairer<T> {
         }
     }
 
-    pub fn end(&mut self, camera: usize) {
-        self.lanes[camera].ended = true;
+    /// The sets end with this camera's frames, unless it is `dispensable`.
+    pub fn end(&mut self, camera: usize, dispensable: bool) {
+        let lane = &mut self.lanes[camera];
+        (lane.ended, lane.dispensable) = (true, dispensable);
     }
 
     /// The camera's frame in the set that is ready.
@@ -115,7 +129,7 @@ impl<T> Pairer<T> {
 
     /// The time from one set to the next.
     pub fn period(&self) -> Duration {
-        self.leader().map_or(Duration::MAX, |leader| self.lanes[leader].period)
+        self.period
     }
 
     /// The frames let go since the last call, by camera.
@@ -126,7 +140,10 @@ impl<T> Pairer<T> {
     pub fn step(&mut self) -> Step {
         self.lanes.iter_mut().for_each(|lane| lane.chosen = false);
         loop {
-            let Some(leader) = self.leader() else { return Step::Waiting(None) };
+            let leader = match self.next_leader() {
+                Ok(leader) => leader,
+                Err(step) => return step,
+            };
             while let Some(front) = self.lanes[leader].queue.front()
                 && (front.uses > 0 || Some(front.time) < self.latest_lead)
             {
@@ -137,24 +154,29 @@ impl<T> Pairer<T> {
                 return if lead.ended { Step::Finished } else { Step::Waiting(Some(leader)) };
             };
             let overdue = self.live && lead.queue.len() >= LIVE_DEPTH;
-            let usual = lead.period.saturating_add(lead.period / 2).max(MIN_TOLERANCE);
-            let tolerance = self.tolerance.unwrap_or(usual);
-            let mut complete = true;
+            let period = lead.period;
+            let tolerance = self.tolerance.unwrap_or(lead.gap().max(MIN_TOLERANCE));
+            let (mut complete, mut awaited) = (true, None);
             for camera in 0..self.lanes.len() {
                 if !self.lanes[camera].expected {
                     continue;
                 }
                 if camera != leader && !self.find_nearest(camera, time) {
-                    if self.lanes[camera].ended {
+                    let lane = &self.lanes[camera];
+                    if lane.ended && !lane.dispensable {
                         return Step::Finished;
-                    } else if !overdue {
-                        return Step::Waiting(Some(camera));
+                    } else if !lane.ended && !overdue {
+                        // The others still let go of what they can, since they may share a source.
+                        awaited = awaited.or(Some(camera));
                     }
                 }
                 let lane = &mut self.lanes[camera];
                 lane.chosen =
                     lane.queue.front().is_some_and(|f| f.time.distance(time) <= tolerance);
                 complete &= lane.chosen;
+            }
+            if awaited.is_some() {
+                return Step::Waiting(awaited);
             }
             self.latest_lead = Some(time);
             self.incomplete_since =
@@ -167,14 +189,34 @@ impl<T> Pairer<T> {
             for lane in self.lanes.iter_mut().filter(|lane| lane.chosen) {
                 lane.queue[0].uses = lane.queue[0].uses.saturating_add(1);
             }
+            self.period = period;
             return Step::Ready;
         }
     }
 
     /// A camera that has sent nothing yet counts as the slowest, and so is waited for.
-    fn leader(&self) -> Option<usize> {
-        let expected = self.lanes.iter().enumerate().filter(|(_, lane)| lane.expected);
-        expected.min_by_key(|(_, lane)| std::cmp::Reverse(lane.period)).map(|(camera, _)| camera)
+    fn slowest(&self, counts: impl Fn(&Lane<T>) -> bool) -> Option<usize> {
+        let lanes = self.lanes.iter().enumerate().filter(|(_, lane)| lane.expected && counts(lane));
+        lanes.min_by_key(|(_, lane)| std::cmp::Reverse(lane.period)).map(|(camera, _)| camera)
+    }
+
+    /// A live camera is told absent by [`Self::expect`]; a recorded one by a gap in its times.
+    fn next_leader(&self) -> Result<usize, Step> {
+        if self.live {
+            return self.slowest(|_| true).ok_or(Step::Waiting(None));
+        }
+        let next = |lane: &Lane<T>| {
+            let is_new = |it: &&Queued<T>| it.uses == 0 && Some(it.time) >= self.latest_lead;
+            lane.queue.iter().find(is_new).map(|frame| frame.time)
+        };
+        if let Some(camera) = self.lanes.iter().position(|it| !it.ended && next(it).is_none()) {
+            return Err(Step::Waiting(Some(camera)));
+        }
+        let earliest = self.lanes.iter().filter_map(next).min().ok_or(Step::Finished)?;
+        let is_present = |lane: &Lane<T>| {
+            next(lane).map_or(!lane.dispensable, |at| at.since(earliest) <= lane.gap())
+        };
+        self.slowest(is_present).ok_or(Step::Finished)
     }
 
     /// Brings the frame nearest to `time` to the front. False if a nearer one may yet come.

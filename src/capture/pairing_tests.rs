@@ -7,7 +7,7 @@ fn play(
     seconds: f64,
     lost: impl Fn(usize, f64) -> bool,
 ) -> Vec<Vec<Option<f64>>> {
-    let mut pairer = Pairer::new(rates.len(), true, None);
+    let mut pairer = Pairer::new(rates.len(), true);
     let mut random = fastrand::Rng::with_seed(5);
     let mut frames = Vec::new();
     for (camera, &(_, rate)) in rates.iter().enumerate() {
@@ -69,11 +69,13 @@ fn a_hiccup_drops_sets_and_a_long_silence_leaves_the_camera_out() {
 #[test]
 fn files_lose_nothing_and_end_with_the_shortest() {
     let period = Duration::from_millis(40);
-    let (mut pairer, mut sent, mut sets) = (Pairer::new(3, false, None), [0; 3], Vec::new());
+    let (mut pairer, mut sent, mut sets) = (Pairer::new(3, false), [0; 3], Vec::new());
     loop {
         match pairer.step() {
             Step::Ready => sets.push([0, 1, 2].map(|camera| pairer.chosen(camera).unwrap().frame)),
-            Step::Waiting(Some(camera)) if sent[camera] == [9, 5, 7][camera] => pairer.end(camera),
+            Step::Waiting(Some(camera)) if sent[camera] == [9, 5, 7][camera] => {
+                pairer.end(camera, false)
+            }
             Step::Waiting(Some(camera)) => {
                 pairer.push(
                     camera,
@@ -87,4 +89,26 @@ fn files_lose_nothing_and_end_with_the_shortest() {
         }
     }
     assert_eq!(sets, (0..5).map(|n| [n; 3]).collect::<Vec<_>>());
+}
+
+#[test]
+fn a_recording_goes_on_through_the_leaders_gap_and_past_its_loss() {
+    let period = Duration::from_millis(40);
+    let mut frames = [(0..10).chain(30..40), (0..25).chain(25..50)];
+    let (mut pairer, mut sets) = (Pairer::new(2, false), Vec::new());
+    loop {
+        match pairer.step() {
+            Step::Ready => sets.push([0, 1].map(|camera| Some(pairer.chosen(camera)?.frame))),
+            Step::Waiting(Some(camera)) => match frames[camera].next() {
+                Some(n) => pairer.push(camera, Timestamp::default() + period * n, period, n),
+                None => pairer.end(camera, camera == 0),
+            },
+            _ => break,
+        }
+    }
+    // The frame just before its return is dropped, as in any hiccup.
+    let expected: Vec<_> = (0..50).filter(|&n| n != 29).map(Some).collect();
+    assert_eq!(sets.iter().map(|set| set[1]).collect::<Vec<_>>(), expected);
+    assert!(sets.iter().all(|set| set[0].is_none_or(|n| n.abs_diff(set[1].unwrap()) <= 2)));
+    assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 20);
 }

@@ -2,9 +2,11 @@
 
 use super::ffmpeg::FfmpegSource;
 use super::images::ImageSource;
+use super::recording::TrackSource;
+use super::span::{Span, SpanSource, WHOLE};
 use super::webcam::WebcamSource;
 use super::y4m::Y4mSource;
-use super::{Source, SourceAddress, WireFormat};
+use super::{Crop, Source, SourceAddress, WireFormat};
 use crate::error::{Error, Result, bail};
 use crate::size::Size;
 
@@ -18,12 +20,24 @@ pub(crate) struct SourceRequest {
     /// Means nothing to files and streams, nor do `controls`.
     pub format: Option<WireFormat>,
     pub controls: Vec<(String, i64)>,
+    /// The camera's share of each frame, which the source leaves to its reader to cut out.
+    pub crop: Option<Crop>,
+    /// Of a file.
+    pub span: Span,
 }
 
 impl SourceRequest {
     /// A request that takes whatever the source gives.
     pub fn new(address: SourceAddress) -> Self {
-        Self { address, size: None, fps: None, format: None, controls: Vec::new() }
+        Self {
+            address,
+            size: None,
+            fps: None,
+            format: None,
+            controls: Vec::new(),
+            crop: None,
+            span: WHOLE,
+        }
     }
 }
 
@@ -39,7 +53,8 @@ fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
     if let Some(fps) = request.fps.filter(|fps| !(fps.is_finite() && *fps > 0.0)) {
         bail!("fps is {fps}, but must be a number above zero");
     }
-    Ok(match &request.address {
+    let whole: Box<dyn Source> = match &request.address {
+        SourceAddress::Recording(track) => return Ok(Box::new(TrackSource::new(track, request))),
         #[cfg(target_os = "linux")]
         SourceAddress::Device(path) => Box::new(super::v4l2::V4l2Source::open(path, request)?),
         #[cfg(not(target_os = "linux"))]
@@ -49,10 +64,12 @@ fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
         SourceAddress::Y4m(path) => Box::new(Y4mSource::open(path, request)?),
         SourceAddress::Video(path) => Box::new(FfmpegSource::of_file(path, request)?),
         SourceAddress::Stream(url) => Box::new(FfmpegSource::of_stream(url, request)?),
-    })
+    };
+    let span = request.span.clone();
+    Ok(if span == WHOLE { whole } else { Box::new(SpanSource { whole, span, is_reached: false }) })
 }
 
-pub(super) fn check_size(found: Size, wanted: Option<Size>) -> Result<()> {
+pub(crate) fn check_size(found: Size, wanted: Option<Size>) -> Result<()> {
     match wanted {
         Some(wanted) if wanted != found => bail!(
             "the picture is {found}, but the camera's size is {wanted}; use pictures of that \

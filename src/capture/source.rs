@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use crate::error::Result;
-use crate::frame::{FrameView, PooledFrame, Timestamp};
+use crate::frame::{FrameSpec, FrameView, PooledFrame, Timestamp};
 
 /// An open camera, stream or file. It lives on its camera's thread.
 pub(crate) trait Source {
@@ -22,16 +24,20 @@ pub(crate) enum Reading {
     TimedOut,
     /// A file has no more frames.
     End,
+    /// A recorded set was stitched without this camera.
+    Absent,
+    /// A recording has no more of this camera, but may go on without it.
+    Gone,
 }
 
 impl Reading {
     /// A frame from a source that loses none.
     pub(super) fn pooled(frame: PooledFrame, time: Timestamp) -> Self {
-        Self::Frame(SourceFrame {
-            payload: Payload::Pixels(Pixels::Pooled(frame)),
-            time,
-            missed: 0,
-        })
+        Self::of(Payload::Pixels(Pixels::Pooled(frame)), time)
+    }
+
+    pub(super) fn of(payload: Payload, time: Timestamp) -> Self {
+        Self::Frame(SourceFrame { payload, time, missed: 0 })
     }
 }
 
@@ -47,12 +53,14 @@ pub(crate) struct SourceFrame {
 pub(crate) enum Payload {
     Pixels(Pixels),
     /// One JPEG picture, which the camera's thread decodes.
-    Jpeg(Vec<u8>),
+    Jpeg(Bytes),
 }
 
 /// Pixels that can cross threads, and go back where they came from when dropped.
 pub(crate) enum Pixels {
     Pooled(PooledFrame),
+    /// Planes without padding, known to fill the spec.
+    Packed(FrameSpec, Bytes),
     /// The driver's own buffer, queued again when dropped.
     #[cfg(target_os = "linux")]
     Driver(super::v4l2::Lease),
@@ -62,6 +70,9 @@ impl Pixels {
     pub fn view(&self) -> FrameView<'_> {
         match self {
             Self::Pooled(frame) => frame.view(),
+            Self::Packed(spec, bytes) => {
+                FrameView::packed(*spec, bytes).expect("checked when read")
+            }
             #[cfg(target_os = "linux")]
             Self::Driver(lease) => lease.view(),
         }

@@ -124,7 +124,7 @@ fn capture(
 }
 
 fn payload(format: WireFormat, size: Size, bytes: &[u8], pool: &FramePool) -> Result<Payload> {
-    let WireFormat::Raw(format) = format else { return Ok(Payload::Jpeg(bytes.to_vec())) };
+    let WireFormat::Raw(format) = format else { return Ok(Payload::Jpeg(bytes.to_vec().into())) };
     let view = FrameView::packed(FrameSpec::new(format, size), bytes)?;
     let mut frame = pool.take(view.spec())?;
     frame.view_mut().copy_from(&view);

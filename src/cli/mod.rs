@@ -10,6 +10,8 @@ mod devices;
 mod lens;
 mod logging;
 mod map;
+mod record;
+mod replay;
 mod run;
 mod running;
 mod signals;
@@ -47,6 +49,10 @@ enum Command {
     Calibrate(Box<calibrate::Args>),
     /// Stitch a rig's cameras until stopped
     Run(run::Args),
+    /// Record a rig's cameras, with their times
+    Record(record::Args),
+    /// Stitch a recording, or a video or folder for each camera
+    Replay(replay::Args),
     /// Try a rig's files, cameras and outputs without running it
     Check(check::Args),
     /// Stitch one image from each camera
@@ -73,6 +79,8 @@ pub fn main() -> ExitCode {
         Command::Calibrate(args) => calibrate::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Check(args) => check::run(&args, json),
+        Command::Record(args) => record::run(&args, json),
+        Command::Replay(args) => replay::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Map(args) => map::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),

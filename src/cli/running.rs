@@ -17,7 +17,7 @@ pub struct RunningArgs {
     #[arg(long, value_name = "ADDRESS", value_parser = HttpEntry::parse_address)]
     pub listen: Option<std::net::SocketAddr>,
     #[command(flatten)]
-    stitch: StitchArgs,
+    pub stitch: StitchArgs,
 }
 
 impl RunningArgs {
@@ -74,6 +74,10 @@ fn log_summary(summary: &Snapshot) {
                 counts.missed
             );
         }
+    }
+    if let Some(recording) = &summary.recording {
+        let (frames, dropped) = (recording.frames, recording.dropped_frames);
+        log::info!("recorded {frames} frames; the disk was too slow or too full for {dropped}");
     }
     for output in &summary.outputs {
         if output.lost > 0 {

@@ -65,7 +65,7 @@ impl Destination {
 }
 
 impl Replacement {
-    fn temporary(&self) -> io::Result<(File, TempPath)> {
+    pub fn temporary(&self) -> io::Result<(File, TempPath)> {
         let made = tempfile::Builder::new()
             .prefix(".rigstitch-")
             .suffix(".tmp")

@@ -5,7 +5,7 @@ use std::path::Path;
 use nalgebra::Matrix3;
 
 use super::atomic::write_atomically;
-use super::toml_file::{Table, Value, read_toml};
+use super::toml_file::{Table, Value, parse_toml, read_toml};
 use crate::error::{Error, Result};
 use crate::geometry::{
     Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, MAX_CAMERAS, Pose,
@@ -24,6 +24,15 @@ impl Calibration {
     /// Writes a calibration file that loads as exactly this. A failure leaves the old file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         write_atomically(path.as_ref(), calibration_text(self).as_bytes())
+    }
+
+    /// Reads what [`Self::to_text`] gives. Errors name `place` as the file.
+    pub(crate) fn from_text(text: &str, place: &Path) -> Result<Self> {
+        parse_toml(place, text, read_calibration)
+    }
+
+    pub(crate) fn to_text(&self) -> String {
+        calibration_text(self)
     }
 }
 

@@ -27,14 +27,13 @@ pub(crate) struct JpegDecoder {
 /// The size that a picture claims, without decoding it.
 pub(crate) fn size(bytes: &[u8]) -> Result<Size> {
     let (_, header) = read_header(&tidy(bytes)?)?;
+    if matches!(header.colorspace, Colorspace::CMYK | Colorspace::YCCK) {
+        bail!("the JPEG picture is in printers' colours");
+    }
     Ok(Size::new(header.width, header.height))
 }
 
 impl JpegDecoder {
-    pub fn new() -> Self {
-        Self::default()
-    }
-
     /// Gives planar YUV or gray; RGB for the rare samplings that have no such format.
     pub fn decode(&mut self, bytes: &[u8], pool: &FramePool) -> Result<PooledFrame> {
         let bytes = &*tidy(bytes)?;
@@ -144,7 +143,7 @@ mod tests {
     }
 
     fn decode(bytes: &[u8]) -> Result<PooledFrame> {
-        JpegDecoder::new().decode(bytes, &FramePool::default())
+        JpegDecoder::default().decode(bytes, &FramePool::default())
     }
 
     #[test]

@@ -10,6 +10,8 @@ mod image_writer;
 pub(crate) mod jpeg;
 mod lens_file;
 mod points_file;
+mod record_entry;
+pub(crate) mod recording;
 mod rig_file;
 pub(crate) mod text;
 mod toml_file;
@@ -23,5 +25,6 @@ pub(crate) use image_writer::{
 };
 pub(crate) use lens_file::{load_lens, save_lens};
 pub(crate) use points_file::load_points;
+pub(crate) use record_entry::RecordEntry;
 pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile};
 pub(crate) use toml_file::Located;

@@ -1,9 +1,13 @@
 //! The rig file, as plain data. Those who use a setting judge its text.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::HttpEntry;
+use super::RecordEntry;
 use super::calibration_file::named_cameras;
+use super::recording::rig_without_secrets;
+use super::text::read_text;
 use super::toml_file::{Located, Table, Value, read_toml};
 use crate::error::{Error, Result};
 use crate::geometry::Calibration;
@@ -27,6 +31,9 @@ pub(crate) struct RigFile {
     pub shared_ring: Option<Located<String>>,
     pub http: Option<HttpEntry>,
     pub outputs: Vec<OutputEntry>,
+    /// `tolerance_ms` under `[pairing]`.
+    pub tolerance: Option<Duration>,
+    pub record: Option<RecordEntry>,
 }
 
 /// A `[[camera]]` table.
@@ -36,6 +43,9 @@ pub(crate) struct CameraEntry {
     pub source: Located<String>,
     pub fps: Option<f64>,
     pub format: Option<Located<String>>,
+    /// Of the source's pictures.
+    pub size: Option<Size>,
+    pub crop: Option<[u32; 4]>,
     /// The key `loop`.
     pub looping: bool,
     /// In the file's order, since an automatic mode must be off before its manual value is set.
@@ -76,6 +86,8 @@ impl RigFile {
                 "ring",
                 "http",
                 "output",
+                "pairing",
+                "record",
                 "format",
             ])?;
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
@@ -85,6 +97,8 @@ impl RigFile {
             Ok(Self {
                 path: path.to_owned(),
                 calibration: folder.join(calibration.unwrap_or("calibration.toml")),
+                record: file.optional("record", |value| RecordEntry::read(value, &folder))?,
+                tolerance: file.optional("pairing", read_pairing)?.flatten(),
                 folder,
                 cameras: cameras.collect::<Result<_>>()?,
                 stitch: file.optional("stitch", read_stitch)?.unwrap_or_default(),
@@ -94,6 +108,10 @@ impl RigFile {
                 outputs: read_outputs(&file)?,
             })
         })
+    }
+
+    pub fn text_without_secrets(&self) -> Result<String> {
+        Ok(rig_without_secrets(&read_text(&self.path)?))
     }
 
     /// The entry of each of the calibration's cameras, in its order.
@@ -121,7 +139,7 @@ pub(super) fn filled(value: Value) -> Result<Value> {
 }
 
 fn read_camera(table: Table) -> Result<CameraEntry> {
-    table.allow_only(&["name", "source", "fps", "format", "loop", "controls"])?;
+    table.allow_only(&["name", "source", "fps", "format", "size", "crop", "loop", "controls"])?;
     let fps = table.optional("fps", |value| match value.number()? {
         fps if FPS_RANGE.contains(&fps) => Ok(fps),
         _ => Err(value.must_be(format!("from {} to {}", FPS_RANGE.start(), FPS_RANGE.end()))),
@@ -134,8 +152,27 @@ fn read_camera(table: Table) -> Result<CameraEntry> {
         source: filled(table.require("source")?)?.located_text()?,
         fps,
         format: table.optional("format", Value::located_text)?,
+        size: table.optional("size", Value::size)?,
+        crop: table.optional("crop", read_crop)?,
         looping: table.optional("loop", Value::boolean)?.unwrap_or(false),
         controls: controls.unwrap_or_default(),
+    })
+}
+
+fn read_crop(value: Value) -> Result<[u32; 4]> {
+    let sides = value.exactly::<4>("four whole numbers, [x, y, width, height]")?;
+    let [x, y, width, height] = [0, 1, 2, 3].map(|at| {
+        sides[at].integer(i64::from(at >= 2)..=Size::MAX_SIDE as i64).map(|side| side as u32)
+    });
+    Ok([x?, y?, width?, height?])
+}
+
+fn read_pairing(value: Value) -> Result<Option<Duration>> {
+    let table = value.table()?;
+    table.allow_only(&["tolerance_ms"])?;
+    table.optional("tolerance_ms", |value| match value.number()? {
+        milliseconds @ 0.0..=1e8 => Ok(Duration::from_secs_f64(milliseconds / 1e3)),
+        _ => Err(value.must_be("from 0 to 100000000")),
     })
 }
 

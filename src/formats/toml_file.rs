@@ -35,11 +35,19 @@ impl Display for Place<'_> {
 
 /// Parses a file and hands its top table to `read`.
 pub(crate) fn read_toml<T>(path: &Path, read: impl FnOnce(Table) -> Result<T>) -> Result<T> {
-    let text = read_text(path)?;
+    parse_toml(path, &read_text(path)?, read)
+}
+
+/// The same for a file's text.
+pub(super) fn parse_toml<T>(
+    path: &Path,
+    text: &str,
+    read: impl FnOnce(Table) -> Result<T>,
+) -> Result<T> {
     let breaks = text.match_indices('\n').map(|(at, _)| at + 1);
     let line_starts: Vec<_> = std::iter::once(0).chain(breaks).collect();
     let place = Place { path, line_starts: &line_starts, offset: 0, camera: None };
-    let entries = DeTable::parse(&text).map_err(|cause| {
+    let entries = DeTable::parse(text).map_err(|cause| {
         let place = Place { offset: cause.span().map_or(0, |span| span.start), ..place };
         let line = text.lines().nth(place.line() - 1).unwrap_or_default();
         Error::invalid(format!("not valid TOML: {}{}", cause.message(), syntax_hint(line)))
@@ -181,7 +189,7 @@ impl<'a> Value<'a> {
         Ok(items.iter().map(|item| Self::new(self.key, item, self.place)).collect())
     }
 
-    fn exactly<const N: usize>(self, shape: &str) -> Result<[Self; N]> {
+    pub fn exactly<const N: usize>(self, shape: &str) -> Result<[Self; N]> {
         let items = self.items().ok().and_then(|items| items.try_into().ok());
         items.ok_or_else(|| self.must_be(shape))
     }

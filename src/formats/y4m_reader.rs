@@ -22,14 +22,25 @@ pub(crate) struct Y4mHeader {
 }
 
 /// How far the reading of a frame has come.
-pub(crate) enum Progress {
-    Frame(PooledFrame),
+pub(crate) enum Progress<T = PooledFrame> {
+    Frame(T),
     /// The input timed out.
     Waiting,
     /// The input ended between two frames.
     End,
     /// The input ended within a frame.
     CutShort,
+}
+
+impl<T> Progress<T> {
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Progress<U> {
+        match self {
+            Self::Frame(frame) => Progress::Frame(change(frame)),
+            Self::Waiting => Progress::Waiting,
+            Self::End => Progress::End,
+            Self::CutShort => Progress::CutShort,
+        }
+    }
 }
 
 /// Reads frames whose rows and planes follow each other with no padding.
@@ -74,6 +85,10 @@ fn read_rows(
     }
     let row_len = spec.plane_size(plane).width;
     let mut view = frame.view_mut();
+    let whole = view.planes_mut().into_iter().nth(plane).filter(|plane| plane.stride == row_len);
+    if let Some(whole) = whole {
+        return input.read(&mut whole.data[filled..]);
+    }
     let mut rows = view.rows_mut(plane).skip(filled / row_len);
     let mut slices: [_; ROWS_PER_READ] =
         std::array::from_fn(|_| IoSliceMut::new(rows.next().unwrap_or_default()));

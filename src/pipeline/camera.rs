@@ -1,49 +1,80 @@
-//! A camera's thread: opens its source, decodes, hands frames on, and reopens after a loss.
+//! A source's thread: opens it, decodes, hands frames on, and reopens after a loss.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender, TrySendError};
 
-use super::status::{Status, stale_after};
+use super::status::{CameraRecord, Status, stale_after};
 use super::{CameraSetup, Stop};
-use crate::capture::{Payload, Pixels, Reading, Source, SourceFrame, monotonic_now};
+use crate::capture::{
+    Crop, Payload, Pixels, Reading, Source, SourceFrame, check_size, monotonic_now,
+};
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::jpeg::{self, JpegDecoder};
 use crate::frame::{FramePool, Timestamp};
 
 /// How often a waiting thread looks for a request to stop.
 pub(super) const POLL: Duration = Duration::from_millis(100);
-/// The pause before reopening doubles from the first to the last.
-const BACK_OFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(1)];
+/// The pause before reopening a source that has worked, and one that has not. The first is long
+/// enough for the other threads to return its buffers, which some drivers wait for.
+const BACK_OFF: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(1)];
 /// A live source is reopened once it has been stale for this long.
 const STALL: Duration = Duration::from_secs(4);
 /// Network cameras can take this long to send their first key frame.
 const FIRST_FRAME: Duration = Duration::from_secs(20);
 
-pub(super) struct Arrival {
+/// One frame of a source, which its cameras and the recorder share.
+pub(super) struct Shot {
+    /// Counts the source's good frames.
+    pub number: u32,
     pub time: Timestamp,
     pub period: Duration,
-    pub pixels: Pixels,
+    /// Absent only for JPEG that is recorded and not stitched.
+    pub pixels: Option<Pixels>,
+    pub jpeg: Option<Bytes>,
+    pub is_recorded: AtomicBool,
 }
 
-/// The camera's end of its bounded queue. The queue closes when the thread ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Stitch,
+    /// Decodes nothing.
+    Record,
+}
+
+/// How a source's frames came to an end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ending {
+    Complete,
+    /// The other cameras go on without it.
+    Gone,
+}
+
+/// The thread's end of its bounded queue, which closes when the thread ends. No shot stands for a
+/// recorded set that lacks the camera.
 pub(super) struct Outlet {
-    pub sender: Sender<Arrival>,
+    pub sender: Sender<Option<Shot>>,
     /// In a live rig: the other end, to take out the oldest frame.
-    pub oldest: Option<Receiver<Arrival>>,
+    pub oldest: Option<Receiver<Option<Shot>>>,
     pub wake: Sender<()>,
 }
 
 pub(super) struct CameraThread {
-    pub index: usize,
+    /// Of the first of its cameras.
     pub setup: CameraSetup,
+    /// The index and the crop of each.
+    pub cameras: Vec<(usize, Option<Crop>)>,
+    pub purpose: Purpose,
     pub outlet: Outlet,
     pub status: Arc<Status>,
     pub stop: Stop,
 }
 
 /// What lasts from one opening of the source to the next.
+#[derive(Default)]
 struct Session {
     decoder: JpegDecoder,
     pool: FramePool,
@@ -52,145 +83,171 @@ struct Session {
     /// Where the next loop starts.
     end_time: Timestamp,
     good_frames: u64,
-    warned_of_damage: bool,
+    /// Why the latest damaged frame was.
+    damage: Option<String>,
 }
 
 impl CameraThread {
     /// Ends with the file, with a request to stop, or with a fault that retrying cannot mend.
-    pub fn run(self) -> Result<()> {
-        let mut session = Session {
-            decoder: JpegDecoder::new(),
-            pool: FramePool::default(),
-            time_base: None,
-            end_time: Timestamp::default(),
-            good_frames: 0,
-            warned_of_damage: false,
-        };
-        let mut pause = BACK_OFF[0];
+    pub fn run(self) -> Result<Ending> {
+        let (mut session, mut is_first_try) = (Session::default(), true);
         while !self.stop.is_requested() {
             let before = session.good_frames;
             let outcome =
                 (self.setup.open)().and_then(|mut source| self.pump(&mut *source, &mut session));
             let delivered = session.good_frames > before;
             match outcome {
-                Ok(()) if self.setup.looping && delivered => {
+                Ok(Ending::Complete) if self.setup.looping && delivered => {
                     session.time_base = Some(session.end_time)
                 }
-                Ok(()) if session.good_frames == 0 && !self.stop.is_requested() => {
-                    let error = Error::invalid("the source holds no usable frame");
+                Ok(Ending::Complete) if session.good_frames == 0 && !self.stop.is_requested() => {
+                    let cause = session.damage.map(|why| format!(" ({why})")).unwrap_or_default();
+                    let error = Error::invalid(format!("the source holds no usable frame{cause}"));
                     return Err(error.for_camera(&self.setup.name));
                 }
-                Ok(()) => break,
+                Ok(ending) => return Ok(ending),
                 Err(error) => {
-                    // A camera that has worked and comes back wrong may yet be set right.
-                    let misconfigured = error.kind() == ErrorKind::Invalid && self.is_starting();
-                    if !self.setup.live || misconfigured {
+                    // A camera that has worked, or was absent, and comes wrong may yet be set right.
+                    let misconfigured = error.kind() == ErrorKind::Invalid && is_first_try;
+                    if !self.setup.live || misconfigured && !delivered {
                         return Err(error.for_camera(&self.setup.name));
                     }
-                    self.status.camera(self.index).fault = Some(error);
+                    self.update(|record| {
+                        let was_lost = record.fault.replace(error.clone()).is_some();
+                        record.counts.losses += u64::from(!was_lost);
+                    });
                     let _ = self.outlet.wake.try_send(());
-                    pause = if delivered { BACK_OFF[0] } else { (2 * pause).min(BACK_OFF[1]) };
-                    self.stop.sleep(pause);
+                    self.stop.sleep(BACK_OFF[usize::from(!delivered)]);
                 }
             }
+            is_first_try = false;
         }
-        Ok(())
+        Ok(Ending::Complete)
     }
 
-    /// Whether this is its first attempt.
-    fn is_starting(&self) -> bool {
-        let record = self.status.camera(self.index);
-        record.latest.is_none() && record.fault.is_none()
+    fn update(&self, change: impl Fn(&mut CameraRecord)) {
+        self.cameras.iter().for_each(|&(camera, _)| change(&mut self.status.camera(camera)));
     }
 
     /// Reads one opening of the source to its end.
-    fn pump(&self, source: &mut dyn Source, session: &mut Session) -> Result<()> {
+    fn pump(&self, source: &mut dyn Source, session: &mut Session) -> Result<Ending> {
         let (mut latest, mut allowed) = (Instant::now(), FIRST_FRAME);
-        let mut damage = None;
+        let mut is_damaged = false;
         while !self.stop.is_requested() {
-            let decoded = match self.read(source)? {
+            let shot = match self.read(source)? {
                 Reading::End => break,
+                Reading::Gone => return Ok(Ending::Gone),
                 Reading::TimedOut => None,
+                Reading::Absent => {
+                    self.deliver(None);
+                    None
+                }
                 Reading::Damaged(reason) => Some(Err(reason)),
-                Reading::Frame(frame) => Some(self.decode(frame, session)),
+                Reading::Frame(frame) => Some(self.decode(frame, source.frame_period(), session)),
             };
-            match decoded {
-                Some(Ok((time, pixels))) => {
-                    let period = source.frame_period();
-                    let time = self.on_rig_clock(time, period, session);
-                    self.deliver(Arrival { time, period, pixels });
+            match shot {
+                Some(Ok(mut shot)) => {
+                    self.check_crops(&shot)?;
+                    shot.time = self.on_rig_clock(shot.time, shot.period, session);
+                    allowed = stale_after(shot.period).saturating_add(STALL);
+                    self.deliver(Some(shot));
                     session.good_frames += 1;
-                    (latest, allowed, damage) =
-                        (Instant::now(), stale_after(period).saturating_add(STALL), None);
+                    (latest, is_damaged) = (Instant::now(), false);
                 }
                 Some(Err(reason)) => {
-                    self.count_damage(&reason, session);
-                    damage = Some(reason);
+                    self.count_damage(reason, session);
+                    is_damaged = true;
                 }
                 None => {}
             }
             if self.setup.live && latest.elapsed() > allowed.max(stale_after(source.frame_period()))
             {
+                let damage = session.damage.as_ref().filter(|_| is_damaged);
                 let cause = damage.map_or_else(String::new, |reason| format!(" ({reason})"));
                 let message =
                     format!("no usable frame for {} s{cause}", latest.elapsed().as_secs());
                 return Err(Error::new(ErrorKind::Unavailable, message));
             }
         }
-        Ok(())
+        Ok(Ending::Complete)
     }
 
     /// The next reading. Of live JPEG frames that have queued up, only the newest is worth decoding.
     fn read(&self, source: &mut dyn Source) -> Result<Reading> {
         let count = |reading: Reading| {
-            let counts = &mut self.status.camera(self.index).counts;
-            counts.frames += u64::from(matches!(reading, Reading::Frame(_) | Reading::Damaged(_)));
-            if let Reading::Frame(frame) = &reading {
-                counts.missed += frame.missed;
-            }
+            self.update(|CameraRecord { counts, .. }| {
+                counts.frames +=
+                    u64::from(matches!(reading, Reading::Frame(_) | Reading::Damaged(_)));
+                if let Reading::Frame(frame) = &reading {
+                    counts.missed += frame.missed;
+                }
+            });
             reading
         };
         let mut reading = count(source.read(POLL)?);
         while let Reading::Frame(SourceFrame { payload: Payload::Jpeg(_), time, .. }) = &reading
             && self.setup.live
+            && self.purpose == Purpose::Stitch
             && monotonic_now().since(*time) > source.frame_period().saturating_mul(2)
         {
             let newer = source.read(Duration::ZERO);
             if matches!(newer, Ok(Reading::TimedOut)) {
                 break;
             }
-            self.status.camera(self.index).counts.dropped.behind += 1;
+            self.update(|record| record.counts.dropped.behind += 1);
             reading = count(newer?);
         }
         Ok(reading)
     }
 
-    /// The frame's pixels, or why it is damaged.
+    /// The frame with its pixels, or why it is damaged.
     fn decode(
         &self,
         frame: SourceFrame,
+        period: Duration,
         session: &mut Session,
-    ) -> Result<(Timestamp, Pixels), String> {
-        let bytes = match frame.payload {
-            Payload::Pixels(pixels) => return Ok((frame.time, pixels)),
-            Payload::Jpeg(bytes) => bytes,
-        };
-        let decoded = jpeg::size(&bytes).and_then(|size| match self.setup.size {
-            Some(wanted) if wanted != size => {
-                Err(Error::invalid(format!("it is {size}, not {wanted}")))
+    ) -> Result<Shot, String> {
+        let (pixels, jpeg) = match frame.payload {
+            Payload::Pixels(pixels) => (Some(pixels), None),
+            Payload::Jpeg(bytes) => {
+                (self.decode_jpeg(&bytes, session).map_err(|it| it.to_string())?, Some(bytes))
             }
-            _ => session.decoder.decode(&bytes, &session.pool),
-        });
-        decoded.map(|pixels| (frame.time, Pixels::Pooled(pixels))).map_err(|e| e.to_string())
+        };
+        let (number, is_recorded) = (session.good_frames as u32, AtomicBool::new(false));
+        Ok(Shot { number, time: frame.time, period, pixels, jpeg, is_recorded })
     }
 
-    fn count_damage(&self, reason: &str, session: &mut Session) {
-        self.status.camera(self.index).counts.dropped.damaged += 1;
-        if !std::mem::replace(&mut session.warned_of_damage, true) {
+    fn decode_jpeg(&self, bytes: &[u8], session: &mut Session) -> Result<Option<Pixels>> {
+        let size = jpeg::size(bytes)?;
+        check_size(size, self.setup.size)?;
+        self.cameras.iter().filter_map(|it| it.1).try_for_each(|crop| crop.check_within(size))?;
+        if self.purpose == Purpose::Record {
+            return Ok(None);
+        }
+        let started = Instant::now();
+        let pixels = session.decoder.decode(bytes, &session.pool)?;
+        self.update(|record| record.counts.decodes.add(started.elapsed()));
+        Ok(Some(Pixels::Pooled(pixels)))
+    }
+
+    fn check_crops(&self, shot: &Shot) -> Result<()> {
+        let Some(pixels) = &shot.pixels else { return Ok(()) };
+        let mut crops = self.cameras.iter().filter_map(|&(_, crop)| crop);
+        let checked = crops.try_for_each(|crop| crop.of(pixels.view()).map(drop));
+        checked.inspect_err(|_| self.update(|record| record.counts.dropped.damaged += 1))
+    }
+
+    fn count_damage(&self, reason: String, session: &mut Session) {
+        self.update(|record| record.counts.dropped.damaged += 1);
+        if session.damage.is_none() {
             let name = &self.setup.name;
             log::warn!(
                 "camera {name:?}: dropped a damaged frame: {reason}; any more are only counted"
             );
+        }
+        session.damage = Some(reason);
+        if self.setup.follows_sets {
+            self.deliver(None);
         }
     }
 
@@ -214,25 +271,25 @@ impl CameraThread {
         time
     }
 
-    fn deliver(&self, mut arrival: Arrival) {
-        let period = arrival.period;
+    fn deliver(&self, mut shot: Option<Shot>) {
+        let period = shot.as_ref().map(|shot| shot.period);
         let mark_live = || {
-            let mut record = self.status.camera(self.index);
-            (record.latest, record.fault) = (Some((monotonic_now(), period)), None);
+            let Some(period) = period else { return };
+            self.update(|it| (it.latest, it.fault) = (Some((monotonic_now(), period)), None));
         };
         mark_live();
         let Outlet { sender, oldest, wake } = &self.outlet;
         if let Some(oldest) = oldest {
-            while let Err(TrySendError::Full(back)) = sender.try_send(arrival) {
-                arrival = back;
+            while let Err(TrySendError::Full(back)) = sender.try_send(shot) {
+                shot = back;
                 let dropped = u64::from(oldest.try_recv().is_ok());
-                self.status.camera(self.index).counts.dropped.behind += dropped;
+                self.update(|record| record.counts.dropped.behind += dropped);
             }
         } else {
-            while let Err(SendTimeoutError::Timeout(back)) = sender.send_timeout(arrival, POLL) {
-                arrival = back;
+            while let Err(SendTimeoutError::Timeout(back)) = sender.send_timeout(shot, POLL) {
+                shot = back;
                 if self.stop.is_requested() {
-                    self.status.camera(self.index).counts.dropped.unpaired += 1;
+                    self.update(|it| it.counts.dropped.unpaired += u64::from(shot.is_some()));
                     break;
                 }
                 mark_live();

@@ -1,6 +1,8 @@
 //! Threads, lifecycle and status: cameras in, panoramas out.
 
+mod archive;
 mod camera;
+mod camera_setup;
 mod engine;
 mod feed;
 mod moments;
@@ -8,19 +10,29 @@ mod monitor;
 mod output_thread;
 mod outputs;
 mod probe;
+mod record;
+mod recorder;
+mod reel;
 mod reload;
+mod replay;
 mod run;
 mod service;
 mod setup;
+#[cfg(all(test, target_os = "linux"))]
+mod soak_tests;
+mod sources;
 mod status;
 mod stop;
 
+pub(crate) use camera_setup::CameraSetup;
 pub(crate) use moments::collect_moments;
 pub(crate) use monitor::Monitor;
 pub(crate) use probe::probe_camera;
+pub(crate) use record::record;
 pub(crate) use reload::Reload;
+pub(crate) use replay::{replay_of_files, replay_of_recording};
 pub(crate) use run::Pipeline;
-pub(crate) use setup::{CameraSetup, Pace, Setup, camera_requests};
+pub(crate) use setup::{Pace, Setup, camera_requests};
 pub(crate) use status::{CameraSnapshot, CameraState, OutputCounts, OutputState, Snapshot, Timing};
 pub(crate) use stop::Stop;
 

@@ -7,7 +7,7 @@ use super::CameraSetup;
 use super::feed::{Feed, Supply};
 use super::status::Status;
 use crate::capture::{SourceAddress, SourceRequest};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::load_image;
 use crate::frame::{Frame, FrameView};
 
@@ -26,19 +26,30 @@ pub(crate) fn collect_moments(
     count: usize,
     each: &mut Visitor,
 ) -> Result<()> {
-    if requests.iter().all(|(_, request)| matches!(request.address, SourceAddress::Images(_))) {
+    if requests.iter().all(|(_, request)| {
+        matches!(request.address, SourceAddress::Images(_)) && request.crop.is_none()
+    }) {
         return from_images(requests, count, each);
     }
-    let cameras: Vec<_> =
-        requests.iter().map(|(name, request)| CameraSetup::new(name, request.clone())).collect();
+    let cameras = CameraSetup::all(requests)?;
     let mut show = |feed: &Feed| each(&feed.frames().map(|f| Some(f?.1)).collect::<Vec<_>>());
     if cameras.iter().any(|camera| camera.live) {
         return from_live(&cameras, count, &mut show);
     }
-    let total = play(&cameras[..1], MAX_FRAMES, |_, _| Ok(()))?;
-    let wanted: Vec<_> = spread(total, count).collect();
-    let sets = wanted.last().map_or(0, |last| last + 1);
-    play(&cameras, sets, |index, feed| if wanted.contains(&index) { show(feed) } else { Ok(()) })?;
+    let total = play(&cameras[..1], |index, _| Ok(index + 1 < MAX_FRAMES))?;
+    let (mut wanted, mut shown) = (spread(total, count).peekable(), 0);
+    // Where a camera is missing, the next whole set stands in.
+    play(&cameras, |index, feed| {
+        if feed.frames().all(|frame| frame.is_some()) && wanted.next_if(|&at| at <= index).is_some()
+        {
+            shown += 1;
+            show(feed)?;
+        }
+        Ok(wanted.peek().is_some())
+    })?;
+    if shown == 0 {
+        bail!("the cameras never all have a frame at the same time; record them again");
+    }
     Ok(())
 }
 
@@ -53,17 +64,17 @@ fn start(cameras: &[CameraSetup]) -> Result<Feed> {
     Feed::start(cameras, Arc::new(status))
 }
 
-/// Visits up to `limit` sets of files, and says how many there were.
+/// Visits sets of files until `visit` wants no more, and says how many there were.
 fn play(
     cameras: &[CameraSetup],
-    limit: usize,
-    mut visit: impl FnMut(usize, &Feed) -> Result<()>,
+    mut visit: impl FnMut(usize, &Feed) -> Result<bool>,
 ) -> Result<usize> {
     let (mut feed, mut sets) = (start(cameras)?, 0);
-    while sets < limit {
+    let mut wants_more = true;
+    while wants_more {
         match feed.advance()? {
             Supply::Ready => {
-                visit(sets, &feed)?;
+                wants_more = visit(sets, &feed)?;
                 sets += 1;
             }
             Supply::NotYet => {}

@@ -105,6 +105,9 @@ impl Monitor {
                 _ => troubles.push(format!("output {:?} has failed", output.to)),
             }
         }
+        if snapshot.recording.is_some_and(|recording| recording.error.is_some()) {
+            troubles.push("the recording has failed".to_owned());
+        }
         troubles
     }
 }

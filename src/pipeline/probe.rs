@@ -15,7 +15,8 @@ const PATIENCE: Duration = Duration::from_secs(25);
 /// The spec of the camera's first frame, and its period.
 pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(FrameSpec, Duration)> {
     let status = Arc::new(Status::new([camera.name.clone()], []));
-    let (mut feed, started) = (Feed::start(std::slice::from_ref(camera), status)?, Instant::now());
+    let (mut feed, started) =
+        (Feed::start(&[CameraSetup { shares: None, ..camera.clone() }], status)?, Instant::now());
     loop {
         let supply = feed.advance()?;
         if supply == Supply::Ready

@@ -53,7 +53,8 @@ impl Pipeline {
         let pool = thread_pool(setup.stitch.threads)?;
         let shared_name = setup.shared_ring.as_deref().map(SharedName::claim).transpose()?;
         let (status, mut outputs) = (monitor.status(), Outputs::new(monitor.ring.clone()));
-        let feed = Feed::start(&setup.cameras, status.clone())?;
+        let mut feed = Feed::start(&setup.cameras, status.clone())?;
+        feed.adopt(&setup)?;
         outputs.follow(&setup, &status)?;
         let live = feed.is_live();
         let mut stitching = StitchLoop {
@@ -69,6 +70,7 @@ impl Pipeline {
             loading: None,
             engine: None,
             stitched: 0,
+            take: 0,
             clock: None,
             spare_views: Vec::new(),
         };
@@ -100,6 +102,8 @@ struct StitchLoop<'a> {
     /// Made for the first frame set, since only then are the formats known.
     engine: Option<Engine>,
     stitched: u64,
+    /// The take of a replay that the engine was made for.
+    take: usize,
     /// For files in real time: a set's time, and when it was due.
     clock: Option<(Timestamp, Instant)>,
     /// Always empty; kept for its allocation.
@@ -114,7 +118,7 @@ impl StitchLoop<'_> {
             self.beat();
             match self.poll_reload() {
                 Some(Loaded { setup, same_cameras: true, prepared }) => {
-                    self.adopt(setup, prepared)?
+                    self.adopt(setup, prepared, &mut feed)?
                 }
                 Some(Loaded { setup, .. }) => feed = self.change_cameras(feed, setup)?,
                 None => match feed.advance()? {
@@ -211,12 +215,16 @@ impl StitchLoop<'_> {
     fn stitch(&mut self, feed: &Feed) -> Result<()> {
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(feed.frames().map(|frame| frame.map(|(_, view)| view)));
+        if std::mem::replace(&mut self.take, feed.take()) != feed.take() {
+            self.engine = None;
+        }
+        let setup = self.take.checked_sub(1).map_or(&*self.setup, |at| &self.setup.later_takes[at]);
         let engine = match self.engine.take() {
             Some(engine) if engine.formats.fit(&views) => engine,
             Some(Engine { formats, .. }) => {
-                Engine::new(&self.setup, Formats::of(&self.setup, &views, Some(&formats))?)?
+                Engine::new(setup, Formats::of(setup, &views, Some(&formats))?)?
             }
-            None => self.take_up(self.prepare(&self.setup, feed)?)?,
+            None => self.take_up(self.prepare(setup, feed)?)?,
         };
         let stitcher = &mut self.engine.insert(engine).stitcher;
         let times = feed.frames().map(|frame| frame.map(|(time, _)| time));
@@ -231,8 +239,9 @@ impl StitchLoop<'_> {
         })?;
         self.spare_views = recycle_views(views);
         self.stitched += 1;
+        feed.note_stitched();
 
-        let earliest = times.clone().flatten().min().unwrap_or_default();
+        let earliest = times.clone().flatten().min().unwrap_or_else(monotonic_now);
         let skew = times.flatten().max().unwrap_or_default().since(earliest);
         let latency = feed.is_live().then(|| monotonic_now().since(earliest));
         self.status.stitch.lock().add_panorama(started.elapsed(), skew, latency);
@@ -270,7 +279,8 @@ impl StitchLoop<'_> {
         (reloads.refused, reloads.error) = (reloads.refused + 1, Some(error.to_string()));
     }
 
-    fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>) -> Result<()> {
+    fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>, feed: &mut Feed) -> Result<()> {
+        feed.adopt(&setup)?;
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
         self.setup = Arc::new(setup);
@@ -286,10 +296,10 @@ impl StitchLoop<'_> {
         self.clock = None;
         let status = Arc::new(self.status.with_cameras(setup.camera_names()));
         match self.try_cameras(&setup, &status) {
-            Ok((feed, prepared)) => {
+            Ok((mut feed, prepared)) => {
                 self.monitor.replace_status(status.clone());
                 self.status = status;
-                self.adopt(setup, prepared)?;
+                self.adopt(setup, prepared, &mut feed)?;
                 if self.engine.is_some() {
                     self.stitch_in_turn(&feed)?;
                 }
@@ -297,7 +307,10 @@ impl StitchLoop<'_> {
             }
             Err(error) => {
                 self.refuse(&error);
-                Feed::start(&self.setup.cameras, self.status.clone())
+                let mut feed = Feed::start(&self.setup.cameras, self.status.clone())?;
+                // The recording starts a new take, whose replay starts with a new stitcher.
+                self.engine = None;
+                feed.adopt(&self.setup).map(|()| feed)
             }
         }
     }

@@ -2,43 +2,16 @@
 
 use std::ffi::OsStr;
 use std::str::FromStr;
-use std::sync::Arc;
+use std::time::Duration;
 
-use crate::capture::{Source, SourceAddress, SourceRequest, open_source};
+use super::CameraSetup;
+use crate::capture::{Crop, SourceAddress, SourceRequest};
 use crate::error::{Error, Result};
-use crate::formats::{CameraEntry, HttpEntry, Located, OutputEntry, RigFile};
+use crate::formats::{CameraEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::ring::SharedName;
-use crate::size::Size;
 use crate::stitch::StitchOptions;
-
-/// Opens a source, on its camera's thread, as often as it is lost.
-type Opener = Arc<dyn Fn() -> Result<Box<dyn Source>> + Send + Sync>;
-
-#[derive(Clone)]
-pub(crate) struct CameraSetup {
-    pub name: String,
-    /// Frames of any other size are refused.
-    pub size: Option<Size>,
-    /// Whether frames come at their own pace, stamped with the monotonic clock.
-    pub live: bool,
-    /// Whether a file starts again at its end.
-    pub looping: bool,
-    pub open: Opener,
-}
-
-impl CameraSetup {
-    pub fn new(name: &str, request: SourceRequest) -> Self {
-        Self {
-            name: name.to_owned(),
-            size: request.size,
-            live: request.address.is_live(),
-            looping: false,
-            open: Arc::new(move || open_source(&request)),
-        }
-    }
-}
 
 /// How a rig of files is played. One with a live camera runs at that camera's pace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +34,14 @@ pub(crate) struct Setup {
     pub shared_ring: Option<String>,
     pub http: Option<HttpEntry>,
     pub outputs: Vec<OutputRequest>,
+    /// How far apart in time the frames of a set may be.
+    pub tolerance: Option<Duration>,
+    /// Where to record, and the rig file to attach.
+    pub record: Option<(RecordEntry, String)>,
+    /// What a replay goes on with: their cameras, calibrations and stitch settings.
+    pub later_takes: Vec<Setup>,
+    /// Whether all the files start again, together, at the end.
+    pub looping: bool,
     pub pace: Pace,
     /// Stop once each output has this many panoramas.
     pub frames: Option<u64>,
@@ -78,6 +59,10 @@ impl Setup {
             shared_ring: None,
             http: None,
             outputs: Vec::new(),
+            tolerance: None,
+            record: None,
+            later_takes: Vec::new(),
+            looping: false,
             pace: Pace::RealTime,
             frames: None,
         }
@@ -89,31 +74,20 @@ impl Setup {
 
     /// Whether the run stops of itself.
     pub(super) fn has_an_end(&self) -> bool {
-        self.frames.is_some() || self.cameras.iter().any(|camera| !camera.live && !camera.looping)
+        let has_file = self.cameras.iter().any(|camera| !camera.live && !camera.looping);
+        self.frames.is_some() || has_file && !self.looping
     }
 
-    /// Whether panoramas may be seen other than through the outputs.
+    /// Whether the run has a use other than its outputs.
     pub(super) fn has_viewers(&self) -> bool {
-        self.http.is_some() || self.shared_ring.is_some()
+        self.http.is_some() || self.shared_ring.is_some() || self.record.is_some()
     }
 
     pub fn of_rig(rig: &RigFile) -> Result<Self> {
         let calibration = Calibration::load(&rig.calibration)?;
-        let mut cameras = Vec::new();
-        for (entry, camera) in
-            rig.cameras_in_order(&calibration)?.into_iter().zip(calibration.cameras())
-        {
-            let request =
-                SourceRequest { size: Some(camera.size()), ..source_request(rig, entry)? };
-            cameras.push(CameraSetup {
-                looping: entry.looping,
-                ..CameraSetup::new(camera.name(), request)
-            });
-        }
-        let stitch = StitchOptions::default()
-            .exposure(parsed(rig.stitch.exposure.as_ref())?.unwrap_or_default())
-            .blend(parsed(rig.stitch.blend.as_ref())?.unwrap_or_default())
-            .threads(rig.stitch.threads.unwrap_or(0));
+        let cameras = CameraSetup::of_calibrated_rig(rig, &calibration)?;
+        let stitch = stitch_options(rig)?;
+        let record = rig.record.clone().map(|entry| Ok((entry, rig.text_without_secrets()?)));
         let outputs =
             rig.outputs.iter().map(|entry| output_request(rig, entry)).collect::<Result<_>>()?;
         if let Some(name) = &rig.shared_ring {
@@ -123,6 +97,8 @@ impl Setup {
             camera_entries: rig.cameras_in_order(&calibration)?.into_iter().cloned().collect(),
             shared_ring: rig.shared_ring.as_ref().map(|name| name.value.clone()),
             stitch,
+            tolerance: rig.tolerance,
+            record: record.transpose()?,
             ring_slots: rig.ring_slots,
             http: rig.http.clone(),
             outputs,
@@ -137,14 +113,23 @@ pub(crate) fn camera_requests(rig: &RigFile) -> Result<Vec<(String, SourceReques
     rig.cameras.iter().map(request).collect()
 }
 
+pub(super) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
+    Ok(StitchOptions::default()
+        .exposure(parsed(rig.stitch.exposure.as_ref())?.unwrap_or_default())
+        .blend(parsed(rig.stitch.blend.as_ref())?.unwrap_or_default())
+        .threads(rig.stitch.threads.unwrap_or(0)))
+}
+
 fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Option<T>> {
     text.map(|text| text.value.parse().map_err(|error| text.locate(error))).transpose()
 }
 
-fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
+pub(super) fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
     let address = SourceAddress::parse(&entry.source.value, &rig.folder);
     Ok(SourceRequest {
         fps: entry.fps,
+        size: entry.size,
+        crop: entry.crop.map(Crop),
         format: parsed(entry.format.as_ref())?,
         controls: entry.controls.clone(),
         ..SourceRequest::new(address.map_err(|error| entry.source.locate(error))?)

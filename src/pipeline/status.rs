@@ -58,6 +58,8 @@ pub(crate) struct CameraCounts {
     pub dropped: Drops,
     /// Frames that the driver lost before we saw them.
     pub missed: u64,
+    /// How often it has become lost.
+    pub losses: u64,
     /// Frames captured a second, of late.
     pub fps: f64,
     #[serde(skip)]
@@ -176,7 +178,28 @@ impl StitchCounts {
     }
 }
 
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct RecordCounts {
+    /// The file being written.
+    pub file: Option<String>,
+    pub frames: u64,
+    pub sets: u64,
+    /// What the disk was too slow or too full for.
+    pub dropped_frames: u64,
+    pub dropped_sets: u64,
+    pub failures: u64,
+    /// Why it has paused, if it has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    #[serde(skip)]
+    pub(super) was_too_slow: bool,
+}
+
+/// Empty while nothing is recorded.
+pub(super) type SharedRecordCounts = Arc<Mutex<Option<RecordCounts>>>;
+
 pub(crate) struct Status {
+    pub(super) recording: SharedRecordCounts,
     pub(super) stitch: Mutex<StitchCounts>,
     pub(super) cameras: Vec<(String, Mutex<CameraRecord>)>,
     pub(super) outputs: Mutex<Vec<Arc<Mutex<OutputCounts>>>>,
@@ -200,6 +223,8 @@ pub(crate) struct Snapshot {
     pub stitch: StitchCounts,
     pub cameras: Vec<CameraSnapshot>,
     pub outputs: Vec<OutputCounts>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recording: Option<RecordCounts>,
     pub reloads: Reloads,
     pub uptime_s: u64,
 }
@@ -211,6 +236,7 @@ impl Status {
     ) -> Self {
         Self {
             stitch: Mutex::default(),
+            recording: Arc::default(),
             cameras: cameras.into_iter().map(|name| (name, Mutex::default())).collect(),
             outputs: Mutex::new(outputs.into_iter().map(OutputCounts::new).collect()),
             reloads: Mutex::default(),
@@ -231,6 +257,7 @@ impl Status {
             cameras: names.map(camera).collect(),
             outputs: Mutex::new(self.outputs.lock().clone()),
             reloads: Mutex::new(self.reloads.lock().clone()),
+            recording: self.recording.clone(),
             started: self.started,
         }
     }
@@ -252,6 +279,7 @@ impl Status {
         };
         Snapshot {
             stitch: self.stitch.lock().clone(),
+            recording: self.recording.lock().clone(),
             cameras: self.cameras.iter().map(camera).collect(),
             outputs: self.outputs.lock().iter().map(|output| output.lock().at_present()).collect(),
             reloads: self.reloads.lock().clone(),

@@ -65,6 +65,13 @@ pub(super) fn render(monitor: &Monitor, pictures: &Pictures) -> String {
     page.sample(&[("result", "refused")], status.reloads.refused);
     cameras(&mut page, &status.cameras);
     outputs(&mut page, &status);
+    if let Some(recording) = &status.recording {
+        page.family("recorded_frames_total", "Frames recorded.").sample(&[], recording.frames);
+        page.family("recording_dropped_total", "What the disk was too slow or too full for.");
+        page.sample(&[("kind", "frame")], recording.dropped_frames);
+        page.sample(&[("kind", "set")], recording.dropped_sets);
+        page.family("recording_failures_total", "Failed writes.").sample(&[], recording.failures);
+    }
 
     page.typed_family("stage_seconds", "summary", "Time spent on a frame, by stage.");
     for camera in &status.cameras {
@@ -87,6 +94,7 @@ fn cameras(page: &mut Page, cameras: &[CameraSnapshot]) {
     each("camera_live", "1 while it is live.", |c| f64::from(c.state == CameraState::Live));
     each("camera_frames_per_second", "Its recent rate.", |c| c.counts.fps);
     each("camera_frames_total", "Frames captured.", |c| c.counts.frames as f64);
+    each("camera_losses_total", "Times that it became lost.", |c| c.counts.losses as f64);
     each("camera_stitched_total", "Frames in a panorama.", |c| c.counts.stitched as f64);
     each("camera_missed_total", "Frames that the driver lost.", |c| c.counts.missed as f64);
     page.family("camera_dropped_total", "Frames captured but in no panorama, by cause.");

@@ -6,8 +6,10 @@ mod calibrate_photos;
 mod calibrate_refusals;
 mod calibrate_scene;
 mod cameras;
+mod clips;
 #[cfg(target_os = "linux")]
 mod devices;
+mod faults;
 mod files;
 mod http;
 mod lens;
@@ -15,6 +17,7 @@ mod map;
 #[cfg(target_os = "linux")]
 mod operation;
 mod overlay;
+mod replay;
 mod report;
 mod rigs;
 mod run;

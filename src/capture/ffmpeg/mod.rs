@@ -1,5 +1,6 @@
 //! Video files and network streams: ffprobe says what they hold, then ffmpeg sends bare frames.
 
+mod multipart;
 mod probe;
 
 use std::ffi::OsString;
@@ -13,11 +14,12 @@ use super::clock::{FrameRate, deadline_in, monotonic_now};
 use super::pipe::TimedReader;
 use super::request::{cannot_read, check_size};
 use super::url::StreamUrl;
-use super::{Reading, Source, SourceAddress, SourceRequest};
+use super::{Payload, Pixels, Reading, Source, SourceAddress, SourceRequest};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::ffmpeg::{self, StderrTail};
 use crate::formats::y4m_reader::{Progress, RawFrameReader};
 use crate::frame::FrameSpec;
+use multipart::MultipartReader;
 use probe::{PROBE_OPTIONS, Video};
 
 /// How long opening waits for ffprobe. A stream's server may never answer.
@@ -33,6 +35,8 @@ pub(super) struct FfmpegSource {
     spec: Option<FrameSpec>,
     rate: FrameRate,
     reader: RawFrameReader,
+    /// Takes the place of `reader` for MJPEG.
+    jpeg_reader: Option<MultipartReader>,
     frames_read: u64,
 }
 
@@ -64,6 +68,7 @@ impl FfmpegSource {
             spec: None,
             rate: FrameRate::choose(request.fps, None),
             reader: RawFrameReader::default(),
+            jpeg_reader: None,
             frames_read: 0,
         };
         source.await_spec(deadline_in(wait))?;
@@ -91,7 +96,9 @@ impl FfmpegSource {
             command.args(["-thread_type", "slice"]);
         }
         command.args(&self.input_options);
-        command.args(video.output_options(!is_live && self.request.fps.is_none()));
+        let even_out = !is_live && self.request.fps.is_none();
+        command.args(video.output_options(even_out));
+        self.jpeg_reader = video.stays_jpeg(even_out).then(MultipartReader::default);
         self.process = Process::start(&mut command)?;
         self.process.output.deadline = deadline;
         self.rate = FrameRate::choose(self.request.fps, video.rate);
@@ -124,13 +131,18 @@ impl FfmpegSource {
             return Ok(Reading::TimedOut);
         };
         let is_live = self.request.address.is_live();
-        match self.reader.frame(spec, &mut self.process.output)? {
+        let output = &mut self.process.output;
+        let progress = match &mut self.jpeg_reader {
+            Some(reader) => reader.picture(output)?.map(Payload::Jpeg),
+            None => self.reader.frame(spec, output)?.map(|it| Payload::Pixels(Pixels::Pooled(it))),
+        };
+        match progress {
             Progress::Waiting => Ok(Reading::TimedOut),
-            Progress::Frame(frame) => {
+            Progress::Frame(payload) => {
                 let time =
                     if is_live { monotonic_now() } else { self.rate.time_of(self.frames_read) };
                 self.frames_read += 1;
-                Ok(Reading::pooled(frame, time))
+                Ok(Reading::of(payload, time))
             }
             Progress::End | Progress::CutShort => {
                 let complaints = self.finish_process()?;

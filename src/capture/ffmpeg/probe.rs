@@ -19,6 +19,8 @@ pub(super) struct Video {
     is_variable: bool,
     /// ffmpeg's name for the format of `spec`.
     pixel_format: &'static str,
+    /// Its frames are JPEG pictures that need nothing but decoding.
+    is_plain_jpeg: bool,
     /// ffmpeg 5.1 renamed `-vsync`.
     has_fps_mode: bool,
 }
@@ -60,14 +62,28 @@ impl Video {
             spec: FrameSpec::new(format, size.checked()?).with_color(color),
             rate,
             is_variable,
+            is_plain_jpeg: stream["codec_name"] == "mjpeg"
+                && (name.starts_with("yuvj") || name == "gray")
+                && turn.is_none()
+                && !matches!(stream["field_order"].as_str(), Some("tt" | "bb" | "tb" | "bt")),
             pixel_format,
             has_fps_mode: version.is_none_or(|version| version >= (59, 27)),
         })
     }
 
+    /// Whether ffmpeg is to leave the decoding to us, which spares a copy of each frame and lets
+    /// a recording keep the camera's bytes.
+    pub fn stays_jpeg(&self, even_out: bool) -> bool {
+        self.is_plain_jpeg && !(even_out && self.is_variable)
+    }
+
     /// Options for bare frames of `spec` on standard output. With `even_out`, a variable rate is
     /// made constant, so that counting frames tells their time.
     pub fn output_options(&self, even_out: bool) -> Vec<String> {
+        let words = |options: String| options.split(' ').map(String::from).collect();
+        if self.stays_jpeg(even_out) {
+            return words(format!("-map 0:{STREAM} {} pipe:1", super::multipart::OUTPUT_OPTIONS));
+        }
         // The filter does nothing unless the format is not ours or the size changes midway.
         let Size { width, height } = self.spec.size();
         let mut filter = format!("scale={width}:{height}");
@@ -83,7 +99,7 @@ impl Video {
             "-map 0:{STREAM} -vf {filter} {timing} passthrough -pix_fmt {} -f rawvideo pipe:1",
             self.pixel_format
         );
-        options.split(' ').map(String::from).collect()
+        words(options)
     }
 }
 

@@ -126,7 +126,7 @@ impl Source for V4l2Source {
         let now = monotonic_now();
         let time = buffer.time.filter(|&time| time < now + Duration::from_secs(1)).unwrap_or(now);
         let payload = match self.layout {
-            None => Payload::Jpeg(buffer.data()[0].to_vec()),
+            None => Payload::Jpeg(buffer.data()[0].to_vec().into()),
             Some(layout) => match Lease::new(buffer, layout) {
                 Ok(lease) => Payload::Pixels(self.lend_or_copy(lease)?),
                 Err(cause) => {

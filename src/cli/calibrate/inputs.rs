@@ -8,7 +8,7 @@ use super::flags::numbers;
 use crate::calibrate::CameraInput;
 use crate::calibrate::matching::{CameraPictures, Mask};
 use crate::calibrate::picture::Picture;
-use crate::capture::{SourceAddress, SourceRequest};
+use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::cli::common::Failure;
 use crate::error::{Result, bail};
 use crate::formats::text::read_text;
@@ -49,6 +49,13 @@ impl Inputs {
                 return Err(Failure::usage(message));
             }
             (None, _) => {}
+        }
+        let recordings: Vec<_> = paths.iter().filter_map(|path| recording_files(path)).collect();
+        if recordings.len() == paths.len() {
+            let sources = open_takes(&recordings.concat())?[0].cameras(false);
+            return Ok(Self { sources, calibration: None });
+        } else if !recordings.is_empty() {
+            return Err(Failure::usage("a recording holds all the cameras; give no other input"));
         }
         let addresses =
             paths.iter().map(|path| SourceAddress::from_path(path)).collect::<Result<Vec<_>>>()?;

@@ -43,13 +43,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let calibration = calibrate_from_pictures(&truth, &demo_cameras)?;
     let mut cameras = Vec::new();
     for (camera, demo_camera) in calibration.cameras().iter().zip(demo_cameras) {
-        cameras.push(CameraSetup {
-            name: camera.name().to_owned(),
-            size: Some(camera.size()),
-            live: false,
-            looping: true,
-            open: Arc::new(move || Ok(demo_camera.clone().into_source())),
-        });
+        let open = Arc::new(move || Ok(demo_camera.clone().into_source()));
+        cameras.push(CameraSetup::new(camera.name(), Some(camera.size()), open));
     }
     let frames = (!serving).then_some(DEFAULT_FRAMES);
     args.running.run(Setup { outputs, frames, ..Setup::new(calibration, cameras) }, json)

@@ -111,14 +111,14 @@ impl Found {
         if is_live {
             log::info!("hold the board still in one place after another; Ctrl-C finishes early");
         }
-        let (mut decoder, pool) = (JpegDecoder::new(), FramePool::default());
+        let (mut decoder, pool) = (JpegDecoder::default(), FramePool::default());
         let (mut collector, mut start, mut next_look) = (None, None, None);
         let (mut number, mut last_news) = (0, Instant::now());
         while !stop.is_requested() && (!is_live || last_news.elapsed() < filming.patience()) {
             let frame = match source.read(POLL) {
                 Ok(Reading::Frame(frame)) => frame,
-                Ok(Reading::Damaged(_) | Reading::TimedOut) => continue,
-                Ok(Reading::End) => break,
+                Ok(Reading::Damaged(_) | Reading::TimedOut | Reading::Absent) => continue,
+                Ok(Reading::End | Reading::Gone) => break,
                 // Minutes of holding a board are not thrown away with the camera.
                 Err(error) if collector.is_some() => {
                     log::warn!("{address}: {error}; going on with the views so far");

@@ -1,0 +1,240 @@
+//! Where a recording's entries go: one file, or a series that rotates within a budget.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fs::{self, File};
+use std::io;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::recorder::Entry;
+use super::reel::Reel;
+use super::status::{RecordCounts, SharedRecordCounts};
+use crate::error::Result;
+use crate::formats::RecordEntry;
+use crate::formats::atomic::{Destination, Replacement, open_stream, write_error};
+use crate::formats::recording::{Header, RecordingReader, StateNote};
+use crate::frame::Timestamp;
+
+const RETRY_AFTER: Duration = Duration::from_secs(2);
+
+pub(super) enum Place {
+    /// Starts at the given time. A failure ends it.
+    Single(PathBuf, Timestamp),
+    /// Outlasts failures.
+    Series(RecordEntry),
+}
+
+pub(super) struct Archive {
+    place: Place,
+    header: Header,
+    counts: SharedRecordCounts,
+    reel: Option<Reel>,
+    /// Of the file that is open, or that failed last.
+    path: PathBuf,
+    /// A single file is a hidden sibling until it holds a frame, so that a failed start spoils
+    /// nothing.
+    pending: Option<(Replacement, File, tempfile::TempPath)>,
+    /// The series' closed files that are ours, oldest first, with their sizes.
+    closed: VecDeque<(PathBuf, u64)>,
+    closed_bytes: u64,
+    last_number: u64,
+    /// The cameras that are not live, of which each new file is told.
+    absent: BTreeMap<String, StateNote>,
+    retry_at: Option<Instant>,
+}
+
+impl Archive {
+    pub fn new(place: Place, header: Header, counts: SharedRecordCounts) -> Self {
+        Self {
+            path: match &place {
+                Place::Single(path, _) => path.clone(),
+                Place::Series(entry) => entry.series.folder.clone(),
+            },
+            place,
+            header,
+            counts,
+            reel: None,
+            pending: None,
+            closed: VecDeque::new(),
+            closed_bytes: 0,
+            last_number: 0,
+            absent: BTreeMap::new(),
+            retry_at: None,
+        }
+    }
+
+    pub fn write(&mut self, entry: &Entry) -> Result<()> {
+        let is_paused = self.retry_at.is_some_and(|at| Instant::now() < at);
+        let outcome = if is_paused { Ok(false) } else { self.try_write(entry) };
+        match entry {
+            Entry::State(_, note) if note.state == "live" => drop(self.absent.remove(&note.camera)),
+            Entry::State(_, note) => drop(self.absent.insert(note.camera.clone(), note.clone())),
+            _ if matches!(outcome, Ok(true)) => {}
+            Entry::Frame(_) => self.count(|counts| counts.dropped_frames += 1),
+            Entry::Set { .. } => self.count(|counts| counts.dropped_sets += 1),
+        }
+        self.survive(outcome.map(drop))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let outcome = self.try_flush();
+        self.survive(outcome)
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        let outcome = self.close();
+        self.survive(outcome)
+    }
+
+    fn count(&self, change: impl FnOnce(&mut RecordCounts)) {
+        change(self.counts.lock().get_or_insert_default());
+    }
+
+    /// False if there is no file to write to: a change of state does not start one.
+    fn try_write(&mut self, entry: &Entry) -> io::Result<bool> {
+        let (time, bytes) = match entry {
+            Entry::State(..) if self.reel.is_none() => return Ok(false),
+            Entry::State(time, _) => (*time, 0),
+            Entry::Frame(frame) => (frame.time, frame.len()),
+            Entry::Set { time, frames, .. } => {
+                (*time, frames.iter().flatten().map(|frame| frame.len()).sum())
+            }
+        };
+        if let (Place::Series(limits), Some(reel), 1..) = (&self.place, &self.reel, bytes)
+            && reel.is_due(limits, time)
+        {
+            self.close()?;
+        }
+        if self.reel.is_none() {
+            self.open(time)?;
+        }
+        self.make_room(bytes as u64)?;
+        let Some(reel) = &mut self.reel else { return Ok(false) };
+        let frames = reel.write(entry)?;
+        self.count(|counts| {
+            counts.frames += frames;
+            counts.sets += u64::from(matches!(entry, Entry::Set { .. }));
+        });
+        Ok(true)
+    }
+
+    fn open(&mut self, mut start: Timestamp) -> io::Result<()> {
+        let file = match &self.place {
+            Place::Single(path, time) => {
+                start = *time;
+                match Destination::of(path)? {
+                    Destination::Stream => open_stream(path)?,
+                    Destination::File(replacement) => {
+                        let (file, name) = replacement.temporary()?;
+                        self.pending = Some((replacement, file.try_clone()?, name));
+                        file
+                    }
+                }
+            }
+            Place::Series(entry) => self.create_next(&entry.clone())?,
+        };
+        let manifest = &mut self.header.manifest;
+        manifest.start_ns = manifest.epoch_ns.saturating_add(start.as_nanos());
+        let reel = Reel::new(file, &self.header, start).inspect_err(|_| self.discard())?;
+        let reel = self.reel.insert(reel);
+        for note in self.absent.values() {
+            reel.write(&Entry::State(start, note.clone()))?;
+        }
+        Ok(())
+    }
+
+    fn create_next(
+        &mut self,
+        RecordEntry { series, budget_bytes, .. }: &RecordEntry,
+    ) -> io::Result<File> {
+        fs::create_dir_all(&series.folder)?;
+        // Looked at anew, since people move and delete files. Each is judged once.
+        let known: BTreeMap<_, _> = self.closed.drain(..).collect();
+        for number in series.numbers()? {
+            self.last_number = self.last_number.max(number);
+            let path = series.path(number);
+            let Some(file) = path.symlink_metadata().ok().filter(|it| it.is_file()) else {
+                continue;
+            };
+            let is_ours = || {
+                let opened = RecordingReader::open(&path);
+                opened.is_ok_and(|(_, header)| header.manifest.file_number == Some(number))
+            };
+            if budget_bytes.is_some() && (known.get(&path) == Some(&file.len()) || is_ours()) {
+                self.closed.push_back((path, file.len()));
+            }
+        }
+        self.closed_bytes = self.closed.iter().map(|(_, len)| len).sum();
+        self.make_room(0)?;
+        self.last_number += 1;
+        self.header.manifest.file_number = Some(self.last_number);
+        self.path = series.path(self.last_number);
+        File::create_new(&self.path)
+    }
+
+    /// Deletes our oldest files until so many more bytes are within the budget.
+    fn make_room(&mut self, bytes: u64) -> io::Result<()> {
+        let Place::Series(RecordEntry { budget_bytes: Some(budget), .. }) = self.place else {
+            return Ok(());
+        };
+        let needed = self.reel.as_ref().map_or(0, Reel::len) + bytes;
+        while self.closed_bytes + needed > budget
+            && let Some((path, len)) = self.closed.pop_front()
+        {
+            self.closed_bytes -= len;
+            match fs::remove_file(&path) {
+                Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+                    let message = format!("{} cannot be deleted: {cause}", path.display());
+                    return Err(io::Error::other(message));
+                }
+                _ => log::debug!("deleted {} to stay within the budget", path.display()),
+            }
+        }
+        Ok(())
+    }
+
+    fn try_flush(&mut self) -> io::Result<()> {
+        let Some(reel) = &mut self.reel else { return Ok(()) };
+        reel.flush()?;
+        if let Some((replacement, file, name)) = self.pending.take() {
+            replacement.replace_with(&file, &name)?;
+        }
+        if self.retry_at.take().is_some() {
+            log::info!("recording again, to {}", self.path.display());
+        }
+        let file = Some(self.path.display().to_string());
+        self.count(|counts| (counts.file, counts.error) = (file, None));
+        Ok(())
+    }
+
+    fn close(&mut self) -> io::Result<()> {
+        self.try_flush()?;
+        self.reel.take().map_or(Ok(()), Reel::finish)
+    }
+
+    /// Removes the series' newest file, which we have just made.
+    fn discard(&self) {
+        if matches!(self.place, Place::Series(_)) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+
+    fn survive(&mut self, outcome: io::Result<()>) -> Result<()> {
+        let Err(cause) = outcome else { return Ok(()) };
+        let error = write_error(&self.path, &cause);
+        // Retrying on a full disk must not leave a trail of stubs.
+        if self.reel.take().is_some_and(|reel| !reel.was_flushed()) {
+            self.discard();
+        }
+        self.count(|counts| {
+            (counts.failures, counts.error) = (counts.failures + 1, Some(error.to_string()))
+        });
+        if matches!(self.place, Place::Single(..)) {
+            return Err(error);
+        }
+        if self.retry_at.replace(Instant::now() + RETRY_AFTER).is_none() {
+            log::error!("{error}; the recording pauses, and is tried again until it works");
+        }
+        Ok(())
+    }
+}

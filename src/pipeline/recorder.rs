@@ -1,0 +1,265 @@
+//! The recorder: a bounded queue to a thread that writes, so that a slow disk holds nobody up.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant, SystemTime};
+
+use bytes::Bytes;
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+
+use super::archive::{Archive, Place};
+use super::camera::Shot;
+use super::status::{SharedRecordCounts, Status};
+use super::{CameraSetup, Setup, spawn};
+use crate::capture::monotonic_now;
+use crate::error::{Error, Result};
+use crate::formats::recording::{
+    FORMAT, Header, Image, Manifest, RecordedCamera, StateNote, nanos,
+};
+use crate::frame::Timestamp;
+use crate::stitch::StitchOptions;
+
+/// Frames wait for the disk up to this much. Sets may take twice as much, so that a disk which is
+/// too slow for everything still gets whole sets.
+const QUEUE_BYTES: usize = 48 << 20;
+const QUEUE_ENTRIES: usize = 1 << 14;
+/// What an entry counts for beside its frames.
+const ENTRY_BYTES: usize = 2 * QUEUE_BYTES / QUEUE_ENTRIES * 2;
+const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
+/// At the end, a disk that takes nothing for this long is given up.
+const STUCK_AFTER: Duration = Duration::from_secs(10);
+
+/// A frame as its camera sent it.
+pub(super) struct Original {
+    /// Its stream, and its number in that.
+    pub id: (usize, u32),
+    pub time: Timestamp,
+    pub period: Duration,
+    content: Content,
+}
+
+enum Content {
+    Raw(Arc<Shot>),
+    /// Without the decoded pixels, which go back to their pool.
+    Jpeg(Bytes),
+}
+
+pub(super) enum Entry {
+    Frame(Original),
+    /// Holds its frames, for a file that lacks them.
+    Set {
+        time: Timestamp,
+        period: Duration,
+        frames: Vec<Option<Original>>,
+    },
+    State(Timestamp, StateNote),
+}
+
+impl Original {
+    fn new(stream: usize, shot: &Arc<Shot>) -> Self {
+        let content = shot.jpeg.clone().map_or_else(|| Content::Raw(shot.clone()), Content::Jpeg);
+        Self { id: (stream, shot.number), time: shot.time, period: shot.period, content }
+    }
+
+    pub fn image(&self) -> Image<'_> {
+        match &self.content {
+            Content::Jpeg(bytes) => Image::Jpeg(bytes),
+            Content::Raw(shot) => Image::Raw(shot.pixels.as_ref().expect("not JPEG").view()),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self.image() {
+            Image::Jpeg(bytes) => bytes.len(),
+            Image::Raw(view) => view.spec().packed_len(),
+        }
+    }
+}
+
+/// What a recording of these cameras says of itself.
+pub(super) fn header(
+    rig: &str,
+    cameras: &[CameraSetup],
+    stitch: &StitchOptions,
+    tolerance: Option<Duration>,
+) -> Header {
+    let date = SystemTime::UNIX_EPOCH.elapsed().map_or(0, nanos);
+    let is_live = cameras.iter().any(|camera| camera.live);
+    let cameras = cameras.iter().enumerate().map(|(own, camera)| RecordedCamera {
+        name: camera.name.clone(),
+        stream: camera.shares.unwrap_or(own),
+        crop: camera.crop.map(|crop| crop.0),
+    });
+    let manifest = Manifest {
+        format: FORMAT,
+        cameras: cameras.collect(),
+        epoch_ns: date.saturating_sub(if is_live { monotonic_now().as_nanos() } else { 0 }),
+        start_ns: 0,
+        take: fastrand::u32(..),
+        file_number: None,
+        exposure: stitch.exposure.to_string(),
+        blend: stitch.blend.to_string(),
+        tolerance_ns: tolerance.map(nanos),
+    };
+    Header { manifest, rig: rig.to_owned(), calibration: None }
+}
+
+pub(super) struct Recorder {
+    /// Until it is finished.
+    queue: Option<Sender<(Entry, usize)>>,
+    queued_bytes: Arc<AtomicUsize>,
+    outcome: Receiver<Result<()>>,
+    streams: Vec<usize>,
+    counts: SharedRecordCounts,
+}
+
+impl Recorder {
+    /// The recorder that a rig file's `[record]` asks for. The `previous` one is finished first,
+    /// on another thread.
+    pub fn of_daemon(
+        setup: &Setup,
+        status: &Status,
+        previous: Option<Self>,
+    ) -> Result<Option<Self>> {
+        let Some((entry, rig)) = &setup.record else {
+            if let Some(previous) = previous {
+                let counts = status.recording.clone();
+                spawn("recorder-end".into(), move || {
+                    drop(previous);
+                    *counts.lock() = None;
+                })?;
+            }
+            return Ok(None);
+        };
+        let header = Header {
+            calibration: Some(setup.calibration.to_text()),
+            ..header(rig, &setup.cameras, &setup.stitch, setup.tolerance)
+        };
+        Self::start(Place::Series(entry.clone()), header, status, previous).map(Some)
+    }
+
+    pub fn start(
+        place: Place,
+        header: Header,
+        status: &Status,
+        previous: Option<Self>,
+    ) -> Result<Self> {
+        let (queue, entries) = crossbeam_channel::bounded(QUEUE_ENTRIES);
+        let (done, outcome) = crossbeam_channel::bounded(1);
+        let (queued_bytes, counts) = (Arc::<AtomicUsize>::default(), status.recording.clone());
+        counts.lock().get_or_insert_default();
+        let streams = header.manifest.cameras.iter().map(|camera| camera.stream).collect();
+        let (archive, bytes) = (Archive::new(place, header, counts.clone()), queued_bytes.clone());
+        spawn("recorder".into(), move || {
+            drop(previous);
+            done.send(write_all(archive, &entries, &bytes))
+        })?;
+        Ok(Self { queue: Some(queue), queued_bytes, outcome, streams, counts })
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.queued_bytes.load(Ordering::Relaxed) < QUEUE_BYTES
+    }
+
+    /// Whether it has stopped for good, as only a single file does.
+    pub fn has_failed(&self) -> bool {
+        !self.outcome.is_empty()
+    }
+
+    /// False if the frame was dropped.
+    pub fn frame(&self, stream: usize, shot: &Arc<Shot>) -> bool {
+        let frame = Original::new(stream, shot);
+        let is_taken = self.offer(frame.len(), Entry::Frame(frame), QUEUE_BYTES);
+        shot.is_recorded.store(is_taken, Ordering::Relaxed);
+        if !is_taken {
+            self.count_drop(1, 0);
+        }
+        is_taken
+    }
+
+    pub fn set(&self, time: Timestamp, period: Duration, shots: &[Option<Arc<Shot>>]) {
+        let (mut frames, mut new_bytes) = (Vec::with_capacity(shots.len()), 0);
+        for (shot, &stream) in shots.iter().zip(&self.streams) {
+            let frame = shot.as_ref().map(|shot| Original::new(stream, shot));
+            if shot.as_ref().is_some_and(|shot| !shot.is_recorded.load(Ordering::Relaxed)) {
+                new_bytes += frame.as_ref().map_or(0, Original::len);
+            }
+            frames.push(frame);
+        }
+        if !self.offer(new_bytes, Entry::Set { time, period, frames }, 2 * QUEUE_BYTES) {
+            self.count_drop(0, 1);
+        }
+    }
+
+    pub fn state(&self, note: StateNote) {
+        self.offer(0, Entry::State(monotonic_now(), note), usize::MAX);
+    }
+
+    fn offer(&self, bytes: usize, entry: Entry, limit: usize) -> bool {
+        let bytes = bytes + ENTRY_BYTES;
+        let has_room = self.queued_bytes.fetch_add(bytes, Ordering::Relaxed) < limit;
+        let queue = self.queue.as_ref().filter(|_| has_room);
+        let is_taken = queue.is_some_and(|queue| queue.try_send((entry, bytes)).is_ok());
+        if !is_taken {
+            self.queued_bytes.fetch_sub(bytes, Ordering::Relaxed);
+        }
+        is_taken
+    }
+
+    fn count_drop(&self, frames: u64, sets: u64) {
+        let mut counts = self.counts.lock();
+        let counts = counts.get_or_insert_default();
+        if !std::mem::replace(&mut counts.was_too_slow, true) {
+            log::warn!("the disk is too slow for the recording; what it misses is counted");
+        }
+        counts.dropped_frames += frames;
+        counts.dropped_sets += sets;
+    }
+
+    /// Writes what is queued, and closes the file.
+    pub fn finish(&mut self) -> Result<()> {
+        if self.queue.take().is_none() {
+            return Ok(());
+        }
+        loop {
+            let before = self.queued_bytes.load(Ordering::Relaxed);
+            match self.outcome.recv_timeout(STUCK_AFTER) {
+                Ok(outcome) => return outcome,
+                Err(_) if self.queued_bytes.load(Ordering::Relaxed) < before => {}
+                Err(_) => {
+                    return Err(Error::io("the recording takes no more data, and was left cut"));
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        if let Err(error) = self.finish() {
+            log::error!("{error}");
+        }
+    }
+}
+
+fn write_all(
+    mut archive: Archive,
+    entries: &Receiver<(Entry, usize)>,
+    queued_bytes: &AtomicUsize,
+) -> Result<()> {
+    let mut flush_at = Instant::now();
+    loop {
+        match entries.recv_deadline(flush_at) {
+            Ok((entry, bytes)) => {
+                archive.write(&entry)?;
+                queued_bytes.fetch_sub(bytes, Ordering::Relaxed);
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return archive.finish(),
+        }
+        if Instant::now() >= flush_at {
+            archive.flush()?;
+            flush_at = Instant::now() + FLUSH_INTERVAL;
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! The setup of a replay: of a recording, or of a file for each camera.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::{CameraSetup, Setup};
+use crate::capture::{SourceRequest, Span, Take, open_takes};
+use crate::error::{Error, Result, bail};
+use crate::geometry::Calibration;
+use crate::stitch::StitchOptions;
+
+/// Stitches sources that are in the calibration's order.
+pub(crate) fn replay_of_files(
+    requests: Vec<SourceRequest>,
+    calibration: Calibration,
+    span: &Span,
+) -> Result<Setup> {
+    let requests = requests.into_iter().map(|it| SourceRequest { span: span.clone(), ..it });
+    let cameras = CameraSetup::calibrated(requests, &calibration)?;
+    Ok(Setup::new(calibration, cameras))
+}
+
+/// Each take gets the calibration that `choose` makes of its own.
+pub(crate) fn replay_of_recording(
+    files: &[PathBuf],
+    choose: impl Fn(Option<Calibration>) -> Result<Calibration>,
+    span: &Span,
+    follow_sets: bool,
+) -> Result<Setup> {
+    let mut setups = Vec::new();
+    for take in open_takes(files)? {
+        let place = take.files[0].join("calibration.toml");
+        let own = take.header.calibration.as_ref().map(|text| Calibration::from_text(text, &place));
+        let calibration = choose(own.transpose()?)?;
+        let setup = in_order(take.cameras(follow_sets), &calibration)
+            .and_then(|requests| replay_of_files(requests, calibration, span))
+            .and_then(|setup| with_settings(setup, &take));
+        setups.push(setup.map_err(|error| error.at(take.files[0].display()))?);
+    }
+    let first = setups.remove(0);
+    Ok(Setup { later_takes: setups, ..first })
+}
+
+fn with_settings(setup: Setup, take: &Take) -> Result<Setup> {
+    let manifest = &take.header.manifest;
+    let stitch = StitchOptions::default()
+        .exposure(manifest.exposure.parse()?)
+        .blend(manifest.blend.parse()?);
+    let tolerance = manifest.tolerance_ns.map(Duration::from_nanos);
+    Ok(Setup { stitch: stitch.threads(0), tolerance, ..setup })
+}
+
+/// By name; or in order, if the calibration has as many cameras and knows none of the names.
+fn in_order(
+    recorded: Vec<(String, SourceRequest)>,
+    calibration: &Calibration,
+) -> Result<Vec<SourceRequest>> {
+    let is_unknown = recorded.iter().all(|(name, _)| calibration.camera_index(name).is_err());
+    if is_unknown && recorded.len() == calibration.cameras().len() {
+        return Ok(recorded.into_iter().map(|(_, request)| request).collect());
+    }
+    let find = |wanted: &str| -> Result<_, Error> {
+        let Some((_, request)) = recorded.iter().find(|(name, _)| name == wanted) else {
+            let names: Vec<_> = recorded.iter().map(|(name, _)| name).collect();
+            bail!("the calibration's camera {wanted:?} was not recorded; there are {names:?}");
+        };
+        Ok(request.clone())
+    };
+    calibration.cameras().iter().map(|camera| find(camera.name())).collect()
+}
