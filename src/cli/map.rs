@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::common::{CalibrationArg, DecimalArg, Failure, Outcome};
+use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, refuse_to_overwrite};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{AtomicFile, write_error};
 use crate::formats::csv::{CsvReader, CsvWriter, DecimalMark, Record};
@@ -44,6 +44,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
 
     match named_file(&args.output) {
         Some(path) => {
+            refuse_to_overwrite(path, [&args.calibration.path].into_iter())?;
             let mut file = AtomicFile::create(path)?;
             mapping.write_all(json, &mut file).map_err(|stop| stop.into_error(path))?;
             file.commit()?;
@@ -183,6 +184,9 @@ impl<'a> Mapping<'a> {
         let columns = Columns::of(&table)?;
         if from.is_none() && columns.camera.is_none() {
             return Err(Failure::usage("say where the points are, with --from or a camera column"));
+        }
+        if matches!(from, Some(Space::Camera(_))) && columns.camera.is_some() {
+            log::warn!("--from holds for every row; leave it out to go by the camera column");
         }
         table.settle_decimal_mark(decimal, &columns.numbers);
         Ok(Self { calibration, from, to, columns, table, lost: None })

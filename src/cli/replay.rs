@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::frame::Timestamp;
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
-use crate::pipeline::{Pace, Setup, replay_of_files, replay_of_recording};
+use crate::pipeline::{Pace, Setup, protect_source, replay_of_files, replay_of_recording};
 
 const DEFAULT_CALIBRATION: &str = "calibration.toml";
 
@@ -67,6 +67,9 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         return Err(Failure::usage("the output is one of the inputs; choose another name"));
     }
     let output = OutputRequest::new(OutputTarget::parse(&args.output, Path::new(""))?);
+    for source in args.inputs.iter().flat_map(|input| SourceAddress::from_path(input)) {
+        protect_source(&source, &output.target).map_err(Failure::Usage)?;
+    }
     let recordings: Vec<_> =
         args.inputs.iter().filter_map(|input| recording_files(input)).collect();
     let mut setup = match recordings.len() {

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result};
+use super::common::{
+    CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result, refuse_to_overwrite,
+};
 use super::map::{Numbers, points_on_canvas};
 use crate::error::{Error, Result};
 use crate::formats::check_image_target;
@@ -89,7 +91,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     if args.images.len() != cameras.len() {
         let names: Vec<_> = cameras.iter().map(|camera| format!("{:?}", camera.name())).collect();
         return Err(Failure::usage(format!(
-            "{} has {} cameras, but {} images were given; give one each for {}, in that order",
+            "{} has {} cameras, not {}; give one image each for {}, in that order",
             args.calibration.path.display(),
             cameras.len(),
             args.images.len(),
@@ -97,6 +99,16 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         )));
     }
     check_image_target(&args.output)?;
+    refuse_to_overwrite(&args.output, args.images.iter())?;
+    let stems: Vec<_> =
+        args.images.iter().map(|path| path.file_stem().unwrap_or_default()).collect();
+    let names = || cameras.iter().map(Camera::name);
+    if names().all(|name| stems.iter().any(|&stem| stem == name))
+        && !names().zip(&stems).all(|(name, &stem)| stem == name)
+    {
+        let order = names().collect::<Vec<_>>();
+        log::warn!("the images are named like the cameras, but are not in their order: {order:?}");
+    }
     let (grid, marks) = (args.overlay.grid(&calibration)?, args.overlay.marks(&calibration)?);
     let load = |(camera, path): (&Camera, &PathBuf)| {
         let checked = Frame::load(path).and_then(|frame| {

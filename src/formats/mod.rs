@@ -20,8 +20,7 @@ pub(crate) mod y4m_reader;
 pub(crate) use http_entry::HttpEntry;
 pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{
-    DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image,
-    save_image_with_quality,
+    DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image_with_quality,
 };
 pub(crate) use lens_file::{load_lens, save_lens};
 pub(crate) use points_file::load_points;

@@ -52,6 +52,28 @@ impl OutputTarget {
             Self::Video(path)
         })
     }
+
+    /// Whether writing it could replace the existing file at `path`.
+    pub fn would_replace(&self, path: &Path) -> bool {
+        let same = |a: &Path, b: &Path| {
+            a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+        };
+        match self {
+            Self::Y4m(own) | Self::Image(own) | Self::Video(own) => {
+                path.is_file() && same(own, path)
+            }
+            Self::NumberedImages(numbered) => {
+                let name = path.file_name().unwrap_or_default().to_string_lossy();
+                let digits = name
+                    .strip_prefix(&numbered.before)
+                    .and_then(|rest| rest.strip_suffix(&numbered.after));
+                digits
+                    .and_then(|digits| digits.parse().ok())
+                    .is_some_and(|number| same(&numbered.path(number), path))
+            }
+            _ => false,
+        }
+    }
 }
 
 impl fmt::Display for OutputTarget {

@@ -32,7 +32,7 @@ pub(crate) use record::record;
 pub(crate) use reload::Reload;
 pub(crate) use replay::{replay_of_files, replay_of_recording};
 pub(crate) use run::Pipeline;
-pub(crate) use setup::{Pace, Setup, camera_requests};
+pub(crate) use setup::{Pace, Setup, camera_requests, protect_source};
 pub(crate) use status::{CameraSnapshot, CameraState, OutputCounts, OutputState, Snapshot, Timing};
 pub(crate) use stop::Stop;
 

@@ -36,6 +36,8 @@ pub(super) struct Progress {
     pub until: AtomicU64,
     /// It has its last panorama, and is closing its file.
     pub finishing: AtomicBool,
+    /// The run has failed, so what it wrote is incomplete.
+    pub cut_short: AtomicBool,
 }
 
 struct Open {
@@ -69,6 +71,9 @@ impl OutputThread {
         self.report(OutputState::Ok, None);
         let outcome = self.follow(reader, progress);
         progress.finishing.store(true, Ordering::Release);
+        if progress.cut_short.load(Ordering::Acquire) {
+            self.spare_the_old_file();
+        }
         let outcome = outcome.and_then(|()| self.finish());
         outcome.inspect_err(|error| self.report(OutputState::Failed, Some(error)))
     }
@@ -158,6 +163,19 @@ impl OutputThread {
         let pause = BACK_OFF[0].saturating_mul(2_u32.saturating_pow(failures - 1)).min(BACK_OFF[1]);
         self.trouble = Some(Trouble { error, failures, retry_at: Instant::now() + pause });
         Ok(())
+    }
+
+    /// An unfinished video keeps its partial name, and so replaces nothing.
+    fn spare_the_old_file(&mut self) {
+        if let OutputTarget::Y4m(path) | OutputTarget::Video(path) = &self.request.target
+            && path.is_file()
+            && self.open.take().is_some()
+        {
+            log::warn!(
+                "{} stays as it was; this run's frames are in the partial file beside it",
+                path.display()
+            );
+        }
     }
 
     fn finish(&mut self) -> Result<()> {

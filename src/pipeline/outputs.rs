@@ -72,6 +72,7 @@ impl Outputs {
             position: reader.position().into(),
             until: u64::MAX.into(),
             finishing: false.into(),
+            cut_short: false.into(),
         });
         let output = OutputThread::new(request.clone(), terms, counts.clone());
         // A lone output's failure ends the run, which reports it.
@@ -86,6 +87,13 @@ impl Outputs {
         };
         let thread = spawn(format!("output-{}", self.current.len()), work)?;
         Ok(Output { request: request.clone(), thread, progress, counts })
+    }
+
+    /// To be called before the ring closes, if the run has failed.
+    pub fn cut_short(&self) {
+        self.current
+            .iter()
+            .for_each(|output| output.progress.cut_short.store(true, Ordering::Release));
     }
 
     /// Whether there were outputs, and none is left.

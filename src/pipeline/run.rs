@@ -56,6 +56,9 @@ impl Pipeline {
         let mut feed = Feed::start(&setup.cameras, status.clone())?;
         feed.adopt(&setup)?;
         outputs.follow(&setup, &status)?;
+        if setup.outputs.is_empty() && !setup.has_viewers() {
+            log::warn!("the panoramas go nowhere; add an [[output]] or [http] to the rig file");
+        }
         let live = feed.is_live();
         let mut stitching = StitchLoop {
             setup: Arc::new(setup),
@@ -75,7 +78,8 @@ impl Pipeline {
             spare_views: Vec::new(),
         };
         // Dropping the loop closes the ring. Whatever ended it, what was stitched is kept.
-        let stitched = pool.install(move || stitching.run(feed));
+        let stitched = pool
+            .install(move || stitching.run(feed).inspect_err(|_| stitching.outputs.cut_short()));
         let finished = outputs.finish(|| live || stop.is_requested());
         let at_the_end = stitched?;
         finished?;

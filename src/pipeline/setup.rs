@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::CameraSetup;
 use crate::capture::{Crop, SourceAddress, SourceRequest};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, bail};
 use crate::formats::{CameraEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
@@ -136,11 +136,30 @@ pub(super) fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<Sourc
     })
 }
 
+/// Refuses an output that would replace what `source` reads.
+pub(crate) fn protect_source(source: &SourceAddress, output: &OutputTarget) -> Result<()> {
+    let files = match source {
+        SourceAddress::Images(images) => images.paths().unwrap_or_default(),
+        SourceAddress::Y4m(path) | SourceAddress::Video(path) => vec![path.clone()],
+        _ => Vec::new(),
+    };
+    match files.iter().find(|file| output.would_replace(file)) {
+        Some(file) => bail!(
+            "the output would replace {}, one of the inputs; choose another name",
+            file.display()
+        ),
+        None => Ok(()),
+    }
+}
+
 fn output_request(rig: &RigFile, entry: &OutputEntry) -> Result<OutputRequest> {
     let checked =
         OutputTarget::parse(OsStr::new(&entry.to.value), &rig.folder).and_then(|target| {
             let (size, quality, ffmpeg_args) =
                 (entry.size, entry.quality, entry.ffmpeg_args.clone());
+            for camera in &rig.cameras {
+                protect_source(&source_request(rig, camera)?.address, &target)?;
+            }
             let request = OutputRequest { target, size, quality, ffmpeg_args };
             check_output(&request).map(|()| request)
         });

@@ -193,3 +193,23 @@ fn three_real_clips_give_an_mp4_that_plays() {
     assert_eq!(probe(&out, "codec_name,pix_fmt,nb_read_frames"), "h264,yuv420p,45");
     assert_eq!(decode(&out, "gray").len(), 45 * 2 * size.width * size.height);
 }
+
+#[test]
+fn a_run_replaces_neither_its_sources_nor_a_good_video_with_a_cut_one() {
+    let folder = clip_rig("", "[[output]]\nto = 'clip.y4m'\n");
+    let path = |name: &str| folder.path().join(name);
+    fails(&mut run(&folder), 1, &["rig.toml:10", "clip.y4m", "inputs"]);
+
+    std::fs::create_dir(path("photos")).unwrap();
+    let photo = crate::rigs::frame_of(rigstitch::PixelFormat::Gray8, SIZE, |_, _| 9);
+    (0..8).for_each(|number| photo.save(path(&format!("photos/{number}.png"))).unwrap());
+    let rig = |to| rig_text(&["photos"; 2], "", &format!("[[output]]\nto = '{to}'"));
+    std::fs::write(path("rig.toml"), rig("photos/%d.png")).unwrap();
+    fails(&mut run(&folder), 1, &["0.png", "inputs"]);
+
+    std::fs::write(path("photos/7.png"), "damaged").unwrap();
+    std::fs::write(path("rig.toml"), rig("clip.y4m")).unwrap();
+    fails(&mut run(&folder), 1, &["7.png", "partial"]);
+    assert_eq!(probe(&path("clip.y4m"), "nb_read_frames"), "30");
+    assert_eq!(levels(&path("clip.partial.y4m"))[0], 9);
+}

@@ -148,6 +148,7 @@ fn the_command_names_what_is_wrong_and_keeps_the_old_panorama() {
         command
     };
     succeeds(&mut stitch("good.png good.png -o out.png"));
+    fails(&mut stitch("good.png good.png -o good.png"), 2, &["is an input"]);
     fails(&mut stitch("good.png -o out.png"), 2, &["2 cameras", "\"0\", \"1\""]);
     fails(&mut stitch("good.png good.png -o out.png --exposure gian"), 2, &["gian", "gain"]);
     fails(

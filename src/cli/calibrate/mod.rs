@@ -6,10 +6,12 @@ mod progress;
 
 use std::path::{Path, PathBuf};
 
-use super::common::{Failure, Outcome, print_result};
+use super::common::{Failure, Outcome, print_result, refuse_to_overwrite};
 use crate::calibrate::report_html::html_report;
 use crate::calibrate::{Model, Request, calibrate};
 use crate::formats::atomic::{check_writable, write_atomically};
+use crate::formats::{RigFile, is_image_path};
+use crate::geometry::Calibration;
 use flags::{CanvasArgs, WorldArgs};
 use inputs::Inputs;
 use progress::ProgressBar;
@@ -72,6 +74,12 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let lenses = inputs.lenses(&args.lens)?;
     let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
     refuse_to_overwrite(output, args.inputs.iter().chain(&args.world.points).chain(lens_files))?;
+    if is_image_path(output) || RigFile::load(output).is_ok() {
+        let name = output.display();
+        return Err(Failure::usage(format!(
+            "-o {name}: that is a picture or a rig file; name a calibration file"
+        )));
+    }
     if let Some(page) = &args.report {
         check_report_target(page, output)?;
     }
@@ -83,7 +91,13 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask, keep)?;
     let (calibration, report) = calibrate(request, &|stage, done| bar.show(stage, done))?;
     drop(bar);
+    let had_world = Calibration::load(output).is_ok_and(|old| old.world().is_some());
     calibration.save(output)?;
+    if had_world && calibration.world().is_none() {
+        log::warn!(
+            "the calibration that this replaces had millimetres; give an origin and a scale to have them again"
+        );
+    }
 
     if json {
         let mut result = serde_json::json!(report);
@@ -115,18 +129,4 @@ fn check_report_target(page: &Path, output: &Path) -> Outcome {
         )));
     }
     Ok(check_writable(page)?)
-}
-
-fn refuse_to_overwrite<'a>(
-    output: &Path,
-    mut inputs: impl Iterator<Item = &'a PathBuf>,
-) -> Outcome {
-    let Ok(target) = output.canonicalize() else { return Ok(()) };
-    match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == target)) {
-        Some(input) => Err(Failure::usage(format!(
-            "{} is an input, and would be overwritten; name another file with -o",
-            input.display()
-        ))),
-        None => Ok(()),
-    }
 }
