@@ -107,12 +107,15 @@ impl Session<'_> {
             let mut is_awaited = false;
             for at in 0..self.streams.len() {
                 let (index, deadline) = (self.streams[at].index, Instant::now());
-                if self.streams[at].next.is_none() {
-                    let deadline = if live { deadline } else { deadline + POLL };
-                    if let Receipt::Shot(shot) = self.sources.receive(index, deadline)? {
-                        self.streams[at].next = Some(shot);
-                    }
+                let deadline = if live { deadline } else { deadline + POLL };
+                // A live camera's frames from before the start are let go.
+                while (live || self.streams[at].next.is_none())
+                    && let Receipt::Shot(shot) = self.sources.receive(index, deadline)?
+                {
+                    self.streams[at].next = Some(shot);
                 }
+                let is_denied = |fault: &crate::Error| fault.kind() == ErrorKind::Denied;
+                self.sources.fault(index).filter(is_denied).map_or(Ok(()), Err)?;
                 let is_expected = !live || self.check(at, |note| notes.push(note))?;
                 is_awaited |= is_expected && self.streams[at].next.is_none();
             }
@@ -142,14 +145,9 @@ impl Session<'_> {
         if is_expected {
             stream.last_expected = Instant::now();
         }
-        let gives_up = |fault: &crate::Error| match self.limit {
-            _ if fault.kind() == ErrorKind::Denied && stream.recorded == 0 => true,
-            Some(limit) => {
-                stream.recorded < limit && stream.last_expected.elapsed() > CAMERA_PATIENCE
-            }
-            None => false,
-        };
-        self.sources.fault(stream.index).filter(gives_up).map_or(Ok(is_expected), Err)
+        let gives_up = self.limit.is_some_and(|limit| stream.recorded < limit)
+            && stream.last_expected.elapsed() > CAMERA_PATIENCE;
+        self.sources.fault(stream.index).filter(|_| gives_up).map_or(Ok(is_expected), Err)
     }
 
     fn goes_on(&self, recorder: &Recorder) -> bool {

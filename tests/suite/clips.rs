@@ -95,9 +95,6 @@ impl Drop for Guarded {
 
 #[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let started = std::time::Instant::now();
-    while !holds() {
-        assert!(started.elapsed().as_secs() < 90, "never: {what}");
-        std::thread::sleep(std::time::Duration::from_millis(20));
-    }
+    println!("waiting until {what}");
+    crate::served::eventually(|| holds().then_some(()));
 }

@@ -124,7 +124,7 @@ fn drifting_files_are_paired_by_time_within_the_tolerance() {
 fn cameras_crop_one_source_that_is_opened_once() {
     let folder = noisy_rig(100, "", "");
     let at = folder.path();
-    ffmpeg(at, "-i a.y4m -i b.y4m -filter_complex hstack both.y4m");
+    ffmpeg(at, "-i a.y4m -i b.y4m -filter_complex hstack -color_range pc both.y4m");
     succeeds(Command::new("mkfifo").arg(at.join("pipe")));
     let rig = |source: &str, x: usize| {
         let camera = |name, x| {
