@@ -1,6 +1,7 @@
 //! The estimators: lenses, matches, and the adjustment of a whole rig.
 
 pub(crate) mod board;
+pub(crate) mod drift;
 mod features;
 pub(crate) mod lens;
 pub(crate) mod matching;
@@ -12,6 +13,7 @@ mod checks;
 mod describe;
 mod fit;
 mod overlaps;
+mod refine;
 mod report;
 pub(crate) mod report_html;
 mod request;
@@ -19,6 +21,7 @@ mod run;
 mod world;
 
 pub(crate) use adjust::Model;
+pub(crate) use refine::{Refinement, refine};
 pub(crate) use report::Report;
 pub(crate) use request::{
     BoardSearch, CameraInput, CanvasRequest, ControlPoint, Distance, Rectangle, Request,

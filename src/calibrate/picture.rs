@@ -27,28 +27,50 @@ enum Samples {
     },
 }
 
+impl Default for Picture {
+    fn default() -> Self {
+        Self { size: Size::default(), samples: Samples::Shallow(Vec::new()) }
+    }
+}
+
 impl Picture {
     /// The brightness of a frame of any format.
     pub fn from_frame(frame: &FrameView) -> Self {
+        let mut picture = Self::default();
+        picture.refill(frame);
+        picture.measure_range();
+        picture
+    }
+
+    /// The quick half of [`Self::from_frame`], into memory that is already there.
+    pub fn refill(&mut self, frame: &FrameView) {
         let (size, format) = (frame.spec().size(), frame.spec().format());
-        let components = format.components();
-        let pixels = (0..size.height).flat_map(|y| (0..size.width).map(move |x| (x, y)));
-        let sample = |channel: usize, (x, y)| frame.sample(&components[channel], x, y);
-        if format.bits() > 8 {
-            let mut values = Vec::with_capacity(size.area());
-            pixels.for_each(|at| values.push(sample(0, at)));
-            let (black, range) = robust_range(&values);
-            return Self { size, samples: Samples::Deep { values, black, range } };
+        let first = format.components()[0];
+        match (&self.samples, format.bits() > 8) {
+            (Samples::Shallow(_), true) => {
+                self.samples = Samples::Deep { values: Vec::new(), black: 0.0, range: 1.0 };
+            }
+            (Samples::Deep { .. }, false) => self.samples = Samples::Shallow(Vec::new()),
+            _ => {}
         }
-        let mut values = Vec::with_capacity(size.area());
-        if format.family() == Family::Rgb {
-            let luma =
-                |at| (77 * sample(0, at) + 150 * sample(1, at) + 29 * sample(2, at) + 128) >> 8;
-            pixels.for_each(|at| values.push(luma(at) as u8));
-        } else {
-            pixels.for_each(|at| values.push(sample(0, at) as u8));
+        self.size = size;
+        match &mut self.samples {
+            Samples::Deep { values, .. } => fill(values, frame, |&word| u16::from_le_bytes(word)),
+            Samples::Shallow(values) => match (format.family(), first.step, first.offset) {
+                (Family::Rgb, _, 0) => fill(values, frame, |&[r, g, b]| luma([r, g, b])),
+                (Family::Rgb, ..) => fill(values, frame, |&[b, g, r]| luma([r, g, b])),
+                (_, 1, _) => fill(values, frame, |&[y]| y),
+                (.., 0) => fill(values, frame, |&[y, _]| y),
+                _ => fill(values, frame, |&[_, y]| y),
+            },
         }
-        Self { size, samples: Samples::Shallow(values) }
+    }
+
+    /// The other half, which must follow before the picture is read.
+    pub fn measure_range(&mut self) {
+        if let Samples::Deep { values, black, range } = &mut self.samples {
+            (*black, *range) = robust_range(values);
+        }
     }
 
     pub fn size(&self) -> Size {
@@ -95,6 +117,21 @@ impl Picture {
             }
         }
     }
+}
+
+/// Replaces `values` by one for each pixel, of `N` bytes, in the frame's first plane.
+fn fill<T, const N: usize>(values: &mut Vec<T>, frame: &FrameView, value: impl Fn(&[u8; N]) -> T) {
+    let size = frame.spec().size();
+    values.clear();
+    values.reserve_exact(size.area());
+    for row in frame.rows(0) {
+        values.extend(row.as_chunks().0[..size.width].iter().map(&value));
+    }
+}
+
+fn luma(color: [u8; 3]) -> u8 {
+    let [red, green, blue] = color.map(u16::from);
+    ((77 * red + 150 * green + 29 * blue + 128) >> 8) as u8
 }
 
 /// The lowest value and the range, with dead and hot pixels left out.

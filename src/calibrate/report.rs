@@ -22,7 +22,17 @@ pub(crate) struct Report {
     pub pairs: Vec<PairReport>,
     pub points: Vec<PointReport>,
     pub world: Option<WorldReport>,
+    /// Only in a refinement.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub moved: Option<Vec<MovedReport>>,
     pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct MovedReport {
+    pub camera: String,
+    /// The furthest that any of its pixels went.
+    pub by_px: f64,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -107,6 +117,9 @@ impl fmt::Display for Report {
             writeln!(f)?;
         }
         writeln!(f, "model   {}: {}", self.model, self.reason)?;
+        for MovedReport { camera, by_px } in self.moved.iter().flatten() {
+            writeln!(f, "moved   {camera}, by up to {by_px:.2} px")?;
+        }
         let mut lenses: Vec<(String, Vec<&str>)> = Vec::new();
         for camera in &self.cameras {
             let text = camera.lens.as_ref().map_or("no distortion".into(), LensReport::to_string);

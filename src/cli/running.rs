@@ -3,7 +3,7 @@
 use super::common::{Outcome, StitchArgs, print_result};
 use super::signals::{handle_signals, stop_on_signal};
 use crate::error::Result;
-use crate::formats::HttpEntry;
+use crate::formats::{DriftEntry, HttpEntry};
 use crate::output::OutputTarget;
 use crate::pipeline::{Pipeline, Reload, Setup, Snapshot, Stop};
 use crate::web::Server;
@@ -16,6 +16,12 @@ pub struct RunningArgs {
     /// Serve the stream and the status here, such as 127.0.0.1:8080
     #[arg(long, value_name = "ADDRESS", value_parser = HttpEntry::parse_address)]
     pub listen: Option<std::net::SocketAddr>,
+    /// Warn of a camera that has moved by this many pixels [default: 1.5]
+    #[arg(long, value_name = "PX", value_parser = DriftEntry::parse_threshold)]
+    drift_threshold: Option<f64>,
+    /// Do not watch for cameras that move
+    #[arg(long, conflicts_with = "drift_threshold")]
+    no_drift: bool,
     #[command(flatten)]
     pub stitch: StitchArgs,
 }
@@ -43,6 +49,11 @@ impl RunningArgs {
     fn over(&self, mut setup: Setup) -> Setup {
         setup.stitch = self.stitch.over(setup.stitch);
         setup.frames = self.frames.or(setup.frames);
+        if let Some(threshold_px) = self.drift_threshold {
+            setup.drift = DriftEntry { enabled: true, threshold_px, ..setup.drift };
+        }
+        setup.drift.enabled &= !self.no_drift;
+        setup.later_takes.iter_mut().for_each(|take| take.drift = setup.drift);
         if let Some(listen) = self.listen {
             setup.http.get_or_insert_default().listen = listen;
         }

@@ -3,6 +3,7 @@
 pub(crate) mod atomic;
 mod calibration_file;
 pub(crate) mod csv;
+mod drift_entry;
 pub(crate) mod ffmpeg;
 mod http_entry;
 mod image_reader;
@@ -17,6 +18,7 @@ pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;
 
+pub(crate) use drift_entry::DriftEntry;
 pub(crate) use http_entry::HttpEntry;
 pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{

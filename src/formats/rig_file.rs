@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::DriftEntry;
 use super::HttpEntry;
 use super::RecordEntry;
 use super::calibration_file::named_cameras;
@@ -34,6 +35,7 @@ pub(crate) struct RigFile {
     /// `tolerance_ms` under `[pairing]`.
     pub tolerance: Option<Duration>,
     pub record: Option<RecordEntry>,
+    pub drift: DriftEntry,
 }
 
 /// A `[[camera]]` table.
@@ -88,6 +90,7 @@ impl RigFile {
                 "output",
                 "pairing",
                 "record",
+                "drift",
                 "format",
             ])?;
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
@@ -99,6 +102,7 @@ impl RigFile {
                 calibration: folder.join(calibration.unwrap_or("calibration.toml")),
                 record: file.optional("record", |value| RecordEntry::read(value, &folder))?,
                 tolerance: file.optional("pairing", read_pairing)?.flatten(),
+                drift: file.optional("drift", DriftEntry::read)?.unwrap_or_default(),
                 folder,
                 cameras: cameras.collect::<Result<_>>()?,
                 stitch: file.optional("stitch", read_stitch)?.unwrap_or_default(),

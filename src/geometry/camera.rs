@@ -56,6 +56,17 @@ impl Camera {
         Ok(Self { name, size: size.checked()?, lens, pose, to_rig, from_rig })
     }
 
+    /// The same camera, with every rig ray taken through `motion`.
+    pub(crate) fn moved(&self, motion: &Matrix3<f64>) -> Result<Self> {
+        let pose = match self.pose {
+            Pose::Homography(homography) => Pose::Homography(motion * homography),
+            Pose::Rotation(rotation) => Pose::Rotation(motion * rotation),
+        };
+        let Self { to_rig, from_rig, .. } =
+            Self::new(self.name.clone(), self.size, self.lens, pose)?;
+        Ok(Self { pose, to_rig, from_rig, ..self.clone() })
+    }
+
     /// The name by which rig files and commands refer to it.
     pub fn name(&self) -> &str {
         &self.name

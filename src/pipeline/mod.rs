@@ -3,6 +3,7 @@
 mod archive;
 mod camera;
 mod camera_setup;
+mod drift;
 mod engine;
 mod feed;
 mod moments;

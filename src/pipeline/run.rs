@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::camera::POLL;
+use super::drift::Sampler;
 use super::engine::{Engine, Formats, Prepared};
 use super::feed::{Feed, Supply};
 use super::outputs::Outputs;
@@ -72,6 +73,7 @@ impl Pipeline {
             reload,
             loading: None,
             engine: None,
+            drift: None,
             stitched: 0,
             take: 0,
             clock: None,
@@ -105,6 +107,7 @@ struct StitchLoop<'a> {
     loading: Option<Loading>,
     /// Made for the first frame set, since only then are the formats known.
     engine: Option<Engine>,
+    drift: Option<Sampler>,
     stitched: u64,
     /// The take of a replay that the engine was made for.
     take: usize,
@@ -145,6 +148,7 @@ impl StitchLoop<'_> {
             }
         }
         self.service.stopping();
+        self.drift.iter().for_each(Sampler::finish);
         Ok(self.status.snapshot())
     }
 
@@ -223,6 +227,9 @@ impl StitchLoop<'_> {
             self.engine = None;
         }
         let setup = self.take.checked_sub(1).map_or(&*self.setup, |at| &self.setup.later_takes[at]);
+        if self.engine.is_none() {
+            self.drift = Sampler::follow(self.drift.take(), setup, feed, &self.status)?;
+        }
         let engine = match self.engine.take() {
             Some(engine) if engine.formats.fit(&views) => engine,
             Some(Engine { formats, .. }) => {
@@ -241,6 +248,9 @@ impl StitchLoop<'_> {
             panorama.stitched_at = monotonic_now();
             Ok(())
         })?;
+        if let Some((drift, time)) = self.drift.as_mut().zip(times.clone().flatten().max()) {
+            drift.offer(time, &views);
+        }
         self.spare_views = recycle_views(views);
         self.stitched += 1;
         feed.note_stitched();
@@ -287,6 +297,7 @@ impl StitchLoop<'_> {
         feed.adopt(&setup)?;
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
+        self.drift = Sampler::follow(self.drift.take(), &setup, feed, &self.status)?;
         self.setup = Arc::new(setup);
         log::info!("reloaded the rig and its calibration");
         let mut reloads = self.status.reloads.lock();

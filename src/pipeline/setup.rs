@@ -7,7 +7,9 @@ use std::time::Duration;
 use super::CameraSetup;
 use crate::capture::{Crop, SourceAddress, SourceRequest};
 use crate::error::{Error, Result, bail};
-use crate::formats::{CameraEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile};
+use crate::formats::{
+    CameraEntry, DriftEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile,
+};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::ring::SharedName;
@@ -38,6 +40,7 @@ pub(crate) struct Setup {
     pub tolerance: Option<Duration>,
     /// Where to record, and the rig file to attach.
     pub record: Option<(RecordEntry, String)>,
+    pub drift: DriftEntry,
     /// What a replay goes on with: their cameras, calibrations and stitch settings.
     pub later_takes: Vec<Setup>,
     /// Whether all the files start again, together, at the end.
@@ -61,6 +64,7 @@ impl Setup {
             outputs: Vec::new(),
             tolerance: None,
             record: None,
+            drift: DriftEntry::default(),
             later_takes: Vec::new(),
             looping: false,
             pace: Pace::RealTime,
@@ -99,6 +103,7 @@ impl Setup {
             stitch,
             tolerance: rig.tolerance,
             record: record.transpose()?,
+            drift: rig.drift,
             ring_slots: rig.ring_slots,
             http: rig.http.clone(),
             outputs,

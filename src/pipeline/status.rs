@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::Serialize;
 
+use super::drift::DriftStatus;
 use crate::capture::monotonic_now;
 use crate::error::Error;
 use crate::frame::Timestamp;
@@ -204,6 +205,8 @@ pub(crate) struct Status {
     pub(super) cameras: Vec<(String, Mutex<CameraRecord>)>,
     pub(super) outputs: Mutex<Vec<Arc<Mutex<OutputCounts>>>>,
     pub(super) reloads: Mutex<Reloads>,
+    /// Replaced with the watch, so that an old one's last word is not heard.
+    pub(super) drift: Mutex<Arc<Mutex<DriftStatus>>>,
     started: Instant,
 }
 
@@ -225,6 +228,8 @@ pub(crate) struct Snapshot {
     pub outputs: Vec<OutputCounts>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recording: Option<RecordCounts>,
+    #[serde(flatten)]
+    pub drift: DriftStatus,
     pub reloads: Reloads,
     pub uptime_s: u64,
 }
@@ -240,6 +245,7 @@ impl Status {
             cameras: cameras.into_iter().map(|name| (name, Mutex::default())).collect(),
             outputs: Mutex::new(outputs.into_iter().map(OutputCounts::new).collect()),
             reloads: Mutex::default(),
+            drift: Mutex::default(),
             started: Instant::now(),
         }
     }
@@ -258,6 +264,7 @@ impl Status {
             outputs: Mutex::new(self.outputs.lock().clone()),
             reloads: Mutex::new(self.reloads.lock().clone()),
             recording: self.recording.clone(),
+            drift: Mutex::new(self.drift.lock().clone()),
             started: self.started,
         }
     }
@@ -282,6 +289,7 @@ impl Status {
             recording: self.recording.lock().clone(),
             cameras: self.cameras.iter().map(camera).collect(),
             outputs: self.outputs.lock().iter().map(|output| output.lock().at_present()).collect(),
+            drift: self.drift.lock().lock().clone(),
             reloads: self.reloads.lock().clone(),
             uptime_s: self.started.elapsed().as_secs(),
         }

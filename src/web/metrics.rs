@@ -65,6 +65,7 @@ pub(super) fn render(monitor: &Monitor, pictures: &Pictures) -> String {
     page.sample(&[("result", "refused")], status.reloads.refused);
     cameras(&mut page, &status.cameras);
     outputs(&mut page, &status);
+    drift(&mut page, &status);
     if let Some(recording) = &status.recording {
         page.family("recorded_frames_total", "Frames recorded.").sample(&[], recording.frames);
         page.family("recording_dropped_total", "What the disk was too slow or too full for.");
@@ -103,6 +104,18 @@ fn cameras(page: &mut Page, cameras: &[CameraSnapshot]) {
         for (cause, count) in causes.as_object().into_iter().flatten() {
             page.sample(&[("camera", &camera.name), ("cause", cause)], count);
         }
+    }
+}
+
+fn drift(page: &mut Page, status: &Snapshot) {
+    page.family("camera_moved", "1 while it is not where it was calibrated.");
+    for CameraSnapshot { name, .. } in &status.cameras {
+        page.sample(&[("camera", name)], u8::from(status.drift.moved.contains(name)));
+    }
+    page.family("seam_misalignment_pixels", "The median gap in an overlap; NaN if unknown.");
+    for seam in &status.drift.seams {
+        let [a, b] = &seam.cameras;
+        page.sample(&[("a", a), ("b", b)], seam.misalignment_px.unwrap_or(f64::NAN));
     }
 }
 

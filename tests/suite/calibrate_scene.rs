@@ -31,6 +31,12 @@ impl View {
         Self { size, focal_px, k1, to_scene: onto_scene * turn }
     }
 
+    /// The same camera, turned about its lens and then shifted along the scene.
+    pub fn bumped(&self, turn_rad: [f64; 3], shift: [f64; 2]) -> Self {
+        let turned = self.to_scene * Rotation3::new(Vector3::from(turn_rad)).into_inner();
+        Self { to_scene: turned.append_translation(&Point::from(shift)), ..self.clone() }
+    }
+
     fn middle(&self) -> Point {
         Point::new(f64::from(self.size[0] - 1), f64::from(self.size[1] - 1)) / 2.0
     }
@@ -58,14 +64,24 @@ impl View {
 
     /// Saves what it sees as a JPEG, with a gain and with noise.
     pub fn save(&self, scene: &GrayImage, gain: f64, path: &Path) {
-        let mut random = fastrand::Rng::with_seed(gain.to_bits());
-        let picture = GrayImage::from_fn(self.size[0], self.size[1], |x, y| {
-            let at = self.scene_point(Point::new(x.into(), y.into()));
-            let noise = 4.0 * (random.f64() + random.f64() + random.f64() - 1.5);
-            Luma([(gain * sample(scene, at) + noise).round() as u8])
-        });
+        let picture = self.render(scene, gain, |at| at);
         let file = std::io::BufWriter::new(std::fs::File::create(path).unwrap());
         picture.write_with_encoder(JpegEncoder::new_with_quality(file, 88)).unwrap();
+    }
+
+    /// `displace` takes a point of the plane to the one of the scene that is seen there.
+    pub fn render(
+        &self,
+        scene: &GrayImage,
+        gain: f64,
+        displace: impl Fn(Point) -> Point,
+    ) -> GrayImage {
+        let mut random = fastrand::Rng::with_seed(gain.to_bits());
+        GrayImage::from_fn(self.size[0], self.size[1], |x, y| {
+            let at = displace(self.scene_point(Point::new(x.into(), y.into())));
+            let noise = 4.0 * (random.f64() + random.f64() + random.f64() - 1.5);
+            Luma([(gain * sample(scene, at) + noise).round() as u8])
+        })
     }
 }
 

@@ -9,6 +9,7 @@ mod cameras;
 mod clips;
 #[cfg(target_os = "linux")]
 mod devices;
+mod drift;
 mod faults;
 mod files;
 mod http;
@@ -17,6 +18,7 @@ mod map;
 #[cfg(target_os = "linux")]
 mod operation;
 mod overlay;
+mod refine;
 mod replay;
 mod report;
 mod rigs;

@@ -310,7 +310,7 @@ impl<'a> Judge<'a> {
 }
 
 /// The mean of the smaller four fifths: steadier than a median, and as deaf to false matches.
-fn trimmed_mean(mut values: Vec<f64>) -> f64 {
+pub(in crate::calibrate) fn trimmed_mean(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values.truncate((values.len() * 4).div_ceil(5));
     values.iter().sum::<f64>() / values.len() as f64

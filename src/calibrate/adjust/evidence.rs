@@ -3,7 +3,7 @@
 use nalgebra::{Matrix2, Vector2};
 
 use super::Model;
-use crate::geometry::{Intrinsics, Lens, LensModel, RawPx, WorldMm};
+use crate::geometry::{Camera, Intrinsics, Lens, LensModel, RawPx, WorldMm};
 use crate::size::Size;
 
 #[derive(Clone, Debug)]
@@ -15,6 +15,14 @@ pub(in crate::calibrate) struct Sensor {
 }
 
 impl Sensor {
+    pub fn of(camera: &Camera) -> Self {
+        Self {
+            name: camera.name().into(),
+            size: camera.size(),
+            lens: camera.stated_lens().copied(),
+        }
+    }
+
     pub fn diagonal_px(&self) -> f64 {
         (self.size.width as f64).hypot(self.size.height as f64)
     }
@@ -76,7 +84,7 @@ impl Group {
     }
 
     /// Orders matches along their overlap, so that a run of them is a region.
-    pub(super) fn sort_along_overlap(&mut self) {
+    pub fn sort_along_overlap(&mut self) {
         let place = |seen: &Observation| Vector2::new(seen.to.x, seen.to.y);
         let places = || self.observations.iter().map(place);
         let mean = places().sum::<Vector2<f64>>() / self.observations.len() as f64;

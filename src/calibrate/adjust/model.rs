@@ -12,7 +12,7 @@ pub(crate) enum Model {
 }
 
 /// A direction in which a pose can change, as the (row, column, value) of a matrix's entries.
-pub(super) type Generator = &'static [(usize, usize, f64)];
+pub(in crate::calibrate) type Generator = &'static [(usize, usize, f64)];
 
 const PLANAR: [Generator; 8] = [
     &[(0, 2, 1.0)],
@@ -48,7 +48,7 @@ impl Model {
         self.generators().len().div_ceil(2)
     }
 
-    pub(super) fn generators(self) -> &'static [Generator] {
+    pub(in crate::calibrate) fn generators(self) -> &'static [Generator] {
         match self {
             Self::Translation => &PLANAR[..2],
             Self::Similarity => &PLANAR[..4],

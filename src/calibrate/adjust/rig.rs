@@ -7,7 +7,7 @@ use super::{Evidence, Group, Model, Observation, Sensor, median};
 use crate::geometry::{Lens, RawPx};
 
 /// The error of an observation that the rig cannot place at all.
-pub(super) const LOST_PX: f64 = 1e4;
+pub(in crate::calibrate) const LOST_PX: f64 = 1e4;
 
 #[derive(Clone, Debug)]
 pub(in crate::calibrate) struct Node {

@@ -41,6 +41,13 @@ pub(super) struct Cell {
     pub found: Option<Match>,
 }
 
+/// The centres of equal cells, and half their size.
+#[derive(Clone, Default)]
+pub(super) struct Lattice {
+    centres: Vec<Vector2<f64>>,
+    half: Vector2<f64>,
+}
+
 struct Corner {
     at: Vector2<f64>,
     strength: f32,
@@ -50,21 +57,28 @@ struct Corner {
 impl Search<'_> {
     /// Searches about `cells` cells, or fewer in a small overlap.
     pub fn run(&self, cells: usize) -> Vec<Cell> {
+        self.run_on(&self.cut(cells))
+    }
+
+    pub fn run_on(&self, Lattice { centres, half }: &Lattice) -> Vec<Cell> {
+        centres.par_iter().filter_map(|&centre| self.search_cell(centre, *half)).collect()
+    }
+
+    pub fn cut(&self, cells: usize) -> Lattice {
         let size = self.cameras[0].size();
         let extent = Vector2::new(size.width as f64, size.height as f64);
         let survey = lattice(extent, [SURVEY; 2]).filter(|&at| self.overlaps(at));
         let mut steps: Vec<_> =
             survey.filter_map(|at| Some(self.grids(at)?[0].step_px())).collect();
         if steps.is_empty() || self.radius_px.is_nan() {
-            return Vec::new();
+            return Lattice::default();
         }
         steps.sort_by(f64::total_cmp);
         let area = extent.product() * steps.len() as f64 / (SURVEY * SURVEY) as f64;
         let side = (area / cells as f64).sqrt().max(MIN_CELL * steps[steps.len() / 2]);
         let counts = extent.map(|length| (length / side).ceil());
         let half = 0.5 * extent.component_div(&counts);
-        let centres: Vec<_> = lattice(extent, [counts.x as usize, counts.y as usize]).collect();
-        centres.into_par_iter().filter_map(|centre| self.search_cell(centre, half)).collect()
+        Lattice { centres: lattice(extent, [counts.x as usize, counts.y as usize]).collect(), half }
     }
 
     /// The matches that depart from the guide as some of their neighbours do. One that stands

@@ -15,6 +15,7 @@
 mod dense;
 mod mask;
 mod model;
+mod near;
 mod pairing;
 mod patch;
 mod robust;
@@ -30,6 +31,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 
 pub(crate) use mask::Mask;
+pub(super) use near::{Cells, Sighting};
 
 use super::features::{self, Budget, Feature};
 use super::picture::Picture;
@@ -40,6 +42,7 @@ use crate::size::Size;
 const DENSE_PLACES: usize = 1000;
 
 /// What one camera saw. Moment k of every camera is the same instant; the counts may differ.
+#[derive(Clone)]
 pub(crate) struct CameraPictures {
     /// All of one size.
     pub moments: Vec<Picture>,
@@ -107,7 +110,7 @@ pub(crate) enum Failure {
 }
 
 /// Takes a raw pixel of one camera to where another should see it.
-type Guide<'a> = &'a (dyn Fn(RawPx) -> Option<RawPx> + Sync);
+pub(super) type Guide<'a> = &'a (dyn Fn(RawPx) -> Option<RawPx> + Sync);
 
 pub(crate) struct Matcher<'a> {
     cameras: &'a [CameraPictures],

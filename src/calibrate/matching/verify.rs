@@ -32,7 +32,7 @@ const DOUBT: f64 = 7.0;
 /// Fewer patches than this count as this many, so that one or two prove nothing.
 const MIN_PROBES: usize = 12;
 /// A patch with less detail than this many times the noise is bare.
-const BARE_DETAIL: f32 = 2.0;
+pub(super) const BARE_DETAIL: f32 = 2.0;
 /// A pattern counts as repeating when this many features have twins for each one that matches.
 const MAX_REPEATED: usize = 10;
 

@@ -73,6 +73,24 @@ impl Inputs {
         self.sources.iter().map(|(name, _)| name.as_str())
     }
 
+    /// In the calibration's order and with its names: by name, or else as they stand.
+    pub fn arranged(mut self, calibration: &Calibration) -> Result<Self, Failure> {
+        let wanted: Vec<_> = calibration.cameras().iter().map(Camera::name).collect();
+        let place = |name: &str| wanted.iter().position(|it| *it == name);
+        if self.names().all(|name| place(name).is_some()) {
+            self.sources.sort_by_cached_key(|(name, _)| place(name));
+        }
+        let is_in_turn = |(index, name)| place(name).is_none_or(|place| place == index);
+        if self.sources.len() != wanted.len() || !self.names().enumerate().all(is_in_turn) {
+            return Err(Failure::usage(format!(
+                "the inputs are {:?}; give one each for the calibration's {wanted:?}, in that order",
+                Vec::from_iter(self.names())
+            )));
+        }
+        self.sources.iter_mut().zip(wanted).for_each(|((name, _), it)| *name = it.to_owned());
+        Ok(self)
+    }
+
     pub fn lenses(&self, files: &[PathBuf]) -> Result<Vec<KnownLens>, Failure> {
         let cameras = self.sources.len();
         Ok(match files {

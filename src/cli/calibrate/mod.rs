@@ -3,18 +3,20 @@
 mod flags;
 mod inputs;
 mod progress;
+mod refine;
 
 use std::path::{Path, PathBuf};
 
 use super::common::{Failure, Outcome, print_result, refuse_to_overwrite};
 use crate::calibrate::report_html::html_report;
-use crate::calibrate::{Model, Request, calibrate};
+use crate::calibrate::{Model, Request, calibrate, refine};
 use crate::formats::atomic::{check_writable, write_atomically};
 use crate::formats::{RigFile, is_image_path};
 use crate::geometry::Calibration;
 use flags::{CanvasArgs, WorldArgs};
 use inputs::Inputs;
 use progress::ProgressBar;
+use refine::RefineArgs;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -54,6 +56,8 @@ pub struct Args {
     world: WorldArgs,
     #[command(flatten)]
     canvas: CanvasArgs,
+    #[command(flatten)]
+    refine: RefineArgs,
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
@@ -67,13 +71,19 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         canvas: args.canvas.request(),
     };
     request.check_options().map_err(Failure::Usage)?;
-    let inputs = Inputs::open(&args.inputs)?;
-    let output = args.output.as_deref().or(inputs.calibration.as_deref());
+    let (named, paths) = args.refine.split(&args.inputs)?;
+    let inputs = Inputs::open(&paths)?;
+    let usual = named.or(inputs.calibration.clone());
+    let start = args.refine.start(usual.clone(), args.output.as_deref());
+    let output = args.output.as_deref().or(usual.as_deref());
     let output = output.unwrap_or(Path::new("calibration.toml"));
     check_writable(output)?;
     let lenses = inputs.lenses(&args.lens)?;
     let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
-    refuse_to_overwrite(output, args.inputs.iter().chain(&args.world.points).chain(lens_files))?;
+    refuse_to_overwrite(
+        output,
+        paths.iter().chain(&args.refine.against).chain(&args.world.points).chain(lens_files),
+    )?;
     if is_image_path(output) || RigFile::load(output).is_ok() {
         let name = output.display();
         return Err(Failure::usage(format!(
@@ -88,8 +98,16 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     bar.show("reading", 0.0);
     let mut first_frames = Vec::new();
     let keep = args.report.is_some().then_some(&mut first_frames);
-    request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask, keep)?;
-    let (calibration, report) = calibrate(request, &|stage, done| bar.show(stage, done))?;
+    let show = |stage, done| bar.show(stage, done);
+    let (calibration, report) = if let Some(start) = start {
+        let old = Calibration::load(&start).map_err(|error| error.at("--refine"))?;
+        log::debug!("starting from {}", start.display());
+        let options = (args.moments.into(), &args.mask[..], args.model);
+        refine(args.refine.request(&old, inputs, options, keep)?, &show)?
+    } else {
+        request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask, keep)?;
+        calibrate(request, &show)?
+    };
     drop(bar);
     let had_world = Calibration::load(output).is_ok_and(|old| old.world().is_some());
     calibration.save(output)?;

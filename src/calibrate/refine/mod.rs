@@ -1,0 +1,196 @@
+//! Mends a calibration after some of its cameras have moved. The canvas, the world, the lenses and
+//! the other cameras stay exactly as they are.
+
+mod motion;
+mod solve;
+mod suspects;
+mod ties;
+
+use super::adjust::{Group, Sensor, median};
+use super::checks::{error_limit_px, visible_error_px};
+use super::drift::overlapping_pairs;
+use super::matching::CameraPictures;
+use super::report::MovedReport;
+use super::request::Progress;
+use super::{Model, Report, describe};
+use crate::error::{Error, Result, bail};
+use crate::geometry::{Calibration, Camera};
+use motion::Kind;
+use solve::{Fit, Problem, shift_px};
+use ties::{Scene, Ties, errors_px, landing};
+
+/// Cameras are in the calibration's order throughout.
+pub(crate) struct Refinement<'a> {
+    pub calibration: &'a Calibration,
+    pub pictures: Vec<CameraPictures>,
+    /// From when the calibration was right; or none.
+    pub references: Vec<CameraPictures>,
+    /// The cameras to move; or none, to find them.
+    pub moved: Vec<usize>,
+    /// The freest that a movement may be.
+    pub model: Option<Model>,
+}
+
+pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibration, Report)> {
+    let Refinement { calibration, pictures, references, mut moved, model } = request;
+    let (canvas, count) = (calibration.canvas(), calibration.cameras().len());
+    let cameras = [calibration.cameras(), &calibration.cameras()[..references.len()]].concat();
+    let mut pairs = overlapping_pairs(calibration);
+    pairs.extend((0..references.len()).map(|camera| [count + camera, camera]));
+    let scene = Scene { canvas, pictures: pictures.iter().chain(&references).collect(), pairs };
+    progress("finding overlaps", 0.0);
+    let mut warnings = Vec::new();
+    let ties = scene.find(&cameras);
+    check_ties(&scene, &ties, calibration, &moved, &mut warnings)?;
+    let mut groups = ties.groups;
+
+    progress("adjusting", 0.3);
+    if moved.is_empty() {
+        moved = match references.is_empty() {
+            true => suspects::by_seams(calibration, &groups, &mut warnings)?,
+            false => suspects::by_references(count, &cameras, &groups),
+        };
+    }
+    moved.sort_unstable();
+    moved.dedup();
+    let (mut refined, mut report) = (calibration.clone(), Report::default());
+    (report.model, report.reason) = ("none", "no camera has moved".into());
+    report.moved = Some(Vec::new());
+    if !moved.is_empty() {
+        let kinds = Kind::all(moved.iter().map(|&camera| &cameras[camera]), model);
+        let problem = Problem { canvas, cameras: &cameras, moved: &moved };
+        let fit = |groups: &[Group]| {
+            problem.best_fit(&kinds, &to_fit(count, groups)).ok_or_else(|| {
+                Error::invalid(match model {
+                    Some(_) => "this --model cannot move these cameras; leave it out",
+                    None => "no movement of the cameras explains the pictures; calibrate anew",
+                })
+            })
+        };
+        scene.find_again(&fit(&groups)?.cameras, &moved, &mut groups);
+        progress("adjusting", 0.7);
+        let fit = fit(&groups)?;
+        describe_fit(&problem, &fit, &mut report, &mut warnings);
+        refined = Calibration::new(*canvas, calibration.world(), fit.cameras[..count].to_vec())?;
+    }
+
+    let cameras = [refined.cameras(), &cameras[count..]].concat();
+    judge(count, &cameras, &groups, &mut warnings)?;
+    let pair = |seam: &Group| {
+        let names = seam.nodes.map(|camera| cameras[camera].name());
+        describe::pair(names, seam, |pixel| landing(&cameras, seam, pixel))
+    };
+    let pairs = seams_of(count, &groups).iter().map(pair).collect();
+    let Report { model, reason, moved, .. } = report;
+    let report = Report { model, reason, moved, warnings, ..describe::outline(&refined, pairs) };
+    Ok((refined, report))
+}
+
+/// The groups between two of the `count` real cameras.
+fn seams_of(count: usize, groups: &[Group]) -> Vec<Group> {
+    groups.iter().filter(|group| group.nodes[0] < count).cloned().collect()
+}
+
+/// A seam has parallax and a reference picture has none, so seams only place what those do not.
+fn to_fit(count: usize, groups: &[Group]) -> Vec<Group> {
+    let mut is_placed = vec![false; count];
+    groups.iter().filter(|it| it.nodes[0] >= count).for_each(|it| is_placed[it.nodes[1]] = true);
+    let is_needed = |it: &&Group| it.nodes[0] >= count || it.nodes.iter().any(|&it| !is_placed[it]);
+    groups.iter().filter(is_needed).cloned().collect()
+}
+
+fn names(cameras: &[Camera], which: &[usize]) -> String {
+    let quoted: Vec<_> = which.iter().map(|&it| format!("{:?}", cameras[it].name())).collect();
+    format!("camera{} {}", if which.len() == 1 { "" } else { "s" }, quoted.join(", "))
+}
+
+/// Refuses if the pictures are not this rig's, and says what they could not check.
+fn check_ties(
+    scene: &Scene,
+    Ties { groups, broken }: &Ties,
+    calibration: &Calibration,
+    moved: &[usize],
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let cameras = calibration.cameras();
+    let has_references = scene.pictures.len() > cameras.len();
+    if scene.pairs.is_empty() {
+        bail!("no two cameras overlap; give pictures from before they moved with --against");
+    }
+    if has_references && groups.iter().all(|group| group.nodes[0] < cameras.len()) {
+        bail!(
+            "no camera matches its picture of --against; give those of the same scene, in the same order"
+        );
+    }
+    if !has_references && (0..cameras.len()).all(|camera| moved.contains(&camera)) {
+        bail!(
+            "--moved names every camera, so none holds the canvas; leave one out, or add --against"
+        );
+    }
+    let is_loose = |camera: &usize| !groups.iter().any(|group| group.nodes.contains(camera));
+    let loose: Vec<_> = (0..cameras.len()).filter(is_loose).collect();
+    let is_lost = |camera: &&usize| {
+        groups.is_empty() || moved.contains(camera) || broken.iter().any(|it| it.contains(camera))
+    };
+    let lost: Vec<_> = loose.iter().filter(is_lost).copied().collect();
+    if !lost.is_empty() {
+        bail!(
+            "nothing matches the pictures of {}; check that the inputs are this rig's, in the \
+             calibration's order, with detail in the overlaps; or calibrate anew",
+            names(cameras, &lost)
+        );
+    }
+    if !loose.is_empty() {
+        let loose = names(cameras, &loose);
+        warnings.push(format!("{loose} showed too little to check, and stayed as calibrated"));
+    } else if let Some(pair) = broken.iter().find(|pair| pair[0] < cameras.len()) {
+        warnings.push(format!("{} should overlap, but do not match", names(cameras, pair)));
+    }
+    Ok(())
+}
+
+fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mut Vec<String>) {
+    report.model = fit.kind.model.name();
+    report.reason =
+        format!("{} predicts unseen matches to {:.2} px", fit.kind.name, fit.held_out_px);
+    for (&index, &wobble_px) in problem.moved.iter().zip(&fit.wobbles_px) {
+        let (before, after) = (&problem.cameras[index], &fit.cameras[index]);
+        let by_px = shift_px(problem.canvas, [before, after]);
+        let moved = MovedReport { camera: before.name().to_owned(), by_px };
+        report.moved.get_or_insert_default().push(moved);
+        if wobble_px > visible_error_px(&Sensor::of(before)) {
+            warnings.push(format!(
+                "the matches of camera {:?} hold its far corners only to about {wobble_px:.0} px; \
+                 spread detail over its overlaps, or add --against",
+                before.name()
+            ));
+        }
+    }
+}
+
+fn judge(
+    count: usize,
+    cameras: &[Camera],
+    groups: &[Group],
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let off = |group: &Group| {
+        let error_px = median(errors_px(cameras, group));
+        (error_px / visible_error_px(&Sensor::of(&cameras[group.nodes[1]])), error_px, group.nodes)
+    };
+    let worst = groups.iter().map(off).max_by(|a, b| a.0.total_cmp(&b.0));
+    let Some((1.0.., error_px, nodes)) = worst else { return Ok(()) };
+    let fault = match nodes {
+        [reference, camera] if reference >= count => {
+            format!("{} stays {error_px:.1} px from its earlier picture", names(cameras, &[camera]))
+        }
+        _ => format!("{} stay {error_px:.1} px apart where they overlap", names(cameras, &nodes)),
+    };
+    if error_px > error_limit_px(&Sensor::of(&cameras[nodes[1]])) {
+        bail!("{fault}; check the order of the inputs and --moved, or calibrate anew");
+    }
+    warnings.push(format!(
+        "{fault}; if that is not parallax, name the camera with --moved, or add --against"
+    ));
+    Ok(())
+}
