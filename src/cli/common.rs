@@ -8,6 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::error::Error;
 use crate::formats::csv::DecimalMark;
+use crate::geometry::LensModel;
 use crate::size::Size;
 use crate::stitch::{Blend, Exposure, StitchOptions};
 
@@ -49,6 +50,16 @@ pub struct DecimalArg {
         if mark == "comma" { DecimalMark::Comma } else { DecimalMark::Point }
     }))]
     pub mark: Option<DecimalMark>,
+}
+
+#[derive(clap::Args)]
+pub struct LensModelArg {
+    /// The model of a lens whose file does not say it
+    #[arg(long, value_name = "MODEL")]
+    #[arg(value_parser = PossibleValuesParser::new(["pinhole", "fisheye"]).map(|model| {
+        if model == "fisheye" { LensModel::Fisheye } else { LensModel::Pinhole }
+    }))]
+    pub lens_model: Option<LensModel>,
 }
 
 pub fn parse_size(text: &str) -> Result<Size, Error> {

@@ -7,6 +7,8 @@ mod check;
 mod common;
 mod demo;
 mod devices;
+mod export;
+mod import;
 mod lens;
 mod logging;
 mod map;
@@ -16,6 +18,7 @@ mod run;
 mod running;
 mod signals;
 mod stitch;
+mod written;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -59,6 +62,10 @@ enum Command {
     Stitch(stitch::Args),
     /// Take points and angles between cameras, the canvas and the world
     Map(map::Args),
+    /// Make a calibration or lens file of other tools' files
+    Import(import::Args),
+    /// Write a calibration or its lenses for other tools
+    Export(export::Args),
     /// Time the stitch of a calibration on this machine
     Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
@@ -83,6 +90,8 @@ pub fn main() -> ExitCode {
         Command::Replay(args) => replay::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Map(args) => map::run(&args, json),
+        Command::Import(args) => import::run(&args, json),
+        Command::Export(args) => export::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
         Command::Board(args) => board::run(&args, json),

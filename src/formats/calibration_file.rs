@@ -43,7 +43,7 @@ fn read_calibration(file: Table) -> Result<Calibration> {
             "this is not a calibration file: it has no \"format\" and no [canvas]",
         )));
     }
-    file.allow_only(&["format", "canvas", "world", "camera"])?;
+    file.allow_only(&["format", "canvas", "world", "camera", "bb_stitcher_skew"])?;
     file.require("format")?;
     let canvas = read_canvas(file.require("canvas")?.table()?)?;
     let world = file.optional("world", |value| read_world(value.table()?, &canvas))?;
@@ -51,7 +51,9 @@ fn read_calibration(file: Table) -> Result<Calibration> {
     for (table, name) in named_cameras(&file)? {
         cameras.push(read_camera(table, name, &canvas)?);
     }
-    Calibration::new(canvas, world, cameras).map_err(|error| file.locate(error))
+    let skew = file.optional("bb_stitcher_skew", Value::number)?.unwrap_or(0.0);
+    let calibration = Calibration::new(canvas, world, cameras).map_err(|error| file.locate(error));
+    Ok(calibration?.with_bb_stitcher_skew(skew))
 }
 
 /// Each `[[camera]]` table with its name, once their count and names are known to be sound.
@@ -177,7 +179,11 @@ fn read_distortion(value: Value, model: LensModel) -> Result<[f64; 8]> {
 // Numbers are written with `{:?}`: the shortest text that reads back exactly, and valid TOML.
 fn calibration_text(calibration: &Calibration) -> String {
     let Canvas { size, projection } = calibration.canvas();
-    let mut text = format!("format = {FORMAT}\n\n[canvas]\n{}", size_line(*size));
+    let mut text = format!("format = {FORMAT}\n");
+    if calibration.bb_stitcher_skew() != 0.0 {
+        text += &format!("bb_stitcher_skew = {:?}\n", calibration.bb_stitcher_skew());
+    }
+    text += &format!("\n[canvas]\n{}", size_line(*size));
     text += &format!("projection = \"{}\"\n", projection.name());
     if let Some(View { focal_px_per_rad, center }) = projection.view() {
         text += &format!("focal = {focal_px_per_rad:?}\ncenter = {:?}\n", [center.x, center.y]);
@@ -211,11 +217,7 @@ fn matrix_lines(key: &str, matrix: &Matrix3<f64>) -> String {
 }
 
 pub(super) fn lens_lines(lens: &Intrinsics) -> String {
-    let (model, count) = match lens.model {
-        LensModel::Fisheye => ("fisheye", 4),
-        LensModel::Pinhole if lens.distortion[5..] == [0.0; 3] => ("pinhole", 5),
-        LensModel::Pinhole => ("pinhole", 8),
-    };
+    let model = lens.model.name();
     let matrix = matrix_lines("matrix", &lens.matrix());
-    format!("model = \"{model}\"\n{matrix}distortion = {:?}\n", &lens.distortion[..count])
+    format!("model = \"{model}\"\n{matrix}distortion = {:?}\n", lens.coefficients())
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::atomic::write_atomically;
 use super::calibration_file::{LENS_KEYS, lens_lines, read_lens, size_line};
-use super::toml_file::read_toml;
+use super::toml_file::parse_toml;
 use crate::error::{Error, Result};
 use crate::geometry::Lens;
 use crate::size::Size;
@@ -12,8 +12,8 @@ use crate::size::Size;
 const FORMAT: i64 = 1;
 
 /// An error names the file and the line.
-pub(crate) fn load_lens(path: &Path) -> Result<(Size, Lens)> {
-    read_toml(path, |file| {
+pub(super) fn parse_lens(text: &str, path: &Path) -> Result<(Size, Lens)> {
+    parse_toml(path, text, |file| {
         file.check_format(FORMAT)?;
         if file.get("matrix").is_none() && file.get("camera").is_some() {
             return Err(file.locate(Error::invalid(
@@ -40,10 +40,7 @@ mod tests {
     const FORMAT_1: &str = include_str!("../../tests/formats/lens-1.toml");
 
     fn load(text: &str) -> Result<(Size, Lens)> {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("lens.toml");
-        std::fs::write(&path, text).unwrap();
-        load_lens(&path)
+        parse_lens(text, Path::new("lens.toml"))
     }
 
     #[test]

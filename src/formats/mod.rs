@@ -3,13 +3,19 @@
 pub(crate) mod atomic;
 mod calibration_file;
 pub(crate) mod csv;
+mod document;
 mod drift_entry;
 pub(crate) mod ffmpeg;
+pub(crate) mod foreign;
 mod http_entry;
 mod image_reader;
 mod image_writer;
 pub(crate) mod jpeg;
 mod lens_file;
+#[cfg(test)]
+mod mutation_tests;
+pub(crate) mod numpy;
+pub(crate) mod point_table;
 mod points_file;
 mod record_entry;
 pub(crate) mod recording;
@@ -24,8 +30,8 @@ pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{
     DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image_with_quality,
 };
-pub(crate) use lens_file::{load_lens, save_lens};
-pub(crate) use points_file::load_points;
+pub(crate) use lens_file::save_lens;
+pub(crate) use points_file::{load_points, save_shared_points};
 pub(crate) use record_entry::RecordEntry;
 pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile};
 pub(crate) use toml_file::Located;

@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::path::Path;
 
-use super::csv::{CsvReader, DecimalMark};
+use super::atomic::write_atomically;
+use super::csv::{CsvReader, DecimalMark, text_cell, without_formula_guard};
 use super::text::read_error;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{RawPx, WorldMm};
 
-const MAX_POINTS: usize = 100_000;
+pub(super) const MAX_POINTS: usize = 100_000;
 /// A thousand kilometres; squares of anything larger lose the millimetres.
 const MAX_WORLD_MM: f64 = 1e12;
 
@@ -65,11 +66,25 @@ pub(crate) fn load_points(path: &Path, decimal: Option<DecimalMark>) -> Result<V
         }
         let row = table.row();
         let id = id.map(|id| row.text(id).into_owned()).filter(|id| !id.is_empty());
-        let camera = row.text(camera).into_owned();
+        let camera = without_formula_guard(&row.text(camera)).to_owned();
         rows.push(PointRow { line: row.line, camera, pixel: RawPx::new(x, y), id, world });
     }
     if rows.is_empty() {
         bail!("{}: there are no points below the header", path.display());
     }
     Ok(rows)
+}
+
+/// Writes `camera,x,y,id`.
+pub(crate) fn save_shared_points(path: &Path, points: &[PointRow]) -> Result<()> {
+    let rows = points.iter().map(|PointRow { camera, pixel, id, .. }| {
+        format!(
+            "{},{:.6},{:.6},{}\n",
+            text_cell(camera),
+            pixel.x,
+            pixel.y,
+            text_cell(id.as_deref().unwrap_or_default())
+        )
+    });
+    write_atomically(path, format!("camera,x,y,id\n{}", rows.collect::<String>()).as_bytes())
 }

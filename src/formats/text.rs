@@ -12,6 +12,9 @@ use crate::error::{Error, Result, bail};
 
 /// Several times a calibration with the most cameras allowed.
 const MAX_TEXT_BYTES: u64 = 8 << 20;
+pub(crate) const MAX_JSON_POINTS_BYTES: u64 = 64 << 20;
+/// Of NumPy's files.
+pub(crate) const MAX_BINARY_BYTES: u64 = 256 << 20;
 
 /// How a file spells its characters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,22 +58,45 @@ pub(crate) fn read_error(path: &Path, cause: &io::Error) -> Error {
     Error::io(format!("cannot read {}: {cause}", path.display()))
 }
 
-/// A whole text file, with no byte-order mark and with `\n` for every line ending.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
+/// All of `input`, which is the file at `path`, unless that is more than `limit` bytes.
+pub(crate) fn read_up_to(input: impl Read, limit: u64, path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| read_error(path, &cause))?;
-    decode_file(&bytes, path).map_err(|error| error.at(path.display()))
-}
-
-fn decode_file(bytes: &[u8], path: &Path) -> Result<String> {
-    if bytes.len() as u64 > MAX_TEXT_BYTES {
+    // A pipe has no length, and shows it only by being read.
+    let stated_len = path.metadata().map_or(0, |file| file.len());
+    if stated_len <= limit {
+        bytes.reserve_exact(stated_len as usize);
+        input.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| read_error(path, &cause))?;
+    }
+    if stated_len.max(bytes.len() as u64) > limit {
         bail!(
-            "past the limit of {} MiB for a text file; is it the right file?",
-            MAX_TEXT_BYTES >> 20
+            "{}: past the limit of {} MiB for such a file; is it the right file?",
+            path.display(),
+            limit >> 20
         );
     }
+    Ok(bytes)
+}
+
+/// A file's bytes. Its first eight tell `is_binary` which limit holds.
+pub(super) fn read_text_or_binary(
+    path: &Path,
+    is_binary: impl Fn(&[u8]) -> bool,
+) -> Result<Vec<u8>> {
+    let unreadable = |cause| read_error(path, &cause);
+    let (mut file, mut start) = (File::open(path).map_err(unreadable)?, Vec::new());
+    file.by_ref().take(8).read_to_end(&mut start).map_err(unreadable)?;
+    let limit = if is_binary(&start) { MAX_BINARY_BYTES } else { MAX_TEXT_BYTES };
+    read_up_to(start.chain(file), limit, path)
+}
+
+/// A whole text file, as [`decode_file`] gives it.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    decode_file(&read_text_or_binary(path, |_| false)?, path)
+        .map_err(|error| error.at(path.display()))
+}
+
+/// The text, with no byte-order mark and with `\n` for every line ending.
+pub(crate) fn decode_file(bytes: &[u8], path: &Path) -> Result<String> {
     let TextEncoding { encoding, bom_len } = TextEncoding::detect(bytes)?;
     let body = &bytes[bom_len..];
     let text = if encoding == UTF_8 {

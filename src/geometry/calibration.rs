@@ -41,6 +41,7 @@ pub struct Calibration {
     canvas: Canvas,
     world: Option<World>,
     cameras: Vec<Camera>,
+    bb_stitcher_skew: f64,
 }
 
 impl Calibration {
@@ -62,7 +63,17 @@ impl Calibration {
                 bail!("camera {name:?} needs a {needed} on a {} canvas", canvas.projection.name());
             }
         }
-        Ok(Self { canvas, world, cameras })
+        Ok(Self { canvas, world, cameras, bb_stitcher_skew: 0.0 })
+    }
+
+    pub(crate) fn with_bb_stitcher_skew(self, bb_stitcher_skew: f64) -> Self {
+        Self { bb_stitcher_skew, ..self }
+    }
+
+    /// The skew in an imported lens of bb_stitcher's. It moves no point here, but homographies
+    /// that are exported must allow for it again to suit the same INI file.
+    pub(crate) fn bb_stitcher_skew(&self) -> f64 {
+        self.bb_stitcher_skew
     }
 
     pub(crate) fn canvas(&self) -> &Canvas {

@@ -11,7 +11,8 @@ use crate::error::{Result, bail};
 const MIN_DEPTH: f64 = 1e-12;
 /// A pinhole polynomial is searched for its turn out to this radius, 87° off the axis.
 const PINHOLE_SEARCH_RADIUS: f64 = 20.0;
-const INVERSE_TOLERANCE_PX: f64 = 1e-7;
+/// An angle comes from two points a fiftieth of a pixel apart, and is wanted to six decimals.
+const INVERSE_TOLERANCE_PX: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LensModel {
@@ -19,6 +20,15 @@ pub(crate) enum LensModel {
     Pinhole,
     /// OpenCV's equidistant fisheye: k1 k2 k3 k4.
     Fisheye,
+}
+
+impl LensModel {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pinhole => "pinhole",
+            Self::Fisheye => "fisheye",
+        }
+    }
 }
 
 /// A lens's numbers and formulas, with no regard for where they hold. Cheap to vary in a fit.
@@ -36,6 +46,15 @@ impl Intrinsics {
     /// No distortion and no skew.
     pub fn ideal(model: LensModel, focal_px: f64, center_px: [f64; 2]) -> Self {
         Self { model, focal_px: [focal_px; 2], center_px, skew: 0.0, distortion: [0.0; 8] }
+    }
+
+    /// As many of `distortion` as OpenCV would list.
+    pub fn coefficients(&self) -> &[f64] {
+        match self.model {
+            LensModel::Fisheye => &self.distortion[..4],
+            LensModel::Pinhole if self.distortion[5..] == [0.0; 3] => &self.distortion[..5],
+            LensModel::Pinhole => &self.distortion,
+        }
     }
 
     /// Takes a ray to its rectified pixel.
@@ -193,7 +212,7 @@ impl Lens {
                 (direction * sin).push(cos)
             }
         };
-        (self.project(&ray)?.distance(pixel) < 1e3 * INVERSE_TOLERANCE_PX).then_some(ray)
+        (self.project(&ray)?.distance(pixel) < 1e5 * INVERSE_TOLERANCE_PX).then_some(ray)
     }
 
     /// Inverts the radial polynomial by Newton's method, kept inside a shrinking bracket.

@@ -89,7 +89,7 @@ fn wrong_options_are_explained() {
     rig.write("lens.toml", &format!("format = 1\nsize = [640, 480]\n{lens}\n"));
     for (options, code, words) in [
         ("--lens lens.toml", 1, &["camera \"a\"", "400x300", "640x480"][..]),
-        ("--lens lens.toml --lens lens.toml --lens lens.toml", 2, &["2 cameras", "3 lens files"]),
+        ("--lens lens.toml --lens lens.toml --lens lens.toml", 2, &["2 cameras", "3 lenses"]),
         ("--origin a:5,5", 1, &["needs a scale"]),
         ("--distance a:5,5 a:5,5 10", 1, &["same place"]),
         ("--distance a:5,5 a:300,5 -10", 2, &["above zero"]),

@@ -10,6 +10,7 @@ mod clips;
 #[cfg(target_os = "linux")]
 mod devices;
 mod drift;
+mod exchange;
 mod faults;
 mod files;
 mod http;

@@ -5,6 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use rayon::prelude::*;
 
 use super::flags::numbers;
+use super::lenses::{KnownLens, lenses_for};
 use crate::calibrate::CameraInput;
 use crate::calibrate::matching::{CameraPictures, Mask};
 use crate::calibrate::picture::Picture;
@@ -12,16 +13,14 @@ use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::cli::common::Failure;
 use crate::error::{Result, bail};
 use crate::formats::text::read_text;
-use crate::formats::{RigFile, load_image, load_lens};
+use crate::formats::{RigFile, load_image};
 use crate::frame::Frame;
-use crate::geometry::{Calibration, Camera, Lens, RawPx};
+use crate::geometry::{Calibration, Camera, LensModel, RawPx};
 use crate::pipeline::{camera_requests, collect_moments};
 use crate::size::Size;
 
 /// Past this many pixels over all cameras and moments, the moments are thinned out.
 const MAX_HELD_PIXELS: usize = 400_000_000;
-
-type KnownLens = Option<(Size, Lens)>;
 
 pub struct Inputs {
     sources: Vec<(String, SourceRequest)>,
@@ -91,43 +90,12 @@ impl Inputs {
         Ok(self)
     }
 
-    pub fn lenses(&self, files: &[PathBuf]) -> Result<Vec<KnownLens>, Failure> {
-        let cameras = self.sources.len();
-        Ok(match files {
-            [] => vec![None; cameras],
-            [file] if is_calibration(file) => self.lenses_of_calibration(file)?,
-            [file] => vec![Some(load_lens(file)?); cameras],
-            _ if files.len() == cameras => {
-                files.iter().map(|file| load_lens(file).map(Some)).collect::<Result<_>>()?
-            }
-            _ => {
-                return Err(Failure::usage(format!(
-                    "there are {cameras} cameras, but {} lens files; give one --lens for all, or one for each",
-                    files.len()
-                )));
-            }
-        })
-    }
-
-    /// By name; or in order, if the calibration knows none of the names.
-    fn lenses_of_calibration(&self, file: &Path) -> Result<Vec<KnownLens>> {
-        let calibration = Calibration::load(file)?;
-        let known = calibration.cameras();
-        let named = self.names().map(|name| calibration.camera_index(name).map(|at| &known[at]));
-        let named: Vec<_> = named.collect();
-        let cameras: Vec<&Camera> = if named.len() == known.len()
-            && named.iter().all(Result::is_err)
-        {
-            known.iter().collect()
-        } else {
-            named.into_iter().collect::<Result<_>>().map_err(|error| error.at(file.display()))?
-        };
-        let lenses: Vec<_> =
-            cameras.iter().map(|it| Some((it.size(), *it.stated_lens()?))).collect();
-        if lenses.iter().all(Option::is_none) {
-            bail!("{}: this calibration holds no lenses; leave out --lens", file.display());
-        }
-        Ok(lenses)
+    pub fn lenses(
+        &self,
+        files: &[PathBuf],
+        model: Option<LensModel>,
+    ) -> Result<Vec<KnownLens>, Failure> {
+        lenses_for(&self.names().collect::<Vec<_>>(), files, model)
     }
 
     /// A copy of the first frame set goes into `first_frames`.
@@ -147,10 +115,13 @@ impl Inputs {
             let area = masks.iter().find(|(camera, _)| *camera == name).zip(moments.first());
             let mask = area.map(|((_, area), picture)| mask(area, picture.size())).transpose();
             let mask = mask.map_err(|error| error.at("--mask").for_camera(name))?;
+            let lens = lens.zip(moments.first()).map(|(found, picture)| {
+                found.size_or(Some(picture.size())).map(|size| (size, found.lens))
+            });
             cameras.push(CameraInput {
                 name: name.to_owned(),
                 pictures: CameraPictures { moments, mask },
-                lens,
+                lens: lens.transpose()?,
             });
         }
         if let Some(twice) =

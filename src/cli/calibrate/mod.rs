@@ -2,12 +2,13 @@
 
 mod flags;
 mod inputs;
+mod lenses;
 mod progress;
 mod refine;
 
 use std::path::{Path, PathBuf};
 
-use super::common::{Failure, Outcome, print_result, refuse_to_overwrite};
+use super::common::{Failure, LensModelArg, Outcome, print_result, refuse_to_overwrite};
 use crate::calibrate::report_html::html_report;
 use crate::calibrate::{Model, Request, calibrate, refine};
 use crate::formats::atomic::{check_writable, write_atomically};
@@ -33,9 +34,11 @@ pub struct Args {
     #[arg(long, default_value = "auto", value_parser = flags::model)]
     // Spelled out, so that clap takes "auto" for a value and the flag not for optional.
     model: std::option::Option<Model>,
-    /// A lens file, once for all cameras or once for each; or a calibration to take the lenses from
+    /// A lens file of any kind that `import` reads, once for all cameras or once for each
     #[arg(long, value_name = "FILE")]
     lens: Vec<PathBuf>,
+    #[command(flatten)]
+    lens_model: LensModelArg,
     /// Do not estimate lens distortion
     #[arg(long)]
     no_distortion: bool,
@@ -78,7 +81,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let output = args.output.as_deref().or(usual.as_deref());
     let output = output.unwrap_or(Path::new("calibration.toml"));
     check_writable(output)?;
-    let lenses = inputs.lenses(&args.lens)?;
+    let lenses = inputs.lenses(&args.lens, args.lens_model.lens_model)?;
     let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
     refuse_to_overwrite(
         output,

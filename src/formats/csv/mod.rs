@@ -6,6 +6,7 @@ mod record;
 mod writer;
 
 pub(crate) use number::DecimalMark;
+pub(super) use number::{Reading, read_number};
 pub(crate) use reader::{CsvReader, Dialect};
 pub(crate) use record::Record;
-pub(crate) use writer::CsvWriter;
+pub(crate) use writer::{CsvWriter, text_cell, without_formula_guard};

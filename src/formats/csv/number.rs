@@ -20,14 +20,14 @@ impl DecimalMark {
 
 /// What a cell's text says by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     /// One value, and the decimal mark if the text shows it.
     Clear(f64, Option<DecimalMark>),
     /// Such as `1,234`: a fraction if `mark` is the decimal mark, else thousands.
     Ambiguous { mark: DecimalMark, fraction: f64, thousands: f64 },
 }
 
-pub(super) fn read_number(text: &str) -> Option<Reading> {
+pub(crate) fn read_number(text: &str) -> Option<Reading> {
     let text = if text.contains('−') { text.replace('−', "-").into() } else { Cow::from(text) };
     let Some(last) = text.rfind(['.', ',']) else {
         return Some(Reading::Clear(parse(&ungroup(&text)?)?, None));

@@ -6,6 +6,26 @@ use encoding_rs::{UTF_8, UTF_16LE};
 
 use super::{DecimalMark, Dialect, Record};
 
+/// A spreadsheet runs a cell that starts with one of these.
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Text as a cell of a comma-separated file, behind an apostrophe if it could be a formula.
+pub(crate) fn text_cell(text: &str) -> String {
+    let is_formula = text.trim_start_matches(' ').starts_with(FORMULA_STARTS)
+        && !text.parse().is_ok_and(f64::is_finite);
+    let text = format!("{}{text}", if is_formula { "'" } else { "" });
+    // Any delimiter, since a spreadsheet goes by its user's language.
+    match text.contains([',', ';', '\t', '|', '"', '\n', '\r']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")),
+        false => text,
+    }
+}
+
+/// Undoes the apostrophe of [`text_cell`].
+pub(crate) fn without_formula_guard(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(text)
+}
+
 pub(crate) struct CsvWriter {
     dialect: Dialect,
     /// The row being built, in UTF-8 if the file is UTF-16.

@@ -1,0 +1,53 @@
+//! Which camera gets which lens of the `--lens` files.
+
+use std::path::PathBuf;
+
+use crate::cli::common::Failure;
+use crate::error::{Result, bail};
+use crate::formats::foreign::{FoundLens, Hints, Import};
+use crate::geometry::{Calibration, LensModel};
+
+pub type KnownLens = Option<FoundLens>;
+
+pub fn lenses_for(
+    cameras: &[&str],
+    files: &[PathBuf],
+    model: Option<LensModel>,
+) -> Result<Vec<KnownLens>, Failure> {
+    let Some(first) = files.first() else { return Ok(vec![None; cameras.len()]) };
+    let imported =
+        Import { paths: files, hints: Hints { size: None, model }, cameras: &[] }.read_lenses()?;
+    if let Some(calibration) = imported.calibration() {
+        return Ok(of_calibration(cameras, calibration).map_err(|error| error.at(first.display()))?);
+    }
+    let lenses = imported.into_lenses();
+    let named =
+        |camera: &&str| lenses.iter().find(|lens| lens.name.eq_ignore_ascii_case(camera)).cloned();
+    let named: Vec<_> = cameras.iter().map(named).collect();
+    match &lenses[..] {
+        [only] => Ok(vec![Some(only.clone()); cameras.len()]),
+        _ if files.len() == 1 && named.iter().all(Option::is_some) => Ok(named),
+        _ if lenses.len() == cameras.len() => Ok(lenses.into_iter().map(Some).collect()),
+        _ => Err(Failure::usage(format!(
+            "there are {} cameras, but {} lenses; give one --lens for all, or one for each",
+            cameras.len(),
+            lenses.len()
+        ))),
+    }
+}
+
+/// By name; or in order, if the calibration knows none of the names.
+fn of_calibration(cameras: &[&str], calibration: &Calibration) -> Result<Vec<KnownLens>> {
+    let known = calibration.cameras();
+    let named: Vec<_> =
+        cameras.iter().map(|name| calibration.camera_index(name).map(|at| &known[at])).collect();
+    let cameras: Vec<_> = match named.len() == known.len() && named.iter().all(Result::is_err) {
+        true => known.iter().collect(),
+        false => named.into_iter().collect::<Result<_>>()?,
+    };
+    let lenses: Vec<_> = cameras.into_iter().map(FoundLens::of_camera).collect();
+    if lenses.iter().all(Option::is_none) {
+        bail!("this calibration holds no lenses; leave out --lens");
+    }
+    Ok(lenses)
+}

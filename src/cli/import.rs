@@ -1,0 +1,96 @@
+//! `rigstitch import`: other tools' files as a calibration or as lens files.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::common::{Failure, LensModelArg, Outcome, parse_size, refuse_to_overwrite};
+use super::written::{print_written, sibling, siblings};
+use crate::formats::atomic::check_writable;
+use crate::formats::foreign::hugin::Project;
+use crate::formats::foreign::{FoundLens, Hints, Import, Imported};
+use crate::formats::{RigFile, save_lens, save_shared_points};
+use crate::geometry::Calibration;
+use crate::size::Size;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Files of bb_stitcher, OpenCV, ROS, Kalibr, nextcv or Hugin, or a lens in JSON or NPZ
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The calibration or lens file. Several lenses get their cameras' names added to it
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// The size of the pictures, where the files do not say it
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<Size>,
+    #[command(flatten)]
+    model: LensModelArg,
+    /// Take only this camera of the files; may be repeated
+    #[arg(long, value_name = "NAME")]
+    camera: Vec<String>,
+}
+
+pub fn run(args: &Args, json: bool) -> Outcome {
+    let output = &args.output;
+    let is_toml = output.extension().is_none_or(|end| end.eq_ignore_ascii_case("toml"));
+    // In `-o *.yml`, the shell makes the first input the output.
+    if output.is_file() && (!is_toml || RigFile::load(output).is_ok()) {
+        let name = output.display();
+        return Err(Failure::usage(format!(
+            "-o {name} would write over another kind of file; name a .toml file of its own"
+        )));
+    }
+    refuse_to_overwrite(output, args.files.iter())?;
+    let hints = Hints { size: args.size, model: args.model.lens_model };
+    match (Import { paths: &args.files, hints, cameras: &args.camera }).read()? {
+        Imported::Lenses(lenses) => save_lenses(args, &lenses, json),
+        Imported::Rig(calibration) => {
+            calibration.save(output)?;
+            print_written(std::slice::from_ref(output), describe(&calibration), json)
+        }
+        Imported::Hugin(project) => save_project(output, &project, json),
+    }
+}
+
+fn describe(calibration: &Calibration) -> serde_json::Value {
+    let names: Vec<_> = calibration.cameras().iter().map(|camera| camera.name()).collect();
+    let (size, projection) = (calibration.canvas_size(), calibration.canvas().projection.name());
+    log::info!("cameras {names:?} on a {projection} canvas of {size}");
+    json!({"kind": "calibration", "cameras": names})
+}
+
+fn save_project(output: &Path, project: &Project, json: bool) -> Outcome {
+    let mut written = vec![output.to_owned()];
+    check_writable(output)?;
+    if !project.points.is_empty() {
+        written.push(sibling(output, "points").with_extension("csv"));
+        save_shared_points(&written[1], &project.points)?;
+    }
+    project.calibration.save(output)?;
+    let mut result = describe(&project.calibration);
+    result["fit_error_px"] = json!(project.errors_px);
+    result["control_points"] = json!(project.points.len() / 2);
+    print_written(&written, result, json)
+}
+
+fn save_lenses(args: &Args, lenses: &[FoundLens], json: bool) -> Outcome {
+    let names: Vec<_> = lenses.iter().map(|lens| lens.name.as_str()).collect();
+    let paths = siblings(&args.output, &names);
+    let sizes = lenses.iter().map(|lens| lens.size_or(args.size)).collect::<Result<Vec<_>, _>>()?;
+    for path in &paths {
+        refuse_to_overwrite(path, args.files.iter())?;
+        check_writable(path)?;
+        if Calibration::load(path).is_ok() {
+            let name = path.display();
+            return Err(Failure::usage(format!(
+                "{name} is a rig's calibration, and these files hold only lenses; name another file with -o"
+            )));
+        }
+    }
+    for ((found, size), path) in lenses.iter().zip(sizes).zip(&paths) {
+        log::info!("lens {:?}: a {} for {size}", found.name, found.lens.intrinsics().model.name());
+        save_lens(path, size, &found.lens)?;
+    }
+    print_written(&paths, json!({"kind": "lens", "cameras": names}), json)
+}
