@@ -1,5 +1,6 @@
 //! The estimators: lenses, matches, and the adjustment of a whole rig.
 
+pub(crate) mod aids;
 pub(crate) mod board;
 pub(crate) mod drift;
 mod features;
@@ -27,4 +28,4 @@ pub(crate) use request::{
     BoardSearch, CameraInput, CanvasRequest, ControlPoint, Distance, Rectangle, Request,
     Resolution, Spot, Surface, WorldRequest,
 };
-pub(crate) use run::calibrate;
+pub(crate) use run::{Placement, calibrate, place};

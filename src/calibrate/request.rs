@@ -70,7 +70,7 @@ pub(crate) enum BoardSearch {
     This(Box<Board>),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct WorldRequest {
     pub origin: Option<Spot>,
     pub distances: Vec<Distance>,

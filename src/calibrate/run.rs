@@ -9,27 +9,44 @@ use crate::geometry::{Calibration, MAX_CAMERAS};
 
 /// Calibrates a rig, or says which camera or point stands in the way and what to try.
 pub(crate) fn calibrate(mut request: Request, progress: Progress) -> Result<(Calibration, Report)> {
-    request.check_options()?;
-    let (sensors, pictures) = take_cameras(&mut request)?;
-    if request.wants_directions() {
-        (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
-    }
-    let mut warnings = Vec::new();
-    let mut evidence = Evidence::new(sensors);
-    progress("reading marks", 0.0);
-    let source = world::gather(&request, &pictures, &mut evidence, &mut warnings)?;
-    let lone = evidence.sensors.len() == 1;
-    if lone
-        && source.is_none()
+    let placement = place(&mut request, progress)?;
+    if let [lone] = &placement.evidence.sensors[..]
+        && placement.source.is_none()
         && !request.world.needs_a_plane()
-        && evidence.sensors[0].lens.is_none()
+        && lone.lens.is_none()
     {
         bail!(
             "there is nothing to calibrate in one camera; give an input for each camera, or \
              --points, --rectangle, --distance or --lens"
         );
     }
+    placement.finish(&request)
+}
 
+/// A rig whose cameras are placed, and which has no canvas yet.
+#[derive(Clone)]
+pub(crate) struct Placement {
+    choice: Choice,
+    evidence: Evidence,
+    /// What the world's plane came from, if it is known already.
+    source: Option<String>,
+    feature_counts: Vec<usize>,
+    warnings: Vec<String>,
+}
+
+/// The slow part, which takes the request's cameras. The origin, distances, rectangle and canvas
+/// play no part in it, so the page can try many of those on one placement.
+pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placement> {
+    request.check_options()?;
+    let (sensors, pictures) = take_cameras(request)?;
+    if request.wants_directions() {
+        (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
+    }
+    let mut warnings = Vec::new();
+    let mut evidence = Evidence::new(sensors);
+    progress("reading marks", 0.0);
+    let source = world::gather(request, &pictures, &mut evidence, &mut warnings)?;
+    let lone = evidence.sensors.len() == 1;
     let lenses: Vec<_> = evidence.sensors.iter().map(|sensor| sensor.lens).collect();
     let matcher = (!lone && !request.no_features)
         .then(|| Matcher::new(&pictures, &lenses, &|done| progress("finding features", done)));
@@ -57,12 +74,22 @@ pub(crate) fn calibrate(mut request: Request, progress: Progress) -> Result<(Cal
         choice.reason = "as asked".into();
     }
 
-    let frame = world::settle(&request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
-    let calibration = canvas::lay_out(&request, &choice.rig, &evidence, &frame, &mut warnings)?;
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
-    let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
-    report.warnings = warnings;
-    Ok((calibration, report))
+    let feature_counts = (0..evidence.sensors.len()).map(features).collect();
+    Ok(Placement { choice, evidence, source, feature_counts, warnings })
+}
+
+impl Placement {
+    /// Gives it the request's world and canvas.
+    pub fn finish(self, request: &Request) -> Result<(Calibration, Report)> {
+        let Self { mut choice, mut evidence, source, feature_counts, mut warnings } = self;
+        let frame = world::settle(request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
+        let calibration = canvas::lay_out(request, &choice.rig, &evidence, &frame, &mut warnings)?;
+        let features = |camera: usize| feature_counts[camera];
+        let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
+        report.warnings = warnings;
+        Ok((calibration, report))
+    }
 }
 
 fn take_cameras(request: &mut Request) -> Result<(Vec<Sensor>, Vec<CameraPictures>)> {

@@ -28,7 +28,7 @@ pub(crate) use listing::{CameraListing, Control, ControlKind};
 pub(crate) use modes::WireFormat;
 pub(crate) use pairing::{Pairer, Step, Unused};
 pub(crate) use recording::{Take, open_takes, recording_files};
-pub(crate) use request::{SourceRequest, check_size, open_source};
+pub(crate) use request::{SourceRequest, check_size, open_source, set_controls};
 pub(crate) use source::{Payload, Pixels, Reading, Source, SourceFrame};
 pub(crate) use span::{Span, WHOLE};
 #[cfg(target_os = "linux")]

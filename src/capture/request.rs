@@ -69,6 +69,15 @@ fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
     Ok(if span == WHOLE { whole } else { Box::new(SpanSource { whole, span, is_reached: false }) })
 }
 
+/// Changes the controls of a camera, even while it is open.
+pub(crate) fn set_controls(address: &SourceAddress, controls: &[(String, i64)]) -> Result<()> {
+    match address {
+        #[cfg(target_os = "linux")]
+        SourceAddress::Device(path) => super::v4l2::set_controls_at(path, controls),
+        _ => bail!("{address} has no controls that can be set while it runs, so not {controls:?}"),
+    }
+}
+
 pub(crate) fn check_size(found: Size, wanted: Option<Size>) -> Result<()> {
     match wanted {
         Some(wanted) if wanted != found => bail!(

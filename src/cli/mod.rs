@@ -16,6 +16,7 @@ mod record;
 mod replay;
 mod run;
 mod running;
+mod setup;
 mod signals;
 mod stitch;
 mod written;
@@ -48,6 +49,8 @@ struct Arguments {
 enum Command {
     /// Run a made-up rig; needs no camera and no file
     Demo(demo::Args),
+    /// Set a rig up in a browser: cameras, lenses, alignment and millimetres
+    Setup(setup::Args),
     /// Calibrate a rig from what its cameras see
     Calibrate(Box<calibrate::Args>),
     /// Stitch a rig's cameras until stopped
@@ -83,6 +86,7 @@ pub fn main() -> ExitCode {
     let json = arguments.json;
     let outcome: Result<(), Failure> = match arguments.command {
         Command::Demo(args) => demo::run(&args, json),
+        Command::Setup(args) => setup::run(&args, json),
         Command::Calibrate(args) => calibrate::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Check(args) => check::run(&args, json),

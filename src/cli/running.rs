@@ -1,12 +1,15 @@
 //! What the commands that run a pipeline share: signals, the frame limit and the summary.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use super::common::{Outcome, StitchArgs, print_result};
 use super::signals::{handle_signals, stop_on_signal};
 use crate::error::Result;
 use crate::formats::{DriftEntry, HttpEntry};
 use crate::output::OutputTarget;
-use crate::pipeline::{Pipeline, Reload, Setup, Snapshot, Stop};
-use crate::web::Server;
+use crate::pipeline::{Monitor, Pipeline, Reload, Setup, Snapshot, Stop, spawn};
+use crate::web::{Project, Server, Session};
 
 #[derive(Clone, clap::Args)]
 pub struct RunningArgs {
@@ -64,11 +67,28 @@ impl RunningArgs {
 fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> Outcome {
     let stdout_is_taken = setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
     let http = setup.http.clone();
+    let rig = setup.rig_file.as_ref().filter(|_| http.as_ref().is_some_and(|http| http.setup));
+    let project = rig.map(Project::of_rig).transpose()?.zip(reload.clone());
     let pipeline = Pipeline::new(setup).with_reload(reload);
-    let _server = http.map(|http| Server::start(&http, pipeline.monitor())).transpose()?;
+    let session = project.map(|(it, reload)| Session::in_daemon(it, pipeline.monitor(), reload));
+    let session = session.transpose()?;
+    let server = http.map(|http| Server::start(&http, pipeline.monitor(), session)).transpose()?;
+    if let Some(server) = &server {
+        invite(server.url(), pipeline.monitor())?;
+    }
     let summary = pipeline.run(stop)?;
     log_summary(&summary);
     if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
+}
+
+/// Logs the address once there is something to see, so that it is the last line of the start.
+fn invite(url: String, monitor: Arc<Monitor>) -> Result<()> {
+    let invite = move || {
+        if monitor.live_panorama(None, Duration::from_secs(60)).is_some() {
+            log::info!("watch the panorama at {url}");
+        }
+    };
+    spawn("invitation".into(), invite).map(drop)
 }
 
 fn log_summary(summary: &Snapshot) {

@@ -154,3 +154,33 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     file.write_all(bytes).map_err(|cause| write_error(path, &cause))?;
     file.commit()
 }
+
+/// Writes each text that differs from its file, and none unless all can be written. Gives where
+/// each file that was replaced has been kept: `NAME.1.bak`, or the first number that is free.
+pub(crate) fn replace_all_keeping_old(files: &[(PathBuf, String)]) -> Result<Vec<Option<PathBuf>>> {
+    let (mut finished, mut kept) = (Vec::new(), Vec::new());
+    for (path, text) in files {
+        let is_same = path.is_file() && fs::read(path).is_ok_and(|old| old == text.as_bytes());
+        let mut file = (!is_same).then(|| AtomicFile::create(path)).transpose()?;
+        if let Some(file) = &mut file {
+            file.write_all(text.as_bytes()).map_err(|cause| write_error(path, &cause))?;
+        }
+        finished.push(file);
+    }
+    for ((path, _), file) in files.iter().zip(&finished) {
+        let copy = (file.is_some() && path.is_file()).then(|| keep_copy(path)).transpose();
+        kept.push(copy.map_err(|cause| write_error(&path.with_added_extension("bak"), &cause))?);
+    }
+    finished.into_iter().flatten().try_for_each(AtomicFile::commit)?;
+    Ok(kept)
+}
+
+fn keep_copy(path: &Path) -> io::Result<PathBuf> {
+    let mut names = (1..).map(|number| path.with_added_extension(format!("{number}.bak")));
+    let name = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+    // It may hold a token, so it is as private as the file.
+    let old_permissions = Some(fs::metadata(path)?.permissions());
+    let mut copy = Replacement { path: path.to_owned(), old_permissions }.create_sibling(&name)?;
+    io::copy(&mut File::open(path)?, &mut copy)?;
+    copy.sync_all().map(|()| name)
+}

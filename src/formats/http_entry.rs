@@ -12,6 +12,8 @@ pub(crate) struct HttpEntry {
     pub listen: SocketAddr,
     pub token: Option<String>,
     pub allow_without_token: bool,
+    /// Whether the daemon also serves the set-up page, which writes the rig's files.
+    pub setup: bool,
     /// Further names by which the server may be asked for.
     pub hosts: Vec<String>,
     /// The most pictures a second.
@@ -26,6 +28,7 @@ impl Default for HttpEntry {
             listen: (Ipv4Addr::LOCALHOST, 8080).into(),
             token: None,
             allow_without_token: false,
+            setup: false,
             hosts: Vec::new(),
             fps: 15.0,
             quality: 80,
@@ -44,7 +47,8 @@ impl std::fmt::Debug for HttpEntry {
 impl HttpEntry {
     pub(super) fn read(value: Value) -> Result<Self> {
         let (table, usual) = (value.table()?, Self::default());
-        let keys = ["listen", "token", "allow_without_token", "hosts", "fps", "quality", "size"];
+        let keys =
+            ["listen", "token", "allow_without_token", "setup", "hosts", "fps", "quality", "size"];
         table.allow_only(&keys)?;
         let text = |value: Value| Ok(filled(value)?.text()?.to_owned());
         let listen = table.optional("listen", |value| {
@@ -61,6 +65,7 @@ impl HttpEntry {
             token: table.optional("token", text)?,
             allow_without_token: table.optional("allow_without_token", Value::boolean)?
                 == Some(true),
+            setup: table.optional("setup", Value::boolean)? == Some(true),
             hosts: hosts?.unwrap_or_default(),
             fps: fps.unwrap_or(usual.fps),
             quality: quality.unwrap_or(usual.quality),

@@ -11,6 +11,11 @@ use crate::size::Size;
 
 const FORMAT: i64 = 1;
 
+/// Only our own kind of lens file.
+pub(crate) fn load_lens(path: &Path) -> Result<(Size, Lens)> {
+    parse_lens(&super::text::read_text(path)?, path)
+}
+
 /// An error names the file and the line.
 pub(super) fn parse_lens(text: &str, path: &Path) -> Result<(Size, Lens)> {
     parse_toml(path, text, |file| {
@@ -28,8 +33,11 @@ pub(super) fn parse_lens(text: &str, path: &Path) -> Result<(Size, Lens)> {
 
 /// A failure leaves the old file as it was.
 pub(crate) fn save_lens(path: &Path, size: Size, lens: &Lens) -> Result<()> {
-    let text = format!("format = {FORMAT}\n{}{}", size_line(size), lens_lines(lens.intrinsics()));
-    write_atomically(path, text.as_bytes())
+    write_atomically(path, lens_text(size, lens).as_bytes())
+}
+
+pub(crate) fn lens_text(size: Size, lens: &Lens) -> String {
+    format!("format = {FORMAT}\n{}{}", size_line(size), lens_lines(lens.intrinsics()))
 }
 
 #[cfg(test)]

@@ -19,6 +19,7 @@ pub(crate) mod point_table;
 mod points_file;
 mod record_entry;
 pub(crate) mod recording;
+mod rig_editor;
 mod rig_file;
 pub(crate) mod text;
 mod toml_file;
@@ -30,8 +31,9 @@ pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{
     DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image_with_quality,
 };
-pub(crate) use lens_file::save_lens;
-pub(crate) use points_file::{load_points, save_shared_points};
+pub(crate) use lens_file::{lens_text, load_lens, save_lens};
+pub(crate) use points_file::{PointRow, load_points, save_shared_points, shared_points_text};
 pub(crate) use record_entry::RecordEntry;
+pub(crate) use rig_editor::{CameraKeys, rig_with_cameras};
 pub(crate) use rig_file::{CameraEntry, OutputEntry, RigFile};
 pub(crate) use toml_file::Located;

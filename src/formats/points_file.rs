@@ -75,8 +75,12 @@ pub(crate) fn load_points(path: &Path, decimal: Option<DecimalMark>) -> Result<V
     Ok(rows)
 }
 
-/// Writes `camera,x,y,id`.
 pub(crate) fn save_shared_points(path: &Path, points: &[PointRow]) -> Result<()> {
+    write_atomically(path, shared_points_text(points).as_bytes())
+}
+
+/// A table of `camera,x,y,id`.
+pub(crate) fn shared_points_text(points: &[PointRow]) -> String {
     let rows = points.iter().map(|PointRow { camera, pixel, id, .. }| {
         format!(
             "{},{:.6},{:.6},{}\n",
@@ -86,5 +90,5 @@ pub(crate) fn save_shared_points(path: &Path, points: &[PointRow]) -> Result<()>
             text_cell(id.as_deref().unwrap_or_default())
         )
     });
-    write_atomically(path, format!("camera,x,y,id\n{}", rows.collect::<String>()).as_bytes())
+    format!("camera,x,y,id\n{}", rows.collect::<String>())
 }

@@ -14,7 +14,7 @@ use crate::capture::{
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::jpeg::{self, JpegDecoder};
-use crate::frame::{FramePool, Timestamp};
+use crate::frame::{FramePool, FrameView, Timestamp};
 
 /// How often a waiting thread looks for a request to stop.
 pub(super) const POLL: Duration = Duration::from_millis(100);
@@ -36,6 +36,14 @@ pub(super) struct Shot {
     pub pixels: Option<Pixels>,
     pub jpeg: Option<Bytes>,
     pub is_recorded: AtomicBool,
+}
+
+impl Shot {
+    /// One camera's share of the pixels. The camera's thread has tried the crop.
+    pub fn view(&self, crop: Option<Crop>) -> Option<FrameView<'_>> {
+        let whole = self.pixels.as_ref()?.view();
+        crop.map_or(Ok(whole), |crop| crop.of(whole)).ok()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

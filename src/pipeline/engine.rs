@@ -65,8 +65,8 @@ pub(super) struct Prepared {
 impl Prepared {
     pub fn new(setup: &Setup, formats: Formats, name: Option<&SharedName>) -> Result<Self> {
         let engine = Engine::new(setup, formats)?;
-        // Each output, and the HTTP encoder, may hold one panorama that has left the ring.
-        let slots = setup.ring_slots + setup.outputs.len() + usize::from(setup.http.is_some());
+        // Each output, the HTTP stream and the page may hold one panorama that has left the ring.
+        let slots = setup.ring_slots + setup.outputs.len() + 2 * usize::from(setup.http.is_some());
         let segment = |name| Segment::new(name, engine.formats.panorama, &setup.calibration, slots);
         Ok(Self { segment: name.map(segment).transpose()?, engine })
     }

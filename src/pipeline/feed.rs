@@ -7,7 +7,7 @@ use super::camera::{Ending, POLL, Purpose, Shot};
 use super::recorder::Recorder;
 use super::sources::{Receipt, Sources};
 use super::status::Status;
-use super::{CameraSetup, Setup};
+use super::{CameraSetup, HeldFrame, Setup};
 use crate::capture::{Pairer, Step, Unused, monotonic_now};
 use crate::error::{Error, Result, bail};
 use crate::frame::{FrameView, Timestamp};
@@ -102,11 +102,14 @@ impl Feed {
     pub fn frames(&self) -> impl Iterator<Item = Option<(Timestamp, FrameView<'_>)>> + Clone {
         self.set.iter().zip(&self.takes[self.take]).map(|(shot, camera)| {
             let shot = shot.as_ref()?;
-            let whole = shot.pixels.as_ref()?.view();
-            // The camera's thread has tried the crop.
-            let view = camera.crop.map_or(Ok(whole), |crop| crop.of(whole)).ok()?;
-            Some((self.shifted(shot.time), view))
+            Some((self.shifted(shot.time), shot.view(camera.crop)?))
         })
+    }
+
+    /// The same frames, to be kept past the next set.
+    pub fn held_frames(&self) -> impl Iterator<Item = Option<HeldFrame>> {
+        let cameras = self.set.iter().zip(&self.takes[self.take]);
+        cameras.map(|(shot, camera)| Some(HeldFrame { shot: shot.clone()?, crop: camera.crop }))
     }
 
     /// The time from one set to the next.

@@ -3,6 +3,7 @@
 mod archive;
 mod camera;
 mod camera_setup;
+mod daemons;
 mod drift;
 mod engine;
 mod feed;
@@ -10,6 +11,7 @@ mod moments;
 mod monitor;
 mod output_thread;
 mod outputs;
+mod preview;
 mod probe;
 mod record;
 mod recorder;
@@ -24,18 +26,22 @@ mod soak_tests;
 mod sources;
 mod status;
 mod stop;
+mod viewfinder;
 
 pub(crate) use camera_setup::CameraSetup;
+pub(crate) use daemons::reload_daemons;
 pub(crate) use moments::collect_moments;
 pub(crate) use monitor::Monitor;
+pub(crate) use preview::Preview;
 pub(crate) use probe::probe_camera;
 pub(crate) use record::record;
 pub(crate) use reload::Reload;
 pub(crate) use replay::{replay_of_files, replay_of_recording};
 pub(crate) use run::Pipeline;
-pub(crate) use setup::{Pace, Setup, camera_requests, protect_source};
+pub(crate) use setup::{Pace, Setup, camera_requests, protect_source, stitch_options};
 pub(crate) use status::{CameraSnapshot, CameraState, OutputCounts, OutputState, Snapshot, Timing};
 pub(crate) use stop::Stop;
+pub(crate) use viewfinder::HeldFrame;
 
 use std::thread::JoinHandle;
 

@@ -59,7 +59,7 @@ fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |index| index * total / count)
 }
 
-fn start(cameras: &[CameraSetup]) -> Result<Feed> {
+pub(super) fn start(cameras: &[CameraSetup]) -> Result<Feed> {
     let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
     Feed::start(cameras, Arc::new(status))
 }

@@ -5,8 +5,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::HeldFrame;
 use super::status::{CameraState, OutputState, Snapshot, Status, stale_after};
+use super::viewfinder::Viewfinder;
 use crate::capture::monotonic_now;
+use crate::geometry::Calibration;
 use crate::ring::{Panorama, Ring};
 
 /// The stitch loop comes round many times a second, even with no camera.
@@ -17,6 +20,8 @@ pub(crate) struct Monitor {
     /// Replaced when a reload changes the cameras.
     status: Mutex<Arc<Status>>,
     pub(super) ring: Arc<Ring>,
+    pub(super) viewfinder: Viewfinder,
+    calibration: Mutex<Arc<Calibration>>,
     pulse: Mutex<Pulse>,
 }
 
@@ -27,10 +32,30 @@ struct Pulse {
 }
 
 impl Monitor {
-    pub(super) fn new(status: Status, ring: Arc<Ring>) -> Self {
+    pub(super) fn new(status: Status, ring: Arc<Ring>, calibration: &Calibration) -> Self {
         let now = Instant::now();
         let pulse = Mutex::new(Pulse { latest: now, window: (now, status.snapshot()) });
-        Self { status: Mutex::new(Arc::new(status)), ring, pulse }
+        Self {
+            status: Mutex::new(Arc::new(status)),
+            ring,
+            viewfinder: Viewfinder::default(),
+            calibration: Mutex::new(Arc::new(calibration.clone())),
+            pulse,
+        }
+    }
+
+    /// What the panoramas are stitched by. Each change makes a new `Arc`.
+    pub fn calibration(&self) -> Arc<Calibration> {
+        self.calibration.lock().clone()
+    }
+
+    pub(super) fn replace_calibration(&self, calibration: &Calibration) {
+        *self.calibration.lock() = Arc::new(calibration.clone());
+    }
+
+    /// A camera's frame in the latest set. There is none until a set has come after the first call.
+    pub fn camera_frame(&self, camera: usize) -> Option<HeldFrame> {
+        self.viewfinder.look(camera)
     }
 
     pub(super) fn status(&self) -> Arc<Status> {
@@ -43,6 +68,9 @@ impl Monitor {
 
     /// The stitch loop's sign of life, on which it also measures the rates.
     pub(super) fn beat(&self) {
+        if !self.viewfinder.is_wanted() {
+            self.viewfinder.clear();
+        }
         let Pulse { latest, window: (since, before) } = &mut *self.pulse.lock();
         *latest = Instant::now();
         if since.elapsed() < RATE_WINDOW {

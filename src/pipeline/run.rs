@@ -36,7 +36,8 @@ impl Pipeline {
     pub fn new(setup: Setup) -> Self {
         let outputs = setup.outputs.iter().map(|output| output.target.to_string());
         let status = Status::new(setup.camera_names(), outputs);
-        let monitor = Arc::new(Monitor::new(status, Ring::new(setup.ring_slots)));
+        let monitor =
+            Arc::new(Monitor::new(status, Ring::new(setup.ring_slots), &setup.calibration));
         Self { setup, monitor, reload: None }
     }
 
@@ -148,6 +149,7 @@ impl StitchLoop<'_> {
             }
         }
         self.service.stopping();
+        self.monitor.viewfinder.clear();
         self.drift.iter().for_each(Sampler::finish);
         Ok(self.status.snapshot())
     }
@@ -223,10 +225,12 @@ impl StitchLoop<'_> {
     fn stitch(&mut self, feed: &Feed) -> Result<()> {
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(feed.frames().map(|frame| frame.map(|(_, view)| view)));
-        if std::mem::replace(&mut self.take, feed.take()) != feed.take() {
-            self.engine = None;
-        }
+        let is_new_take = std::mem::replace(&mut self.take, feed.take()) != feed.take();
         let setup = self.take.checked_sub(1).map_or(&*self.setup, |at| &self.setup.later_takes[at]);
+        if is_new_take {
+            self.engine = None;
+            self.monitor.replace_calibration(&setup.calibration);
+        }
         if self.engine.is_none() {
             self.drift = Sampler::follow(self.drift.take(), setup, feed, &self.status)?;
         }
@@ -254,6 +258,9 @@ impl StitchLoop<'_> {
         self.spare_views = recycle_views(views);
         self.stitched += 1;
         feed.note_stitched();
+        if self.monitor.viewfinder.is_wanted() {
+            self.monitor.viewfinder.keep(feed);
+        }
 
         let earliest = times.clone().flatten().min().unwrap_or_else(monotonic_now);
         let skew = times.flatten().max().unwrap_or_default().since(earliest);
@@ -297,6 +304,7 @@ impl StitchLoop<'_> {
         feed.adopt(&setup)?;
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
+        self.monitor.replace_calibration(&setup.calibration);
         self.drift = Sampler::follow(self.drift.take(), &setup, feed, &self.status)?;
         self.setup = Arc::new(setup);
         log::info!("reloaded the rig and its calibration");
@@ -307,6 +315,7 @@ impl StitchLoop<'_> {
 
     /// A device opens only once, so the old cameras close before the new ones can be tried.
     fn change_cameras(&mut self, old: Feed, setup: Setup) -> Result<Feed> {
+        self.monitor.viewfinder.clear();
         drop(old);
         self.clock = None;
         let status = Arc::new(self.status.with_cameras(setup.camera_names()));

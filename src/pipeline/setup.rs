@@ -35,6 +35,8 @@ pub(crate) struct Setup {
     /// The ring's name for other processes.
     pub shared_ring: Option<String>,
     pub http: Option<HttpEntry>,
+    /// What it was read from, if that is a rig file.
+    pub rig_file: Option<RigFile>,
     pub outputs: Vec<OutputRequest>,
     /// How far apart in time the frames of a set may be.
     pub tolerance: Option<Duration>,
@@ -61,6 +63,7 @@ impl Setup {
             ring_slots: 4,
             shared_ring: None,
             http: None,
+            rig_file: None,
             outputs: Vec::new(),
             tolerance: None,
             record: None,
@@ -106,6 +109,7 @@ impl Setup {
             drift: rig.drift,
             ring_slots: rig.ring_slots,
             http: rig.http.clone(),
+            rig_file: Some(rig.clone()),
             outputs,
             ..Self::new(calibration, cameras)
         })
@@ -118,7 +122,7 @@ pub(crate) fn camera_requests(rig: &RigFile) -> Result<Vec<(String, SourceReques
     rig.cameras.iter().map(request).collect()
 }
 
-pub(super) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
+pub(crate) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
     Ok(StitchOptions::default()
         .exposure(parsed(rig.stitch.exposure.as_ref())?.unwrap_or_default())
         .blend(parsed(rig.stitch.blend.as_ref())?.unwrap_or_default())

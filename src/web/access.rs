@@ -2,12 +2,14 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use hyper::header::{AUTHORIZATION, HOST};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE;
+use hyper::header::{AUTHORIZATION, HOST, ORIGIN};
 use hyper::http::uri::Authority;
 use hyper::{Request, Version};
 use subtle::ConstantTimeEq;
 
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::formats::HttpEntry;
 
 const TOKEN_VARIABLE: &str = "RIGSTITCH_HTTP_TOKEN";
@@ -23,8 +25,10 @@ impl Access {
     /// Refuses to face a network with neither a token nor its waiver.
     pub fn new(entry: &HttpEntry) -> Result<Self> {
         let listen = entry.listen;
-        let from_environment = || std::env::var(TOKEN_VARIABLE).ok().filter(|t| !t.is_empty());
-        let token = entry.token.clone().or_else(from_environment);
+        let token = entry.token.clone().or_else(token_of_environment);
+        if entry.setup && token.is_none() {
+            bail!("`setup` under [http] lets a page write files; set `token` or {TOKEN_VARIABLE}");
+        }
         if token.as_ref().is_some_and(|token| !token.bytes().all(|b| b.is_ascii_graphic())) {
             bail!("the HTTP token may hold only ASCII letters, digits and punctuation");
         }
@@ -58,20 +62,44 @@ impl Access {
         host.is_some_and(|host| self.hosts.contains(&host) || host.parse().is_ok_and(is_ours))
     }
 
-    pub(super) fn has_token<B>(&self, request: &Request<B>) -> bool {
-        let Some(token) = &self.token else { return true };
-        let is_token = |given: &str| bool::from(given.as_bytes().ct_eq(token.as_bytes()));
+    fn is_token(&self, given: &str) -> bool {
+        self.token.as_ref().is_some_and(|token| given.as_bytes().ct_eq(token.as_bytes()).into())
+    }
+
+    pub(super) fn has_token_in_header<B>(&self, request: &Request<B>) -> bool {
         let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok());
-        let in_header =
-            header.and_then(|header| header.split_once(' ')).is_some_and(|(scheme, given)| {
-                scheme.eq_ignore_ascii_case("bearer") && is_token(given.trim())
-            });
+        header.and_then(|header| header.split_once(' ')).is_some_and(|(scheme, given)| {
+            scheme.eq_ignore_ascii_case("bearer") && self.is_token(given.trim())
+        })
+    }
+
+    pub(super) fn may_watch<B>(&self, request: &Request<B>) -> bool {
         // A token holds no space, so a plus sign is itself, as in one made with base64.
         let query = request.uri().query().unwrap_or_default();
-        in_header
+        self.token.is_none()
+            || self.has_token_in_header(request)
             || form_urlencoded::parse(query.as_bytes())
-                .any(|(key, given)| key == "token" && is_token(&given.replace(' ', "+")))
+                .any(|(key, given)| key == "token" && self.is_token(&given.replace(' ', "+")))
     }
+}
+
+/// Whether the page that sent a request came from the very host and port that it was sent to.
+pub(super) fn is_same_origin<B>(request: &Request<B>) -> bool {
+    let header = |name| request.headers().get(name)?.to_str().ok();
+    let origin = header(ORIGIN).and_then(|origin| origin.split_once("://"));
+    origin.zip(header(HOST)).is_some_and(|((_, page), host)| page.eq_ignore_ascii_case(host))
+}
+
+fn token_of_environment() -> Option<String> {
+    std::env::var(TOKEN_VARIABLE).ok().filter(|token| !token.is_empty())
+}
+
+/// The environment's, or else a new one of 120 random bits.
+pub(super) fn any_token() -> Result<String> {
+    let mut bytes = [0; 15];
+    getrandom::fill(&mut bytes)
+        .map_err(|cause| Error::io(format!("cannot make a token: {cause}")))?;
+    Ok(token_of_environment().unwrap_or_else(|| URL_SAFE.encode(bytes)))
 }
 
 /// The port says nothing, since tunnels and proxies change it.
@@ -80,7 +108,7 @@ fn bare_host(text: &str) -> Option<String> {
     Some(authority.host().trim_matches(['[', ']']).trim_end_matches('.').to_ascii_lowercase())
 }
 
-fn machine_name() -> Option<String> {
+pub(super) fn machine_name() -> Option<String> {
     #[cfg(unix)]
     return rustix::system::uname().nodename().to_str().ok().map(str::to_ascii_lowercase);
     #[cfg(not(unix))]

@@ -1,13 +1,21 @@
 //! HTTP: the stream, the status and the page.
 
 mod access;
+mod assets;
 mod body;
+mod layout;
 mod metrics;
 mod pictures;
+mod query;
+mod region;
+mod reply;
 mod routes;
 mod server;
+mod setup;
 mod socket;
 mod stretch;
+mod watch;
 
 pub(crate) use access::Access;
 pub(crate) use server::Server;
+pub(crate) use setup::{Project, Session};

@@ -1,33 +1,30 @@
-//! What each request is answered with.
+//! Who is answered, and by what.
 
+use std::future::poll_fn;
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use hyper::body::{Bytes, Incoming};
-use hyper::header::{self, HeaderName, HeaderValue};
-use hyper::{Method, Request, StatusCode};
-use tokio::sync::Semaphore;
+use hyper::body::{Body, Incoming};
+use hyper::{Method, Request, StatusCode, header};
 
-use super::body::Body;
-use super::pictures::{BOUNDARY, Pictures};
-use super::{Access, metrics};
-use crate::error::Result;
-use crate::formats::HttpEntry;
-use crate::pipeline::Monitor;
+use super::access::is_same_origin;
+use super::query::Query;
+use super::reply::{Response, text, with_header};
+use super::setup::SetupSite;
+use super::watch::Watch;
+use super::{Access, assets};
+use crate::error::{Error, Result, bail};
 
-pub(super) const MAX_STREAMS: usize = 32;
-const POLICY: &str = "default-src 'none'; img-src 'self' data:; script-src 'self'; \
-    style-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
-    frame-ancestors 'none'";
-
-type Response = hyper::Response<Body>;
+const MAX_BODY_BYTES: usize = 1 << 20;
+const BODY_PATIENCE: Duration = Duration::from_secs(10);
 
 /// What is known of one connection.
 pub(super) struct Client {
     /// Our own address, as it reached us.
     local: IpAddr,
-    streaming: AtomicBool,
+    pub streaming: AtomicBool,
 }
 
 impl Client {
@@ -40,94 +37,75 @@ impl Client {
     }
 }
 
+/// A daemon has the first, `setup` the second, and a daemon with `setup = true` both.
 pub(super) struct Site {
-    access: Access,
-    monitor: Arc<Monitor>,
-    pictures: Pictures,
-    streams: Arc<Semaphore>,
+    pub access: Access,
+    pub watch: Option<Watch>,
+    pub setup: Option<SetupSite>,
 }
 
 impl Site {
-    pub fn new(access: Access, monitor: Arc<Monitor>, entry: &HttpEntry) -> Result<Self> {
-        let pictures = Pictures::start(monitor.clone(), entry)?;
-        Ok(Self { access, monitor, pictures, streams: Arc::new(Semaphore::new(MAX_STREAMS)) })
-    }
-
-    pub async fn respond(&self, request: &Request<Incoming>, client: &Client) -> Response {
-        if !self.access.is_our_host(request, client.local) {
-            let advice = "unknown Host; add the name to `hosts` under [http] in the rig file";
+    pub async fn respond(&self, request: Request<Incoming>, client: &Client) -> Response {
+        if !self.access.is_our_host(&request, client.local) {
+            let advice = "unknown Host; add the name to `hosts` under [http] in the rig file, or \
+                          give it to `setup --host`";
             return text(StatusCode::FORBIDDEN, advice);
         }
-        if !matches!(*request.method(), Method::GET | Method::HEAD) {
-            let refusal = text(StatusCode::METHOD_NOT_ALLOWED, "this server only shows things");
-            return with_header(refusal, header::ALLOW, "GET, HEAD");
-        }
-        match request.uri().path() {
-            // The same for every rig, and fetched by the browser without the page's token.
-            "/page.js" => whole("text/javascript; charset=utf-8", include_str!("page/page.js")),
-            "/page.css" => whole("text/css; charset=utf-8", include_str!("page/page.css")),
-            _ if !self.access.has_token(request) => {
-                let advice = "add ?token=... to the address, or send it as a bearer token";
-                let refusal = text(StatusCode::UNAUTHORIZED, advice);
-                with_header(refusal, header::WWW_AUTHENTICATE, "Bearer")
+        let answer = match (request.method(), &self.setup) {
+            (&Method::GET | &Method::HEAD, _) => self.show(&request, client).await,
+            (&Method::POST, Some(setup)) if request.uri().path() == "/setup/act" => {
+                self.act(setup, request).await
             }
-            "/" => whole("text/html; charset=utf-8", include_str!("page/index.html")),
-            "/status" => {
-                whole("application/json", serde_json::json!(self.monitor.snapshot()).to_string())
+            _ => {
+                let refusal =
+                    text(StatusCode::METHOD_NOT_ALLOWED, "this address only shows things");
+                Ok(with_header(refusal, header::ALLOW, "GET, HEAD"))
             }
-            "/healthz" => match &self.monitor.troubles()[..] {
-                [] => text(StatusCode::OK, "ok"),
-                troubles => text(StatusCode::SERVICE_UNAVAILABLE, &troubles.join("\n")),
-            },
-            "/metrics" => {
-                whole(metrics::MEDIA_TYPE, metrics::render(&self.monitor, &self.pictures))
-            }
-            "/snapshot.jpg" => match self.pictures.viewer().snapshot().await {
-                Ok(jpeg) => whole("image/jpeg", jpeg),
-                Err(reason) => text(StatusCode::SERVICE_UNAVAILABLE, &reason.to_string()),
-            },
-            "/stream.mjpg" => self.stream(request, client),
-            _ => text(
-                StatusCode::NOT_FOUND,
-                "try /, /stream.mjpg, /snapshot.jpg, /status, /healthz or /metrics",
-            ),
-        }
-    }
-
-    fn stream(&self, request: &Request<Incoming>, client: &Client) -> Response {
-        let Ok(place) = self.streams.clone().try_acquire_owned() else {
-            let reason = format!("{MAX_STREAMS} streams are open already; close one");
-            return text(StatusCode::SERVICE_UNAVAILABLE, &reason);
         };
-        client.streaming.store(request.method() == Method::GET, Ordering::Relaxed);
-        let media_type = format!("multipart/x-mixed-replace; boundary={BOUNDARY}");
-        response(&media_type, Body::stream(self.pictures.viewer(), place))
+        answer.unwrap_or_else(|error| text(StatusCode::BAD_REQUEST, &error.to_string()))
+    }
+
+    async fn show(&self, request: &Request<Incoming>, client: &Client) -> Result<Response> {
+        let (path, query) = (request.uri().path(), Query::of(request.uri()));
+        // The same for every rig, and fetched by the browser without the page's token.
+        if let Some(asset) = assets::find(path) {
+            return Ok(asset);
+        }
+        if !self.access.may_watch(request) {
+            return Ok(unauthorized("add ?token=... to the address, or send it as a bearer token"));
+        }
+        match (&self.setup, &self.watch) {
+            (Some(setup), None) if path == "/" => setup.show("/setup", query).await,
+            (Some(setup), _) if path.starts_with("/setup") => setup.show(path, query).await,
+            (_, Some(watch)) => watch.respond(request.method(), path, &query, client).await,
+            _ => Ok(text(StatusCode::NOT_FOUND, "try /")),
+        }
+    }
+
+    /// The one way to change anything. No link and no form can set the header that it needs.
+    async fn act(&self, setup: &SetupSite, request: Request<Incoming>) -> Result<Response> {
+        if !self.access.has_token_in_header(&request) {
+            return Ok(unauthorized("send the token as a bearer token"));
+        }
+        if !is_same_origin(&request) {
+            return Ok(text(StatusCode::FORBIDDEN, "only rigstitch's own page may change things"));
+        }
+        let body = tokio::time::timeout(BODY_PATIENCE, read_body(request.into_body())).await;
+        setup.act(&body.map_err(|_| Error::io("the request did not arrive in time"))??).await
     }
 }
 
-fn response(media_type: &str, body: Body) -> Response {
-    let headers = [
-        (header::CONTENT_TYPE, media_type),
-        (header::CACHE_CONTROL, "no-store"),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::REFERRER_POLICY, "no-referrer"),
-    ];
-    let add = |response, (name, value)| with_header(response, name, value);
-    headers.into_iter().fold(Response::new(body), add)
+fn unauthorized(advice: &str) -> Response {
+    with_header(text(StatusCode::UNAUTHORIZED, advice), header::WWW_AUTHENTICATE, "Bearer")
 }
 
-fn with_header(mut response: Response, name: HeaderName, value: &str) -> Response {
-    response.headers_mut().insert(name, HeaderValue::from_str(value).expect("our own text"));
-    response
-}
-
-fn whole(media_type: &str, bytes: impl Into<Bytes>) -> Response {
-    response(media_type, Body::whole(bytes))
-}
-
-fn text(status: StatusCode, line: &str) -> Response {
-    let mut response = whole("text/plain; charset=utf-8", format!("{line}\n"));
-    *response.status_mut() = status;
-    response
+async fn read_body(mut body: Incoming) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while let Some(frame) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {
+        bytes.extend(frame.map_err(Error::io)?.into_data().unwrap_or_default());
+        if bytes.len() > MAX_BODY_BYTES {
+            bail!("the request is past the limit of {MAX_BODY_BYTES} bytes");
+        }
+    }
+    Ok(bytes)
 }

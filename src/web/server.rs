@@ -15,8 +15,11 @@ use tokio::runtime::Runtime;
 use tokio::sync::oneshot;
 
 use super::Access;
-use super::routes::{Client, MAX_STREAMS, Site};
+use super::access::{any_token, machine_name};
+use super::routes::{Client, Site};
+use super::setup::{Session, SetupSite};
 use super::socket::Socket;
+use super::watch::{MAX_STREAMS, Watch};
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::pipeline::{Monitor, spawn};
@@ -31,17 +34,49 @@ const SEND_BUFFER_BYTES: u32 = 200 << 10;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Serves until it is dropped.
-pub(crate) struct Server(Option<(oneshot::Sender<()>, JoinHandle<()>)>);
+pub(crate) struct Server {
+    running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+    address: SocketAddr,
+}
 
 impl Server {
-    pub fn start(entry: &HttpEntry, monitor: Arc<Monitor>) -> Result<Self> {
-        let access = Access::new(entry)?;
-        let (runtime, listener, address) = listen(access.listen)?;
-        runtime.spawn(accept(listener, Arc::new(Site::new(access, monitor, entry)?)));
+    /// Shows a running rig, and with a session also lets it be set up anew.
+    pub fn start(
+        entry: &HttpEntry,
+        monitor: Arc<Monitor>,
+        session: Option<Arc<Session>>,
+    ) -> Result<Self> {
+        let setup = session.map(|session| SetupSite::new(session, true));
+        let watch = Some(Watch::new(monitor, entry, setup.is_some())?);
+        Self::serve(Site { access: Access::new(entry)?, watch, setup })
+    }
+
+    /// Also gives the page's address with its token, which there always is.
+    pub fn for_setup(entry: HttpEntry, session: Arc<Session>) -> Result<(Self, String)> {
+        let token = any_token()?;
+        let query: String = form_urlencoded::byte_serialize(token.as_bytes()).collect();
+        let access = Access::new(&HttpEntry { token: Some(token), ..entry })?;
+        let setup = Some(SetupSite::new(session, false));
+        let server = Self::serve(Site { access, watch: None, setup })?;
+        let url = format!("{}?token={query}", server.url());
+        Ok((server, url))
+    }
+
+    fn serve(site: Site) -> Result<Self> {
+        let (runtime, listener, address) = listen(site.access.listen)?;
+        runtime.spawn(accept(listener, Arc::new(site)));
         let (stop, stopped) = oneshot::channel();
         let thread = spawn("http".into(), move || drop(runtime.block_on(stopped)))?;
         log::info!("listening on http://{address}/");
-        Ok(Self(Some((stop, thread))))
+        Ok(Self { running: Some((stop, thread)), address })
+    }
+
+    /// The start page, as a person would open it.
+    pub fn url(&self) -> String {
+        match machine_name().filter(|_| self.address.ip().is_unspecified()) {
+            Some(name) => format!("http://{name}:{}/", self.address.port()),
+            None => format!("http://{}/", self.address),
+        }
     }
 
     /// Fails if the address is taken or forbidden.
@@ -52,7 +87,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if let Some((stop, thread)) = self.0.take() {
+        if let Some((stop, thread)) = self.running.take() {
             drop(stop);
             let _ = thread.join();
         }
@@ -105,8 +140,7 @@ async fn accept(listener: TcpListener, site: Arc<Site>) {
 
 async fn serve(stream: TcpStream, site: Arc<Site>, client: Arc<Client>) {
     let (site, client) = (&site, &client);
-    let respond =
-        |request| async move { Ok::<_, Infallible>(site.respond(&request, client).await) };
+    let respond = |request| async move { Ok::<_, Infallible>(site.respond(request, client).await) };
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(REQUEST_PATIENCE);
     http.max_buf_size(MAX_HEADER_BYTES).max_header_size(MAX_HEADER_BYTES);

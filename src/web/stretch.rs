@@ -23,10 +23,19 @@ pub(super) struct Stretch {
 impl Stretch {
     /// Frames of 8 bits pass unchanged.
     pub fn apply<'a>(&'a mut self, frame: &FrameView<'a>) -> Result<FrameView<'a>> {
+        self.apply_to_part(frame, frame)
+    }
+
+    /// Stretches `frame` as the `whole` that it was cut from would be.
+    pub fn apply_to_part<'a>(
+        &'a mut self,
+        frame: &FrameView<'a>,
+        whole: &FrameView,
+    ) -> Result<FrameView<'a>> {
         if frame.spec().format().bits() == 8 {
             return Ok(*frame);
         }
-        let mut range = range_of(frame);
+        let mut range = range_of(whole);
         if let Some((before, then)) = self.range {
             let kept = (-then.elapsed().as_secs_f32() / SETTLE_SECONDS).exp();
             range = [0, 1].map(|end| range[end] + kept * (before[end] - range[end]));

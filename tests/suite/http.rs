@@ -43,8 +43,8 @@ fn ffmpeg_plays_the_stream_and_nothing_is_encoded_unwatched() {
     served.stitch(20);
     assert_eq!(served.metric(ENCODED), encoded);
     let page = served.get("/");
-    assert!(page.head.contains("default-src 'none'") && page.text().contains("page.js"));
-    assert_eq!([served.get("/page.js").code, served.get("/../rig.toml").code], [200, 404]);
+    assert!(page.head.contains("default-src 'none'") && page.text().contains("watch.js"));
+    assert_eq!([served.get("/page/watch.js").code, served.get("/../rig.toml").code], [200, 404]);
     served.stop();
 }
 

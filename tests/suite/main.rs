@@ -1,6 +1,7 @@
 //! Tests of the library and the command as their users meet them, in one binary to link once.
 
 mod board;
+mod browser;
 mod calibrate;
 mod calibrate_photos;
 mod calibrate_refusals;
@@ -25,6 +26,7 @@ mod report;
 mod rigs;
 mod run;
 mod served;
+mod setup;
 #[cfg(target_os = "linux")]
 mod shared_ring;
 mod stitch;

@@ -99,8 +99,12 @@ impl Served {
 
     /// `start` is a method and a path; each of `headers` ends its line.
     pub fn ask(&self, start: &str, headers: &str) -> Reply {
+        self.ask_with(start, headers, "")
+    }
+
+    pub fn ask_with(&self, start: &str, headers: &str, body: &str) -> Reply {
         let mut bytes = Vec::new();
-        let request = format!("{start} HTTP/1.1\r\nConnection: close\r\n{headers}\r\n");
+        let request = format!("{start} HTTP/1.1\r\nConnection: close\r\n{headers}\r\n{body}");
         // A refusal may be followed by a reset.
         let _ = self.send(&request).read_to_end(&mut bytes);
         let end = bytes.windows(4).position(|four| four == b"\r\n\r\n").expect("a reply");

@@ -47,6 +47,7 @@ pub(in crate::calibrate) struct Search<'a> {
     pub thorough: bool,
 }
 
+#[derive(Clone)]
 pub(in crate::calibrate) struct Choice {
     pub rig: Rig,
     pub reason: String,

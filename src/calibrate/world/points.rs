@@ -77,7 +77,9 @@ fn tie(place: &[(usize, &ControlPoint)], evidence: &mut Evidence) -> Result<()> 
         for (b, to) in &place[at + 1..] {
             let sigma_px = CLICK_SIGMA_PX * std::f64::consts::SQRT_2;
             let seen = Observation::new(from.spot.pixel, to.spot.pixel, sigma_px);
-            evidence.add_given([*a, *b], seen, format!("{} with {}", from.label, to.label));
+            let mut labels = vec![from.label.as_str(), to.label.as_str()];
+            labels.dedup();
+            evidence.add_given([*a, *b], seen, labels.join(" with "));
         }
     }
     Ok(())

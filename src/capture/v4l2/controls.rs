@@ -1,6 +1,7 @@
 //! A camera's controls, by the names that `v4l2-ctl` gives them.
 
 use std::io;
+use std::path::Path;
 
 use v4l::v4l_sys::*;
 
@@ -58,6 +59,10 @@ pub(super) fn list_controls(device: &Device) -> io::Result<Vec<Control>> {
         }
     });
     Ok(controls.collect())
+}
+
+pub(crate) fn set_controls_at(path: &Path, settings: &[(String, i64)]) -> Result<()> {
+    set_controls(&Device::open(path)?, settings)
 }
 
 /// Checks every name and range before it changes anything.

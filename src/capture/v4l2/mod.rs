@@ -14,5 +14,6 @@ mod queue;
 mod tests;
 
 pub(super) use camera::V4l2Source;
+pub(super) use controls::set_controls_at;
 pub(crate) use listing::list_cameras;
 pub(crate) use queue::Lease;

@@ -15,6 +15,13 @@ pub fn lenses_for(
     model: Option<LensModel>,
 ) -> Result<Vec<KnownLens>, Failure> {
     let Some(first) = files.first() else { return Ok(vec![None; cameras.len()]) };
+    if files.len() == cameras.len() && files.iter().any(|file| file == "none") {
+        let own = |(camera, file): (&&str, &PathBuf)| match file == "none" {
+            true => Ok(None),
+            false => Ok(lenses_for(&[camera], std::slice::from_ref(file), model)?.remove(0)),
+        };
+        return cameras.iter().zip(files).map(own).collect();
+    }
     let imported =
         Import { paths: files, hints: Hints { size: None, model }, cameras: &[] }.read_lenses()?;
     if let Some(calibration) = imported.calibration() {

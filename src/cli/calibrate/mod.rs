@@ -1,8 +1,8 @@
 //! `rigstitch calibrate`: a calibration from what the cameras see.
 
 mod flags;
-mod inputs;
-mod lenses;
+pub(super) mod inputs;
+pub(super) mod lenses;
 mod progress;
 mod refine;
 

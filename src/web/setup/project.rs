@@ -1,0 +1,206 @@
+//! The rig that is being set up: its cameras, and the only files that a session writes.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::draft::{CameraDraft, Draft, Mode, Picks};
+use crate::capture::{CameraListing, SourceAddress, SourceRequest, list_cameras};
+use crate::error::{Error, Result};
+use crate::formats::text::read_text;
+use crate::formats::{RigFile, load_lens};
+use crate::geometry::Lens;
+use crate::pipeline::{camera_requests, stitch_options};
+use crate::size::Size;
+use crate::stitch::StitchOptions;
+
+/// A rig of stills reads them again this often.
+const STILL_FPS: f64 = 2.0;
+pub(super) const CHOICES_FORMAT: u32 = 1;
+
+pub(crate) struct Project {
+    pub(super) rig: PathBuf,
+    pub(super) calibration: PathBuf,
+    pub(super) stitch: StitchOptions,
+    pub(super) cameras: Vec<ProjectCamera>,
+}
+
+pub(super) struct ProjectCamera {
+    pub name: String,
+    /// As the rig file has it, with any password.
+    pub source: String,
+    pub request: SourceRequest,
+    pub looping: bool,
+    pub used: bool,
+    pub lens: Option<(Size, Lens)>,
+}
+
+/// The file from which a later session goes on.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Choices {
+    pub format: u32,
+    /// The names of the cameras that the picks count.
+    pub cameras: Vec<String>,
+    /// Those of them that have a lens file.
+    pub lenses: Vec<usize>,
+    pub picks: Picks,
+}
+
+impl Project {
+    pub fn of_rig(rig: &RigFile) -> Result<Self> {
+        let cameras = camera_requests(rig)?.into_iter().zip(&rig.cameras);
+        let cameras = cameras.map(|((name, request), entry)| {
+            let (source, looping) = (entry.source.value.clone(), entry.looping);
+            ProjectCamera { name, source, request, looping, used: true, lens: None }
+        });
+        Ok(Self {
+            rig: rig.path.clone(),
+            calibration: rig.calibration.clone(),
+            stitch: stitch_options(rig)?,
+            cameras: cameras.collect(),
+        })
+    }
+
+    /// The rig file at `path`, or the one that is to be there.
+    pub fn at(path: &Path) -> Result<Self> {
+        if path.exists() {
+            return Self::of_rig(&RigFile::load(path)?);
+        }
+        Ok(Self {
+            rig: path.to_owned(),
+            calibration: path.with_file_name("calibration.toml"),
+            stitch: StitchOptions::default().threads(0),
+            cameras: Vec::new(),
+        })
+    }
+
+    /// Takes these named inputs of a command line in place of its cameras.
+    pub fn use_inputs(&mut self, inputs: &[(&str, &Path)]) -> Result<()> {
+        self.cameras.clear();
+        let folder = self.folder().to_owned();
+        for &(name, path) in inputs {
+            let address = SourceAddress::from_path(path)?;
+            // The rig file's paths start from its own folder.
+            let path = match address {
+                SourceAddress::Stream(_) | SourceAddress::Webcam(_) => path.to_owned(),
+                _ if folder.as_os_str().is_empty() => path.to_owned(),
+                _ => match path.strip_prefix(&folder) {
+                    Ok(inside) if !inside.as_os_str().is_empty() => inside.to_owned(),
+                    _ => std::path::absolute(path).map_err(Error::io)?,
+                },
+            };
+            let not_text = || Error::invalid("a rig file cannot hold this name; rename it");
+            let source = path.to_str().ok_or_else(|| not_text().at(path.display()))?;
+            let is_still = match &address {
+                SourceAddress::Images(set) => set.paths().map_err(|e| e.at(set))?.len() == 1,
+                SourceAddress::Video(file) | SourceAddress::Y4m(file) if !file.exists() => {
+                    return Err(Error::invalid("there is no such file").at(file.display()));
+                }
+                _ => false,
+            };
+            let fps = is_still.then_some(STILL_FPS);
+            self.add(
+                name.into(),
+                source,
+                SourceRequest { fps, ..SourceRequest::new(address) },
+                true,
+            );
+        }
+        Ok(())
+    }
+
+    /// Offers the machine's other cameras. A new rig starts with all of them.
+    pub fn add_found_cameras(&mut self) -> Result<()> {
+        let is_new = self.cameras.is_empty();
+        for listing in list_cameras() {
+            if self.cameras.iter().all(|camera| !is_listed(&camera.request.address, &listing)) {
+                let mut names = (self.cameras.len() + 1..).map(|number| format!("camera{number}"));
+                let name = names.find(|name| self.names().all(|taken| taken != name));
+                let request =
+                    SourceRequest::new(SourceAddress::from_path(listing.source().as_ref())?);
+                self.add(name.unwrap_or_default(), listing.source(), request, is_new);
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, name: String, source: &str, request: SourceRequest, used: bool) {
+        let (source, looping) = (source.to_owned(), !request.address.is_live());
+        self.cameras.push(ProjectCamera { name, source, request, looping, used, lens: None });
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.cameras.iter().map(|camera| camera.name.as_str())
+    }
+
+    /// In the cameras' order.
+    pub fn use_lenses(&mut self, lenses: Vec<Option<(Size, Lens)>>) {
+        self.cameras.iter_mut().zip(lenses).for_each(|(camera, lens)| camera.lens = lens);
+    }
+
+    fn folder(&self) -> &Path {
+        self.rig.parent().unwrap_or(Path::new(""))
+    }
+
+    /// `rig-points.csv`, for `rig.toml` and `points.csv`.
+    pub(super) fn own_file(&self, ending: &str) -> PathBuf {
+        let mut name = self.rig.file_stem().unwrap_or_default().to_owned();
+        name.push(format!("-{ending}"));
+        self.folder().join(name)
+    }
+
+    /// Named by number, as a camera's name is no safe name for a file.
+    pub(super) fn lens_file(&self, camera: usize) -> PathBuf {
+        self.own_file(&format!("lens-{}.toml", camera + 1))
+    }
+
+    /// The cameras as they are, with the picks and lenses that were last saved.
+    pub(super) fn resume(&mut self) -> Result<Draft> {
+        let camera = |ProjectCamera { name, request, used, .. }: &ProjectCamera| CameraDraft {
+            name: name.clone(),
+            used: *used,
+            mode: Mode {
+                format: request.format.map(|format| format.to_string()),
+                size: request.size.map(|size| [size.width as u32, size.height as u32]),
+                fps: request.fps,
+            },
+            controls: request.controls.clone(),
+        };
+        let cameras = self.cameras.iter().map(camera).collect();
+        let path = self.own_file("setup.json");
+        let picks = if path.exists() {
+            self.resume_picks(&read_text(&path)?)
+        } else {
+            Ok(Picks::default())
+        };
+        let advise = |error| Error::invalid(format!("{error}; mend this file, or remove it"));
+        Ok(Draft { cameras, picks: picks.map_err(|error| advise(error).at(path.display()))? })
+    }
+
+    fn resume_picks(&mut self, text: &str) -> Result<Picks> {
+        let Choices { format, cameras, lenses, mut picks } =
+            serde_json::from_str(text).map_err(Error::invalid)?;
+        if format != CHOICES_FORMAT {
+            return Err(Error::invalid(format!("this rigstitch does not read format {format}")));
+        }
+        let places: Vec<_> =
+            cameras.iter().map(|it| self.names().position(|name| name == it)).collect();
+        let place = |saved: usize| places.get(saved).copied().flatten();
+        for (saved, index) in lenses.into_iter().filter_map(|saved| Some((saved, place(saved)?))) {
+            if self.cameras[index].lens.is_none() {
+                self.cameras[index].lens = Some(load_lens(&self.lens_file(saved))?);
+            }
+        }
+        picks.renumber(place);
+        picks.check(self.cameras.len()).map(|()| picks)
+    }
+}
+
+pub(super) fn is_listed(address: &SourceAddress, listing: &CameraListing) -> bool {
+    match address {
+        SourceAddress::Device(path) => {
+            path.canonicalize().is_ok_and(|it| it == Path::new(&listing.device))
+        }
+        other => other.to_string() == listing.device,
+    }
+}

@@ -1,0 +1,128 @@
+//! A draft as a request to calibrate, with all that is half picked or switched off left out.
+
+use super::draft::{Draft, Measure, Method, Pick, PointPair};
+use super::stills::Stills;
+use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::{
+    BoardSearch, CameraInput, ControlPoint, Distance, Model, Rectangle, Request, Spot, WorldRequest,
+};
+use crate::error::Result;
+use crate::geometry::{Lens, RawPx};
+use crate::size::Size;
+
+/// All that the places of the cameras depend on.
+#[derive(Clone, PartialEq)]
+pub(super) struct Recipe {
+    pub take: u32,
+    pub cameras: Vec<RecipeCamera>,
+    pub points: Vec<ControlPoint>,
+    pub model: Option<Model>,
+    pub no_features: bool,
+    pub board: BoardSearch,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) struct RecipeCamera {
+    /// In the project.
+    pub index: usize,
+    pub name: String,
+    pub lens: Option<(Size, Lens)>,
+    pub masks: Vec<Vec<RawPx>>,
+}
+
+impl Recipe {
+    /// With no board.
+    pub fn new(draft: &Draft, lenses: &[Option<(Size, Lens)>], stills: &Stills) -> Result<Self> {
+        let cameras = draft.used().map(|(index, camera)| {
+            let masks =
+                draft.picks.masks.iter().filter(|it| it.camera == index && it.corners.len() > 2);
+            let masks = masks.map(|it| it.corners.iter().map(|&[x, y]| RawPx::new(x, y)).collect());
+            RecipeCamera {
+                index,
+                name: camera.name.clone(),
+                lens: lenses[index],
+                masks: masks.collect(),
+            }
+        });
+        let pairs = draft.picks.points.iter().filter(|pair| pair.on);
+        let points = pairs.filter_map(|pair| {
+            Some(whole_pair(draft, pair)?.map(|end| ControlPoint {
+                spot: spot(draft, end),
+                id: Some(pair.id.to_string()),
+                world: None,
+                label: format!("point {}", pair.id),
+            }))
+        });
+        Ok(Self {
+            take: stills.take,
+            cameras: cameras.collect(),
+            points: points.flatten().collect(),
+            model: draft.picks.model()?,
+            no_features: draft.picks.no_features,
+            board: BoardSearch::Off,
+        })
+    }
+
+    /// A request that has no cameras yet, and takes the origin and the scale of `marks`.
+    pub fn request(&self, marks: &WorldRequest) -> Request {
+        let (points, board) = (self.points.clone(), self.board.clone());
+        Request {
+            model: self.model,
+            no_features: self.no_features,
+            world: WorldRequest { points, board, ..marks.clone() },
+            ..Request::default()
+        }
+    }
+
+    pub fn inputs(&self, stills: &Stills) -> Vec<CameraInput> {
+        let input = |(camera, moments): (&RecipeCamera, &Vec<_>)| CameraInput {
+            name: camera.name.clone(),
+            pictures: CameraPictures { moments: moments.clone(), mask: None },
+            lens: camera.lens,
+        };
+        self.cameras.iter().zip(&stills.moments).map(input).collect()
+    }
+}
+
+/// Both ends, the earlier camera's first, if the pair has them in two cameras that are in use.
+pub(super) fn whole_pair(draft: &Draft, pair: &PointPair) -> Option<[Pick; 2]> {
+    let mut ends: [Pick; 2] = pair.ends[..].try_into().ok()?;
+    ends.sort_by_key(|end| end.camera);
+    let are_used = ends.iter().all(|end| draft.cameras[end.camera].used);
+    (are_used && ends[0].camera != ends[1].camera).then_some(ends)
+}
+
+fn spot(draft: &Draft, pick: Pick) -> Spot {
+    Spot { camera: draft.cameras[pick.camera].name.clone(), pixel: pick.pixel() }
+}
+
+/// Where the millimetres are to come from, once all that the method needs has been given.
+pub(super) fn marks(draft: &Draft) -> Result<Option<WorldRequest>> {
+    let Measure { method, distance, distance_mm, rectangle, rectangle_mm, board } =
+        &draft.picks.measure;
+    let placed = |mark: &Option<Pick>| {
+        mark.filter(|pick| draft.cameras[pick.camera].used).map(|pick| spot(draft, pick))
+    };
+    let none = WorldRequest { board: BoardSearch::Off, ..WorldRequest::default() };
+    Ok(match method {
+        Method::Board if board.trim().is_empty() => Some(WorldRequest::default()),
+        Method::Board => {
+            Some(WorldRequest { board: BoardSearch::This(Box::new(board.trim().parse()?)), ..none })
+        }
+        Method::Distance => match (distance.each_ref().map(placed), *distance_mm) {
+            ([origin, Some(from), Some(to)], Some(mm)) => Some(WorldRequest {
+                origin,
+                distances: vec![Distance { ends: [from, to], mm }],
+                ..none
+            }),
+            _ => None,
+        },
+        Method::Rectangle => match (rectangle.each_ref().map(placed), *rectangle_mm) {
+            ([Some(a), Some(b), Some(c), Some(d)], [Some(width), Some(height)]) => {
+                let rectangle = Rectangle { corners: [a, b, c, d], size_mm: Some([width, height]) };
+                Some(WorldRequest { rectangle: Some(rectangle), ..none })
+            }
+            _ => None,
+        },
+    })
+}

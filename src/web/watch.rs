@@ -1,0 +1,124 @@
+//! What a running rig shows: its page, pictures and figures. Nothing here changes anything.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use hyper::{Method, StatusCode};
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+
+use super::body::Body;
+use super::layout::Layout;
+use super::pictures::{BOUNDARY, Pictures};
+use super::query::Query;
+use super::region::{Region, Regions};
+use super::reply::{Response, json, response, text, whole};
+use super::routes::Client;
+use super::{assets, metrics};
+use crate::error::{Error, Result};
+use crate::formats::HttpEntry;
+use crate::geometry::Calibration;
+use crate::pipeline::Monitor;
+
+pub(super) const MAX_STREAMS: usize = 32;
+
+pub(super) struct Watch {
+    rig: Arc<Watched>,
+    pictures: Pictures,
+    streams: Arc<Semaphore>,
+    regions: Regions,
+    quality: u8,
+    has_setup: bool,
+}
+
+struct Watched {
+    monitor: Arc<Monitor>,
+    /// Made when it is first asked for, and kept with the calibration that it shows.
+    layout: Mutex<Option<(Arc<Calibration>, Arc<Layout>)>>,
+}
+
+impl Watched {
+    fn layout(&self) -> Arc<Layout> {
+        let (calibration, mut kept) = (self.monitor.calibration(), self.layout.lock());
+        kept.take_if(|(shown, _)| !Arc::ptr_eq(shown, &calibration));
+        let make = || (calibration.clone(), Arc::new(Layout::of(&calibration)));
+        kept.get_or_insert_with(make).1.clone()
+    }
+}
+
+impl Watch {
+    pub fn new(monitor: Arc<Monitor>, entry: &HttpEntry, has_setup: bool) -> Result<Self> {
+        Ok(Self {
+            pictures: Pictures::start(monitor.clone(), entry)?,
+            rig: Arc::new(Watched { monitor, layout: Mutex::default() }),
+            streams: Arc::new(Semaphore::new(MAX_STREAMS)),
+            regions: Regions::new(true),
+            quality: entry.quality,
+            has_setup,
+        })
+    }
+
+    /// An error is the request's fault.
+    pub async fn respond(
+        &self,
+        method: &Method,
+        path: &str,
+        query: &Query,
+        client: &Client,
+    ) -> Result<Response> {
+        let (rig, monitor, quality) = (self.rig.clone(), &self.rig.monitor, self.quality);
+        Ok(match path {
+            "/" => assets::page(include_str!("page/watch.html")),
+            "/status" => json(monitor.snapshot()),
+            "/healthz" => match &monitor.troubles()[..] {
+                [] => text(StatusCode::OK, "ok"),
+                troubles => text(StatusCode::SERVICE_UNAVAILABLE, &troubles.join("\n")),
+            },
+            "/metrics" => whole(metrics::MEDIA_TYPE, metrics::render(monitor, &self.pictures)),
+            "/snapshot.jpg" => match self.pictures.viewer().snapshot().await {
+                Ok(jpeg) => whole("image/jpeg", jpeg),
+                Err(reason) => text(StatusCode::SERVICE_UNAVAILABLE, &reason.to_string()),
+            },
+            "/stream.mjpg" => self.stream(method, client),
+            "/layout" => {
+                let layout = tokio::task::spawn_blocking(move || rig.layout()).await;
+                let mut layout = serde_json::json!(*layout.map_err(Error::io)?);
+                layout["has_setup"] = self.has_setup.into();
+                json(layout)
+            }
+            "/panorama.jpg" => {
+                let edition: u32 = query.get("edition")?;
+                let encode = move |region: Region| {
+                    let is_current = rig.layout().edition == edition;
+                    match rig.monitor.live_panorama(None, Duration::ZERO).filter(|_| is_current) {
+                        Some(panorama) => region.encode(&panorama.frame.view(), quality),
+                        None => Ok(None),
+                    }
+                };
+                self.regions.respond(query, encode).await?
+            }
+            "/camera.jpg" => {
+                let camera = query.get("camera")?;
+                let encode = move |region: Region| {
+                    region.encode_held(rig.monitor.camera_frame(camera), quality)
+                };
+                self.regions.respond(query, encode).await?
+            }
+            _ => text(
+                StatusCode::NOT_FOUND,
+                "try /, /stream.mjpg, /snapshot.jpg, /status, /healthz or /metrics",
+            ),
+        })
+    }
+
+    fn stream(&self, method: &Method, client: &Client) -> Response {
+        let Ok(place) = self.streams.clone().try_acquire_owned() else {
+            let reason = format!("{MAX_STREAMS} streams are open already; close one");
+            return text(StatusCode::SERVICE_UNAVAILABLE, &reason);
+        };
+        client.streaming.store(method == Method::GET, Ordering::Relaxed);
+        let media_type = format!("multipart/x-mixed-replace; boundary={BOUNDARY}");
+        response(&media_type, Body::stream(self.pictures.viewer(), place))
+    }
+}
