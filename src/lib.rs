@@ -30,4 +30,6 @@ pub use geometry::{Calibration, Camera, CanvasPx, RawPx, Space, Transfer, WorldM
 #[cfg(unix)]
 pub use ring::{RingReader, SharedPanorama};
 pub use size::Size;
-pub use stitch::{Blend, CameraFrame, Exposure, StitchOptions, Stitcher};
+pub use stitch::{
+    Blend, CameraExposure, CameraFrame, Exposure, Interpolation, StitchOptions, Stitcher,
+};

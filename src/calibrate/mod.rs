@@ -5,6 +5,7 @@ pub(crate) mod board;
 pub(crate) mod drift;
 mod features;
 pub(crate) mod lens;
+pub(crate) mod masters;
 pub(crate) mod matching;
 pub(crate) mod picture;
 
@@ -19,6 +20,7 @@ mod report;
 pub(crate) mod report_html;
 mod request;
 mod run;
+mod shading;
 mod world;
 
 pub(crate) use adjust::Model;

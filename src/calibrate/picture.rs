@@ -14,6 +14,8 @@ const NOISE_ROWS: usize = 32;
 pub(crate) struct Picture {
     size: Size,
     samples: Samples,
+    /// The values of no light, and of the most that the format holds.
+    limits: [f32; 2],
 }
 
 #[derive(Clone)]
@@ -29,7 +31,7 @@ enum Samples {
 
 impl Default for Picture {
     fn default() -> Self {
-        Self { size: Size::default(), samples: Samples::Shallow(Vec::new()) }
+        Self { size: Size::default(), samples: Samples::Shallow(Vec::new()), limits: [0.0, 255.0] }
     }
 }
 
@@ -54,6 +56,7 @@ impl Picture {
             _ => {}
         }
         self.size = size;
+        self.limits = [frame.spec().black()[0], frame.spec().white()].map(f32::from);
         match &mut self.samples {
             Samples::Deep { values, .. } => fill(values, frame, |&word| u16::from_le_bytes(word)),
             Samples::Shallow(values) => match (format.family(), first.step, first.offset) {
@@ -75,6 +78,24 @@ impl Picture {
 
     pub fn size(&self) -> Size {
         self.size
+    }
+
+    /// A pixel's share of the most that the format holds; unlike a level, it is never stretched.
+    pub fn exposure_at(&self, x: usize, y: usize) -> f32 {
+        let ([black, most], at) = (self.limits, y * self.size.width + x);
+        let value = match &self.samples {
+            Samples::Shallow(values) => f32::from(values[at]),
+            Samples::Deep { values, .. } => f32::from(values[at]),
+        };
+        (value - black) / (most - black)
+    }
+
+    /// The exposure that counts as white: a deep picture may use little of its format.
+    pub fn white(&self) -> f32 {
+        match self.samples {
+            Samples::Shallow(_) => 1.0,
+            Samples::Deep { black, range, .. } => (black + range) / self.limits[1],
+        }
     }
 
     /// The sigma of the noise in a level, judged by the finest detail; at least one 8-bit step.

@@ -3,7 +3,7 @@
 use super::adjust::Model;
 use super::board::Board;
 use super::matching::CameraPictures;
-use crate::geometry::{Lens, RawPx, WorldMm};
+use crate::geometry::{Lens, Mask, RawPx, WorldMm};
 use crate::size::Size;
 
 /// Is told the name of the work in hand, and the share of it that is done.
@@ -20,6 +20,8 @@ pub(crate) struct Request {
     pub no_distortion: bool,
     /// Places the cameras by the given points alone.
     pub no_features: bool,
+    /// By the camera's name. They hold for matching, and go into the calibration.
+    pub masks: Vec<(String, Mask)>,
     pub world: WorldRequest,
     pub canvas: CanvasRequest,
 }

@@ -3,7 +3,8 @@
 use super::adjust::{Choice, Evidence, Model, Rig, Search, Sensor, adjust};
 use super::matching::{CameraPictures, Matcher};
 use super::request::{BoardSearch, Progress, Request};
-use super::{Report, canvas, checks, describe, fit, overlaps, world};
+use super::shading::Shading;
+use super::{Report, canvas, checks, describe, fit, overlaps, shading, world};
 use crate::error::{Result, bail};
 use crate::geometry::{Calibration, MAX_CAMERAS};
 
@@ -30,6 +31,7 @@ pub(crate) struct Placement {
     evidence: Evidence,
     /// What the world's plane came from, if it is known already.
     source: Option<String>,
+    shading: Shading,
     feature_counts: Vec<usize>,
     warnings: Vec<String>,
 }
@@ -38,7 +40,8 @@ pub(crate) struct Placement {
 /// play no part in it, so the page can try many of those on one placement.
 pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placement> {
     request.check_options()?;
-    let (sensors, pictures) = take_cameras(request)?;
+    let (sensors, mut pictures) = take_cameras(request)?;
+    let masks = shading::settle_masks(&request.masks, &sensors, &mut pictures)?;
     if request.wants_directions() {
         (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
     }
@@ -76,15 +79,17 @@ pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placeme
 
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
-    Ok(Placement { choice, evidence, source, feature_counts, warnings })
+    let shading = Shading::new(masks, &choice.rig, &evidence, &pictures);
+    Ok(Placement { choice, evidence, source, shading, feature_counts, warnings })
 }
 
 impl Placement {
     /// Gives it the request's world and canvas.
     pub fn finish(self, request: &Request) -> Result<(Calibration, Report)> {
-        let Self { mut choice, mut evidence, source, feature_counts, mut warnings } = self;
+        let Self { mut choice, mut evidence, source, shading, feature_counts, mut warnings } = self;
         let frame = world::settle(request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
         let calibration = canvas::lay_out(request, &choice.rig, &evidence, &frame, &mut warnings)?;
+        let calibration = shading.put_into(&calibration)?;
         let features = |camera: usize| feature_counts[camera];
         let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
         report.warnings = warnings;

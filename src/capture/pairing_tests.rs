@@ -106,9 +106,9 @@ fn a_recording_goes_on_through_the_leaders_gap_and_past_its_loss() {
             _ => break,
         }
     }
-    // The frame just before its return is dropped, as in any hiccup.
-    let expected: Vec<_> = (0..50).filter(|&n| n != 29).map(Some).collect();
+    // One frame at its return is dropped, as in any hiccup.
+    let expected: Vec<_> = (0..50).filter(|&n| n != 30).map(Some).collect();
     assert_eq!(sets.iter().map(|set| set[1]).collect::<Vec<_>>(), expected);
     assert!(sets.iter().all(|set| set[0].is_none_or(|n| n.abs_diff(set[1].unwrap()) <= 2)));
-    assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 20);
+    assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 19);
 }

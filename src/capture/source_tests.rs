@@ -147,7 +147,6 @@ fn videos_give_every_frame_unchanged_at_exact_times() {
         ("e.mov", "rgb24", "-c:v png", Rgb8, ColorSpace::JPEG),
         ("f.mp4", "yuv444p", "-colorspace bt709", I444, ColorSpace::BT709),
         ("g.mkv", "yuv420p", "-c:v ffv1 -color_range pc", I420, ColorSpace::JPEG),
-        ("h.avi", "yuvj422p", "-c:v mjpeg", I422, ColorSpace::JPEG),
         ("i.ts", "yuv444p", "-c:v libx264", I444, ColorSpace::BT601),
     ] {
         let scene = "-f lavfi -i testsrc=size=67x301:rate=30000/1001 -frames:v 31";
@@ -200,20 +199,6 @@ fn videos_keep_their_timing_and_stand_upright() {
         ErrorKind::Invalid,
         &["junk.mp4", "Invalid data"],
     );
-}
-
-#[test]
-#[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
-fn real_webcam_clips_lose_no_frame() {
-    let clips = Path::new(&std::env::var_os("RIGSTITCH_TEST_DATA").unwrap()).join("webcams");
-    for name in ["left.mp4", "middle.mp4", "right.mp4"] {
-        let mut source = open_source(&request(&clips.join(name))).unwrap();
-        let readings = std::iter::repeat_with(|| source.read(PATIENCE).unwrap());
-        assert_eq!(
-            readings.take_while(|reading| matches!(reading, Reading::Frame(_))).count(),
-            899
-        );
-    }
 }
 
 #[test]

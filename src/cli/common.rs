@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::formats::csv::DecimalMark;
 use crate::geometry::LensModel;
 use crate::size::Size;
-use crate::stitch::{Blend, Exposure, StitchOptions};
+use crate::stitch::{Blend, Exposure, Interpolation, StitchOptions};
 
 pub type Outcome = Result<(), Failure>;
 
@@ -82,12 +82,25 @@ pub fn print_result(text: impl Display) -> Outcome {
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Stitching")]
 pub struct StitchArgs {
-    /// Exposure compensation: none, offset or gain [default: gain]
+    /// Exposure compensation: none, offset, gain, gain-offset or blocks [default: gain]
     #[arg(long, value_name = "MODE")]
     exposure: Option<Exposure>,
-    /// How overlaps are mixed: feather [default: feather]
+    /// The camera whose exposure the others take
+    #[arg(long, value_name = "CAM")]
+    reference: Option<String>,
+    /// Measure exposure on this many frame sets, and then hold it
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    freeze_after: Option<u64>,
+    /// How overlaps are mixed: feather, seam, multiband, nearest, mean, min, max or overlay
+    /// [default: feather]
     #[arg(long, value_name = "MODE")]
     blend: Option<Blend>,
+    /// The feather's width in canvas pixels [default: the whole overlap]
+    #[arg(long, value_name = "PX", value_parser = clap::value_parser!(u32).range(1..))]
+    feather_px: Option<u32>,
+    /// bilinear, or for stills the much slower bicubic [default: bilinear]
+    #[arg(long, value_name = "MODE")]
+    interpolation: Option<Interpolation>,
     /// Threads to stitch on; 0 is one for each core [default: 0]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u16).range(..=StitchOptions::MAX_THREADS as i64))]
@@ -97,10 +110,16 @@ pub struct StitchArgs {
 impl StitchArgs {
     /// `base` with the flags that were given.
     pub fn over(&self, base: StitchOptions) -> StitchOptions {
-        StitchOptions::default()
-            .exposure(self.exposure.unwrap_or(base.exposure))
-            .blend(self.blend.unwrap_or(base.blend))
-            .threads(self.threads.map_or(base.threads, usize::from))
+        let options = StitchOptions {
+            exposure: self.exposure.unwrap_or(base.exposure),
+            blend: self.blend.unwrap_or(base.blend),
+            interpolation: self.interpolation.unwrap_or(base.interpolation),
+            feather_px: self.feather_px.or(base.feather_px),
+            reference: self.reference.clone().or(base.reference),
+            freeze_after: self.freeze_after.or(base.freeze_after),
+            threads: base.threads,
+        };
+        options.threads(self.threads.map_or(base.threads, usize::from))
     }
 
     pub fn options(&self) -> StitchOptions {

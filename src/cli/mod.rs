@@ -16,6 +16,7 @@ mod record;
 mod replay;
 mod run;
 mod running;
+mod sensor;
 mod setup;
 mod signals;
 mod stitch;
@@ -77,6 +78,8 @@ enum Command {
     Board(board::Args),
     /// Measure a lens from photos or a video of a board, or from a camera
     Lens(lens::Args),
+    /// Measure a camera's dark, flat and bad pixels
+    Sensor(sensor::Args),
 }
 
 /// Runs the command line.
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
         Command::Devices => devices::run(json),
         Command::Board(args) => board::run(&args, json),
         Command::Lens(args) => lens::run(&args, json),
+        Command::Sensor(args) => sensor::run(&args, json),
     };
     let (code, error) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

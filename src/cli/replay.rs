@@ -10,7 +10,7 @@ use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files}
 use crate::error::Result;
 use crate::frame::Timestamp;
 use crate::geometry::Calibration;
-use crate::output::{OutputRequest, OutputTarget, check_output};
+use crate::output::{OutputRequest, OutputTarget, Palette, check_output};
 use crate::pipeline::{Pace, Setup, protect_source, replay_of_files, replay_of_recording};
 
 const DEFAULT_CALIBRATION: &str = "calibration.toml";
@@ -44,6 +44,9 @@ pub struct Args {
     /// The rate of videos and folders [default: a video's own, or 30]
     #[arg(long, value_parser = rate)]
     fps: Option<f64>,
+    /// Show gray in a steady automatic range: gray, inferno, viridis or turbo
+    #[arg(long, value_name = "NAME")]
+    palette: Option<Palette>,
     #[command(flatten)]
     running: RunningArgs,
 }
@@ -66,7 +69,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     if written.is_some() && args.inputs.iter().any(|input| input.canonicalize().ok() == written) {
         return Err(Failure::usage("the output is one of the inputs; choose another name"));
     }
-    let output = OutputRequest::new(OutputTarget::parse(&args.output, Path::new(""))?);
+    let target = OutputTarget::parse(&args.output, Path::new(""))?;
+    let output = OutputRequest { palette: args.palette, ..OutputRequest::new(target) };
     for source in args.inputs.iter().flat_map(|input| SourceAddress::from_path(input)) {
         protect_source(&source, &output.target).map_err(Failure::Usage)?;
     }

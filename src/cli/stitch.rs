@@ -1,6 +1,7 @@
 //! `rigstitch stitch`: one frame set from image files.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use rayon::prelude::*;
 
@@ -9,10 +10,11 @@ use super::common::{
 };
 use super::map::{Numbers, points_on_canvas};
 use crate::error::{Error, Result};
-use crate::formats::check_image_target;
+use crate::formats::{check_alpha_target, check_image_target, save_image_with_alpha};
 use crate::frame::Frame;
 use crate::geometry::{Calibration, Camera, CanvasPx};
 use crate::output::overlay::{Grid, Mark, overlay};
+use crate::output::{Palette, Viewer};
 use crate::stitch::Stitcher;
 
 #[derive(clap::Args)]
@@ -23,6 +25,12 @@ pub struct Args {
     /// The panorama: PNG, JPEG, TIFF or PNM
     #[arg(short, long, value_name = "IMAGE")]
     output: PathBuf,
+    /// Make transparent what no camera sees; for PNG and TIFF
+    #[arg(long)]
+    alpha: bool,
+    /// Show gray in an automatic range: gray, inferno, viridis or turbo
+    #[arg(long, value_name = "NAME")]
+    palette: Option<Palette>,
     #[command(flatten)]
     calibration: CalibrationArg,
     #[command(flatten)]
@@ -99,6 +107,9 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         )));
     }
     check_image_target(&args.output)?;
+    if args.alpha {
+        check_alpha_target(&args.output).map_err(Failure::Usage)?;
+    }
     refuse_to_overwrite(&args.output, args.images.iter())?;
     let stems: Vec<_> =
         args.images.iter().map(|path| path.file_stem().unwrap_or_default()).collect();
@@ -121,12 +132,18 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let frames: Vec<_> = cameras.par_iter().zip(&args.images).map(load).collect();
     let frames = frames.into_iter().collect::<Result<Vec<_>>>()?;
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
-    let mut panorama =
-        Stitcher::new(&calibration, &specs, &args.stitch.options())?.stitch(&frames)?;
+    let mut stitcher = Stitcher::new(&calibration, &specs, &args.stitch.options())?;
+    let mut panorama = stitcher.stitch(&frames)?;
+    if let Some(palette) = args.palette {
+        panorama = Frame::copy_of(&Viewer::new(palette).show(&panorama.view(), Duration::ZERO)?)?;
+    }
     if grid.is_some() || marks.is_some() {
         panorama = overlay(&panorama.view(), grid.as_ref(), marks.as_deref().unwrap_or_default())?;
     }
-    panorama.save(&args.output)?;
+    match args.alpha {
+        true => save_image_with_alpha(&panorama.view(), &stitcher.seen(), &args.output)?,
+        false => panorama.save(&args.output)?,
+    }
 
     let spec = panorama.spec();
     if json {
@@ -134,6 +151,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             "output": args.output.to_string_lossy(),
             "size": [spec.size().width, spec.size().height],
             "format": spec.format().name(),
+            "exposure": Vec::from_iter(stitcher.exposures()),
         }));
     }
     log::info!("wrote {} ({spec})", args.output.display());

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use nalgebra::Matrix3;
 
-use super::atomic::write_atomically;
+use super::atomic::{folder_of, write_atomically};
+use super::camera_tables::{camera_tables_text, read_camera_tables};
 use super::toml_file::{Table, Value, parse_toml, read_toml};
 use crate::error::{Error, Result};
 use crate::geometry::{
@@ -18,25 +19,31 @@ const FORMAT: i64 = 1;
 impl Calibration {
     /// Reads a calibration file. An error names the file, the line and the camera.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        read_toml(path.as_ref(), read_calibration)
+        read_toml(path.as_ref(), |file| read_calibration(file, folder_of(path.as_ref())))
     }
 
     /// Writes a calibration file that loads as exactly this. A failure leaves the old file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), calibration_text(self).as_bytes())
+        write_atomically(path.as_ref(), self.text_for(path.as_ref()).as_bytes())
     }
 
     /// Reads what [`Self::to_text`] gives. Errors name `place` as the file.
     pub(crate) fn from_text(text: &str, place: &Path) -> Result<Self> {
-        parse_toml(place, text, read_calibration)
+        parse_toml(place, text, |file| read_calibration(file, folder_of(place)))
     }
 
+    /// A text that stands alone: it holds its masks' and sensors' pictures.
     pub(crate) fn to_text(&self) -> String {
-        calibration_text(self)
+        calibration_text(self, None)
+    }
+
+    /// The text of a file at `path`, which names those pictures.
+    pub(crate) fn text_for(&self, path: &Path) -> String {
+        calibration_text(self, std::path::absolute(folder_of(path)).ok().as_deref())
     }
 }
 
-fn read_calibration(file: Table) -> Result<Calibration> {
+fn read_calibration(file: Table, folder: &Path) -> Result<Calibration> {
     file.check_format(FORMAT)?;
     if file.get("canvas").is_none() && file.get("format").is_none() {
         return Err(file.locate(Error::invalid(
@@ -49,7 +56,7 @@ fn read_calibration(file: Table) -> Result<Calibration> {
     let world = file.optional("world", |value| read_world(value.table()?, &canvas))?;
     let mut cameras = Vec::new();
     for (table, name) in named_cameras(&file)? {
-        cameras.push(read_camera(table, name, &canvas)?);
+        cameras.push(read_camera_tables(table, read_camera(table, name, &canvas)?, folder)?);
     }
     let skew = file.optional("bb_stitcher_skew", Value::number)?.unwrap_or(0.0);
     let calibration = Calibration::new(canvas, world, cameras).map_err(|error| file.locate(error));
@@ -115,7 +122,7 @@ fn read_world(table: Table, canvas: &Canvas) -> Result<World> {
 }
 
 fn read_camera(table: Table, name: &str, canvas: &Canvas) -> Result<Camera> {
-    table.allow_only(&["name", "size", "homography", "rotation", "lens"])?;
+    table.allow_only(&["name", "size", "homography", "rotation", "lens", "mask", "sensor"])?;
     let (key, other_key, pose): (_, _, fn(Matrix3<f64>) -> Pose) = match canvas.projection {
         Projection::Plane => ("homography", "rotation", Pose::Homography),
         _ => ("rotation", "homography", Pose::Rotation),
@@ -177,7 +184,7 @@ fn read_distortion(value: Value, model: LensModel) -> Result<[f64; 8]> {
 }
 
 // Numbers are written with `{:?}`: the shortest text that reads back exactly, and valid TOML.
-fn calibration_text(calibration: &Calibration) -> String {
+fn calibration_text(calibration: &Calibration, folder: Option<&Path>) -> String {
     let Canvas { size, projection } = calibration.canvas();
     let mut text = format!("format = {FORMAT}\n");
     if calibration.bb_stitcher_skew() != 0.0 {
@@ -203,6 +210,7 @@ fn calibration_text(calibration: &Calibration) -> String {
             text += "\n[camera.lens]\n";
             text += &lens_lines(lens.intrinsics());
         }
+        text += &camera_tables_text(camera, folder);
     }
     text
 }

@@ -85,12 +85,51 @@ pub(crate) fn save_image(frame: &FrameView, path: &Path) -> Result<()> {
 pub(crate) fn save_image_with_quality(frame: &FrameView, path: &Path, quality: u8) -> Result<()> {
     let bytes = match ImageKind::of(path)? {
         ImageKind::Jpeg => encode_jpeg(frame, quality),
-        kind => encode_lossless(frame, kind),
+        kind => encode_lossless(frame, kind, None),
     };
     write_atomically(path, &bytes.map_err(|error| error.at(path.display()))?)
 }
 
-fn encode_lossless(frame: &FrameView, kind: ImageKind) -> Result<Vec<u8>> {
+pub(crate) fn check_alpha_target(path: &Path) -> Result<()> {
+    match ImageKind::of(path)? {
+        ImageKind::Png | ImageKind::Tiff => Ok(()),
+        _ => bail!("{}: only PNG and TIFF hold alpha; name one of those", path.display()),
+    }
+}
+
+/// Writes a PNG or a TIFF in which only the `opaque` pixels show.
+pub(crate) fn save_image_with_alpha(frame: &FrameView, opaque: &[bool], path: &Path) -> Result<()> {
+    check_alpha_target(path)?;
+    let bytes = encode_lossless(frame, ImageKind::of(path)?, Some(opaque));
+    write_atomically(path, &bytes.map_err(|error| error.at(path.display()))?)
+}
+
+/// Gray becomes RGB for TIFF, whose encoder has no gray with alpha.
+fn with_alpha(
+    samples: &[u8],
+    format: PixelFormat,
+    kind: ImageKind,
+    opaque: &[bool],
+) -> (Vec<u8>, ExtendedColorType) {
+    let (copies, color) = match (format, kind) {
+        (PixelFormat::Gray8, ImageKind::Png) => (1, ExtendedColorType::La8),
+        (PixelFormat::Gray16, ImageKind::Png) => (1, ExtendedColorType::La16),
+        (PixelFormat::Gray8, _) => (3, ExtendedColorType::Rgba8),
+        (PixelFormat::Gray16, _) => (3, ExtendedColorType::Rgba16),
+        _ => (1, ExtendedColorType::Rgba8),
+    };
+    let mut pixels = Vec::new();
+    for (pixel, &opaque) in samples.chunks(format.components()[0].step).zip(opaque) {
+        (0..copies).for_each(|_| pixels.extend(pixel));
+        pixels.extend(std::iter::repeat_n(
+            if opaque { u8::MAX } else { 0 },
+            format.bytes_per_sample(),
+        ));
+    }
+    (pixels, color)
+}
+
+fn encode_lossless(frame: &FrameView, kind: ImageKind, opaque: Option<&[bool]>) -> Result<Vec<u8>> {
     let size @ Size { width, height } = frame.spec().size();
     let format = kind.stored_format(frame.spec().format());
     let spec = FrameSpec::new(format, size);
@@ -101,11 +140,14 @@ fn encode_lossless(frame: &FrameView, kind: ImageKind) -> Result<Vec<u8>> {
     if format == PixelFormat::Gray16 && (is_pnm || cfg!(target_endian = "big")) {
         samples.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.reverse());
     }
-    let (color, pnm_magic) = match format {
+    let (mut color, pnm_magic) = match format {
         PixelFormat::Gray8 => (ExtendedColorType::L8, "P5"),
         PixelFormat::Gray16 => (ExtendedColorType::L16, "P5"),
         _ => (ExtendedColorType::Rgb8, "P6"),
     };
+    if let Some(opaque) = opaque {
+        (samples, color) = with_alpha(&samples, format, kind, opaque);
+    }
     let (mut file, w, h) = (Cursor::new(Vec::new()), width as u32, height as u32);
     let written = match kind {
         ImageKind::Png => {

@@ -2,6 +2,7 @@
 
 pub(crate) mod atomic;
 mod calibration_file;
+mod camera_tables;
 pub(crate) mod csv;
 mod document;
 mod drift_entry;
@@ -15,6 +16,7 @@ mod lens_file;
 #[cfg(test)]
 mod mutation_tests;
 pub(crate) mod numpy;
+mod pixel_map_file;
 pub(crate) mod point_table;
 mod points_file;
 mod record_entry;
@@ -29,7 +31,8 @@ pub(crate) use drift_entry::DriftEntry;
 pub(crate) use http_entry::HttpEntry;
 pub(crate) use image_reader::load_image;
 pub(crate) use image_writer::{
-    DEFAULT_JPEG_QUALITY, check_image_target, encode_jpeg, is_image_path, save_image_with_quality,
+    DEFAULT_JPEG_QUALITY, check_alpha_target, check_image_target, encode_jpeg, is_image_path,
+    save_image_with_alpha, save_image_with_quality,
 };
 pub(crate) use lens_file::{lens_text, load_lens, save_lens};
 pub(crate) use points_file::{PointRow, load_points, save_shared_points, shared_points_text};

@@ -59,6 +59,10 @@ pub(crate) struct CameraEntry {
 pub(crate) struct StitchEntry {
     pub exposure: Option<Located<String>>,
     pub blend: Option<Located<String>>,
+    pub interpolation: Option<Located<String>>,
+    pub feather_px: Option<u32>,
+    pub reference: Option<Located<String>>,
+    pub freeze_after: Option<u64>,
     pub threads: Option<usize>,
 }
 
@@ -68,6 +72,7 @@ pub(crate) struct OutputEntry {
     pub to: Located<String>,
     pub size: Option<Size>,
     pub quality: Option<u8>,
+    pub palette: Option<Located<String>>,
     pub ffmpeg_args: Vec<String>,
 }
 
@@ -188,10 +193,24 @@ fn read_control(value: Value) -> Result<(String, i64)> {
 
 fn read_stitch(value: Value) -> Result<StitchEntry> {
     let table = value.table()?;
-    table.allow_only(&["exposure", "blend", "threads"])?;
+    let keys = [
+        "exposure",
+        "reference",
+        "freeze_after",
+        "blend",
+        "feather_px",
+        "interpolation",
+        "threads",
+    ];
+    table.allow_only(&keys)?;
     Ok(StitchEntry {
         exposure: table.optional("exposure", Value::located_text)?,
         blend: table.optional("blend", Value::located_text)?,
+        interpolation: table.optional("interpolation", Value::located_text)?,
+        feather_px: table
+            .optional("feather_px", |it| Ok(it.integer(1..=Size::MAX_SIDE as i64)? as u32))?,
+        reference: table.optional("reference", Value::located_text)?,
+        freeze_after: table.optional("freeze_after", |it| Ok(it.integer(1..=i64::MAX)? as u64))?,
         threads: table.optional("threads", |value| Ok(value.integer(1..=MAX_THREADS)? as usize))?,
     })
 }
@@ -207,7 +226,7 @@ fn read_ring(value: Value) -> Result<(Option<usize>, Option<Located<String>>)> {
 fn read_outputs(file: &Table) -> Result<Vec<OutputEntry>> {
     let mut outputs: Vec<OutputEntry> = Vec::new();
     for table in file.tables("output")? {
-        table.allow_only(&["to", "size", "quality", "ffmpeg"])?;
+        table.allow_only(&["to", "size", "quality", "palette", "ffmpeg"])?;
         let to = filled(table.require("to")?)?.located_text()?;
         if to.value != "null" && outputs.iter().any(|other| other.to.value == to.value) {
             return Err(to.locate(Error::invalid("two outputs go to the same place; change one")));
@@ -219,6 +238,7 @@ fn read_outputs(file: &Table) -> Result<Vec<OutputEntry>> {
             to,
             size: table.optional("size", Value::size)?,
             quality: table.optional("quality", |value| Ok(value.integer(1..=100)? as u8))?,
+            palette: table.optional("palette", Value::located_text)?,
             ffmpeg_args: ffmpeg_args.unwrap_or_default(),
         });
     }

@@ -239,6 +239,14 @@ impl FrameSpec {
         (0..MAX_PLANES).map(|plane| self.plane_size(plane).area()).sum()
     }
 
+    /// The value of the first channel in a white pixel.
+    pub(crate) fn white(&self) -> u16 {
+        match self.color.range {
+            ColorRange::Limited => 235,
+            ColorRange::Full => self.format.max_value(),
+        }
+    }
+
     /// The value of each channel in a black pixel.
     pub(crate) fn black(&self) -> [u16; 3] {
         match (self.format.family(), self.color.range) {

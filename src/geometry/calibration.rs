@@ -1,6 +1,6 @@
 //! The calibration as a value.
 
-use super::{Camera, Canvas, CanvasPx, Pose, Projection, RawPx, WorldMm};
+use super::{Camera, Canvas, CanvasPx, Pose, Projection, RawPx, SensorModel, WorldMm};
 use crate::error::{Error, Result, bail};
 use crate::size::Size;
 
@@ -74,6 +74,31 @@ impl Calibration {
     /// that are exported must allow for it again to suit the same INI file.
     pub(crate) fn bb_stitcher_skew(&self) -> f64 {
         self.bb_stitcher_skew
+    }
+
+    /// The same canvas and world with other cameras.
+    pub(crate) fn with_cameras(&self, cameras: Vec<Camera>) -> Result<Self> {
+        Self::new(self.canvas, self.world, cameras)
+    }
+
+    /// Changes what is known of one camera's sensor.
+    pub(crate) fn set_sensor(&mut self, camera: usize, sensor: SensorModel) {
+        self.cameras[camera] = self.cameras[camera].clone().with_sensor(sensor);
+    }
+
+    /// The camera that has this name and size.
+    pub(crate) fn namesake(&self, name: &str, size: Size) -> Option<&Camera> {
+        self.cameras.iter().find(|camera| (camera.name(), camera.size()) == (name, size))
+    }
+
+    /// Takes over what the calibration that this replaces knew of the same cameras' sensors.
+    pub(crate) fn inherit_sensors(&mut self, old: &Self) {
+        for index in 0..self.cameras.len() {
+            let camera = &self.cameras[index];
+            let Some(before) = old.namesake(camera.name(), camera.size()) else { continue };
+            let vignetting = camera.sensor().vignetting;
+            self.set_sensor(index, SensorModel { vignetting, ..before.sensor().clone() });
+        }
     }
 
     pub(crate) fn canvas(&self) -> &Canvas {

@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::{Lens, RawPx};
+use super::{Lens, Mask, RawPx, SensorModel};
 use crate::error::{Result, bail};
 use crate::size::Size;
 
@@ -26,6 +26,8 @@ pub struct Camera {
     pose: Pose,
     to_rig: Matrix3<f64>,
     from_rig: Matrix3<f64>,
+    mask: Mask,
+    sensor: SensorModel,
 }
 
 impl Camera {
@@ -53,7 +55,25 @@ impl Camera {
                 (to_rig, rotation.transpose())
             }
         };
-        Ok(Self { name, size: size.checked()?, lens, pose, to_rig, from_rig })
+        let (mask, sensor) = Default::default();
+        Ok(Self { name, size: size.checked()?, lens, pose, to_rig, from_rig, mask, sensor })
+    }
+
+    pub(crate) fn with_mask(self, mask: Mask) -> Result<Self> {
+        mask.check(self.size).map(|()| Self { mask, ..self })
+    }
+
+    /// Its pictures must have the camera's size.
+    pub(crate) fn with_sensor(self, sensor: SensorModel) -> Self {
+        Self { sensor, ..self }
+    }
+
+    pub(crate) fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    pub(crate) fn sensor(&self) -> &SensorModel {
+        &self.sensor
     }
 
     /// The same camera, with every rig ray taken through `motion`.

@@ -6,7 +6,6 @@ mod images;
 pub(crate) mod overlay;
 mod partial;
 mod rate;
-mod resize;
 mod resume;
 mod sink;
 mod target;
@@ -14,8 +13,10 @@ mod target;
 mod tests;
 #[cfg(target_os = "linux")]
 mod v4l2;
+mod viewing;
 mod y4m;
 
-pub(crate) use resize::Resizer;
+pub(crate) use crate::frame::Resizer;
 pub(crate) use sink::{OutputRequest, Sink, check_output, open_sink};
 pub(crate) use target::OutputTarget;
+pub(crate) use viewing::{Palette, Viewer};

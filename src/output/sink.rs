@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::images::ImageSink;
 use super::rate::FrameRate;
 use super::y4m::Y4mSink;
-use super::{OutputTarget, Resizer, ffmpeg, images, y4m};
+use super::{OutputTarget, Palette, Resizer, Viewer, ffmpeg, images, y4m};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::check_writable;
 use crate::formats::check_image_target;
@@ -27,6 +27,8 @@ pub(crate) struct OutputRequest {
     pub size: Option<Size>,
     /// From 1 to 100, for JPEG and video.
     pub quality: Option<u8>,
+    /// Shows gray for the eye, instead of keeping its values.
+    pub palette: Option<Palette>,
     /// Output options, placed after ours so that they win.
     pub ffmpeg_args: Vec<String>,
 }
@@ -34,7 +36,7 @@ pub(crate) struct OutputRequest {
 impl OutputRequest {
     /// The panorama as it is, at the usual quality.
     pub fn new(target: OutputTarget) -> Self {
-        Self { target, size: None, quality: None, ffmpeg_args: Vec::new() }
+        Self { target, size: None, quality: None, palette: None, ffmpeg_args: Vec::new() }
     }
 }
 
@@ -63,6 +65,7 @@ pub(crate) fn open_sink(request: &OutputRequest, frame_period: Duration) -> Resu
         request: request.clone(),
         rate: FrameRate::from_period(frame_period),
         resizer: request.size.map(Resizer::new).transpose()?,
+        viewer: request.palette.map(|palette| (Viewer::new(palette), frame_period)),
         started: None,
         failure: None,
     }))
@@ -72,6 +75,8 @@ struct Output {
     request: OutputRequest,
     rate: FrameRate,
     resizer: Option<Resizer>,
+    /// With the time between frames: a file's range must not depend on the clock.
+    viewer: Option<(Viewer, Duration)>,
     started: Option<(FrameSpec, Box<dyn Sink>)>,
     failure: Option<Error>,
 }
@@ -81,6 +86,10 @@ impl Output {
         let frame = match &mut self.resizer {
             Some(resizer) => resizer.resize(frame)?,
             None => *frame,
+        };
+        let frame = match &mut self.viewer {
+            Some((viewer, period)) => viewer.show(&frame, *period)?,
+            None => frame,
         };
         let (spec, sink) = match &mut self.started {
             Some(started) => started,

@@ -28,7 +28,7 @@ fn picture(format: PixelFormat, color: ColorSpace) -> Frame {
 fn request(folder: &Path, to: &str, arguments: &[&str]) -> OutputRequest {
     let target = OutputTarget::parse(to.as_ref(), folder).unwrap();
     let ffmpeg_args = arguments.iter().map(|&argument| argument.to_owned()).collect();
-    OutputRequest { target, size: None, quality: None, ffmpeg_args }
+    OutputRequest { ffmpeg_args, ..OutputRequest::new(target) }
 }
 
 fn record(request: &OutputRequest, frame: &Frame, count: usize) -> Result<()> {

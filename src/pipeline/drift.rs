@@ -12,7 +12,7 @@ use super::feed::Feed;
 use super::status::Status;
 use super::{Pace, Setup};
 use crate::calibrate::drift::{Alarm, Watch};
-use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::matching::{CameraPictures, Mask};
 use crate::calibrate::picture::Picture;
 use crate::error::{Error, Result};
 use crate::formats::DriftEntry;
@@ -89,7 +89,10 @@ impl Sampler {
         let (calibration, settings, shared) =
             (setup.calibration.clone(), setup.drift, status.clone());
         thread.spawn(move || {
-            let blank = |_| CameraPictures { moments: vec![Picture::default()], mask: None };
+            let blank = |camera| CameraPictures {
+                moments: vec![Picture::default()],
+                mask: Mask::of_camera(None, camera),
+            };
             let pictures = calibration.cameras().iter().map(blank).collect();
             let watch = Watch::new(calibration, settings.threshold_px);
             Sample { watch, pictures, present: Vec::new(), status: shared }.publish(&back);

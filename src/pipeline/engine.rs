@@ -16,19 +16,18 @@ pub(super) struct Formats {
 impl Formats {
     /// The panorama keeps the format that it had `before`, as the outputs have begun in it.
     pub fn of(setup: &Setup, frames: &[Option<FrameView>], before: Option<&Self>) -> Result<Self> {
-        let present: Vec<_> = frames.iter().flatten().map(FrameView::spec).collect();
-        let Some(&first) = present.first() else { bail!("a frame set holds no frame") };
+        let Some(first) = frames.iter().flatten().map(FrameView::spec).next() else {
+            bail!("a frame set holds no frame")
+        };
         let calibration = &setup.calibration;
         let spec = |(index, frame): (usize, &Option<FrameView>)| {
             let known = before.map(|before| before.cameras[index]);
             let likely = first.with_size(calibration.cameras()[index].size());
             frame.map(|frame| frame.spec()).or(known).unwrap_or(likely)
         };
-        let fresh = || panorama_spec(&present, calibration.canvas_size());
-        Ok(Self {
-            cameras: frames.iter().enumerate().map(spec).collect(),
-            panorama: before.map_or_else(fresh, |before| before.panorama),
-        })
+        let cameras: Vec<_> = frames.iter().enumerate().map(spec).collect();
+        let fresh = || panorama_spec(calibration, &cameras, &setup.stitch);
+        Ok(Self { panorama: before.map_or_else(fresh, |before| before.panorama), cameras })
     }
 
     pub fn fit(&self, frames: &[Option<FrameView>]) -> bool {

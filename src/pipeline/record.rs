@@ -16,7 +16,6 @@ use crate::error::{ErrorKind, Result, bail};
 use crate::formats::RigFile;
 use crate::formats::recording::StateNote;
 use crate::frame::Timestamp;
-use crate::geometry::Calibration;
 
 /// A recording of so many frames gives up on a camera that it has missed for this long.
 const CAMERA_PATIENCE: Duration = Duration::from_secs(10);
@@ -29,7 +28,7 @@ pub(crate) fn record(
     stop: &Stop,
 ) -> Result<Snapshot> {
     let calibrated = rig.calibration.exists().then(|| {
-        let calibration = Calibration::load(&rig.calibration)?;
+        let calibration = super::setup::calibration_of(rig)?;
         Ok((CameraSetup::of_calibrated_rig(rig, &calibration)?, calibration.to_text()))
     });
     let (cameras, calibration) = match calibrated {

@@ -99,6 +99,10 @@ pub(super) fn header(
         file_number: None,
         exposure: stitch.exposure.to_string(),
         blend: stitch.blend.to_string(),
+        interpolation: Some(stitch.interpolation.to_string()),
+        feather_px: stitch.feather_px,
+        reference: stitch.reference.clone(),
+        freeze_after: stitch.freeze_after,
         tolerance_ns: tolerance.map(nanos),
     };
     Header { manifest, rig: rig.to_owned(), calibration: None }

@@ -43,9 +43,20 @@ pub(crate) fn replay_of_recording(
 
 fn with_settings(setup: Setup, take: &Take) -> Result<Setup> {
     let manifest = &take.header.manifest;
-    let stitch = StitchOptions::default()
-        .exposure(manifest.exposure.parse()?)
-        .blend(manifest.blend.parse()?);
+    let stitch = StitchOptions {
+        exposure: manifest.exposure.parse()?,
+        blend: manifest.blend.parse()?,
+        interpolation: manifest
+            .interpolation
+            .as_deref()
+            .map(str::parse)
+            .transpose()?
+            .unwrap_or_default(),
+        feather_px: manifest.feather_px,
+        reference: manifest.reference.clone(),
+        freeze_after: manifest.freeze_after,
+        threads: 1,
+    };
     let tolerance = manifest.tolerance_ns.map(Duration::from_nanos);
     Ok(Setup { stitch: stitch.threads(0), tolerance, ..setup })
 }

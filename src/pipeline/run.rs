@@ -255,6 +255,9 @@ impl StitchLoop<'_> {
         if let Some((drift, time)) = self.drift.as_mut().zip(times.clone().flatten().max()) {
             drift.offer(time, &views);
         }
+        for (camera, exposure) in stitcher.exposures().enumerate().take(self.status.cameras.len()) {
+            self.status.camera(camera).counts.exposure = exposure;
+        }
         self.spare_views = recycle_views(views);
         self.stitched += 1;
         feed.note_stitched();

@@ -5,12 +5,12 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::CameraSetup;
-use crate::capture::{Crop, SourceAddress, SourceRequest};
+use crate::capture::{Crop, SourceAddress, SourceRequest, WireFormat};
 use crate::error::{Error, Result, bail};
 use crate::formats::{
     CameraEntry, DriftEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile,
 };
-use crate::geometry::Calibration;
+use crate::geometry::{Calibration, SensorModel};
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::ring::SharedName;
 use crate::stitch::StitchOptions;
@@ -91,7 +91,7 @@ impl Setup {
     }
 
     pub fn of_rig(rig: &RigFile) -> Result<Self> {
-        let calibration = Calibration::load(&rig.calibration)?;
+        let calibration = calibration_of(rig)?;
         let cameras = CameraSetup::of_calibrated_rig(rig, &calibration)?;
         let stitch = stitch_options(rig)?;
         let record = rig.record.clone().map(|entry| Ok((entry, rig.text_without_secrets()?)));
@@ -123,10 +123,35 @@ pub(crate) fn camera_requests(rig: &RigFile) -> Result<Vec<(String, SourceReques
 }
 
 pub(crate) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
-    Ok(StitchOptions::default()
-        .exposure(parsed(rig.stitch.exposure.as_ref())?.unwrap_or_default())
-        .blend(parsed(rig.stitch.blend.as_ref())?.unwrap_or_default())
-        .threads(rig.stitch.threads.unwrap_or(0)))
+    let entry = &rig.stitch;
+    if let Some(name) = &entry.reference
+        && !rig.cameras.iter().any(|camera| camera.name.value == name.value)
+    {
+        let message = format!("the reference {:?} is none of the rig's cameras", name.value);
+        return Err(name.locate(Error::invalid(message)));
+    }
+    let options = StitchOptions {
+        exposure: parsed(entry.exposure.as_ref())?.unwrap_or_default(),
+        blend: parsed(entry.blend.as_ref())?.unwrap_or_default(),
+        interpolation: parsed(entry.interpolation.as_ref())?.unwrap_or_default(),
+        feather_px: entry.feather_px,
+        reference: entry.reference.as_ref().map(|name| name.value.clone()),
+        freeze_after: entry.freeze_after,
+        threads: 1,
+    };
+    Ok(options.threads(entry.threads.unwrap_or(0)))
+}
+
+/// The rig's calibration, which learns from a camera's format that its frames are a mosaic.
+pub(super) fn calibration_of(rig: &RigFile) -> Result<Calibration> {
+    let mut calibration = Calibration::load(&rig.calibration)?;
+    for (index, entry) in rig.cameras_in_order(&calibration)?.into_iter().enumerate() {
+        if let Some(WireFormat::Bayer(bayer, _)) = parsed(entry.format.as_ref())? {
+            let known = calibration.cameras()[index].sensor().clone();
+            calibration.set_sensor(index, SensorModel { bayer: Some(bayer), ..known });
+        }
+    }
+    Ok(calibration)
 }
 
 fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Option<T>> {
@@ -162,6 +187,7 @@ pub(crate) fn protect_source(source: &SourceAddress, output: &OutputTarget) -> R
 }
 
 fn output_request(rig: &RigFile, entry: &OutputEntry) -> Result<OutputRequest> {
+    let palette = parsed(entry.palette.as_ref())?;
     let checked =
         OutputTarget::parse(OsStr::new(&entry.to.value), &rig.folder).and_then(|target| {
             let (size, quality, ffmpeg_args) =
@@ -169,7 +195,7 @@ fn output_request(rig: &RigFile, entry: &OutputEntry) -> Result<OutputRequest> {
             for camera in &rig.cameras {
                 protect_source(&source_request(rig, camera)?.address, &target)?;
             }
-            let request = OutputRequest { target, size, quality, ffmpeg_args };
+            let request = OutputRequest { target, size, quality, palette, ffmpeg_args };
             check_output(&request).map(|()| request)
         });
     checked.map_err(|error| entry.to.locate(error))

@@ -10,6 +10,7 @@ use super::drift::DriftStatus;
 use crate::capture::monotonic_now;
 use crate::error::Error;
 use crate::frame::Timestamp;
+use crate::stitch::CameraExposure;
 
 /// A camera is stale after this long without a frame, or three of its periods if that is longer.
 const STALE_AFTER: Duration = Duration::from_secs(1);
@@ -63,6 +64,8 @@ pub(crate) struct CameraCounts {
     pub losses: u64,
     /// Frames captured a second, of late.
     pub fps: f64,
+    /// What was done to it in the latest panorama.
+    pub exposure: CameraExposure,
     #[serde(skip)]
     pub decodes: Timing,
 }

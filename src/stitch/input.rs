@@ -2,6 +2,7 @@
 
 use super::kernels::{Simd, shrink};
 use super::plan::Sampling;
+use super::sensor::{Corrector, corrected_spec};
 use crate::error::Result;
 use crate::frame::{Frame, FrameSpec, FrameView, convert};
 use crate::geometry::Camera;
@@ -9,6 +10,7 @@ use crate::geometry::Camera;
 pub(super) struct Input {
     pub name: String,
     pub spec: FrameSpec,
+    corrector: Corrector,
     /// For a camera that is much finer than the canvas: the frame, and a scratch row.
     shrunk: Option<(Frame, Vec<u32>)>,
     /// For a camera whose channels or levels are not the panorama's.
@@ -17,14 +19,15 @@ pub(super) struct Input {
 }
 
 impl Input {
-    /// For frames of `spec`, which are to be shrunk by `reduction`.
+    /// For `frames`, which are to be shrunk by `reduction`.
     pub fn new(
         camera: &Camera,
-        spec: FrameSpec,
+        frames: FrameSpec,
         reduction: usize,
         panorama: FrameSpec,
     ) -> Result<Self> {
-        camera.check_size(spec.size())?;
+        camera.check_size(frames.size())?;
+        let spec = corrected_spec(camera.sensor(), frames);
         let size = spec.size().reduced(reduction);
         let scratch = || vec![0; shrink::scratch_len(spec.size().width)];
         let shrunk = (reduction > 1).then(|| Frame::zeroed(spec.with_size(size))).transpose()?;
@@ -32,7 +35,8 @@ impl Input {
         let converted = (levels(spec) != levels(panorama)).then(|| panorama.with_size(size));
         Ok(Self {
             name: camera.name().to_owned(),
-            spec,
+            spec: frames,
+            corrector: Corrector::new(camera.name(), camera.sensor(), frames)?,
             shrunk: shrunk.map(|frame| (frame, scratch())),
             converted: converted.map(Frame::zeroed).transpose()?,
             sampling: Sampling { format: converted.unwrap_or(spec).format(), reduction },
@@ -41,6 +45,8 @@ impl Input {
 
     /// Does the work for [`Self::prepared`].
     pub fn prepare(&mut self, simd: Simd, frame: &FrameView) {
+        self.corrector.correct(simd, frame);
+        let frame = &self.corrector.corrected().map_or(*frame, Frame::view);
         if let Some((shrunk, scratch)) = &mut self.shrunk {
             shrink::shrink(simd, frame, self.sampling.reduction, scratch, &mut shrunk.view_mut());
         }
@@ -52,6 +58,7 @@ impl Input {
 
     /// The frame to sample, if that is not the camera's own.
     pub fn prepared(&self) -> Option<&Frame> {
-        self.converted.as_ref().or(self.shrunk.as_ref().map(|(shrunk, _)| shrunk))
+        let shrunk = self.shrunk.as_ref().map(|(shrunk, _)| shrunk);
+        self.converted.as_ref().or(shrunk).or(self.corrector.corrected())
     }
 }

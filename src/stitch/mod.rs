@@ -8,10 +8,13 @@ mod kernels;
 mod options;
 mod plan;
 mod render;
+mod seam;
+mod sensor;
 mod stitcher;
 #[cfg(all(test, unix))]
 mod tests;
 
-pub use options::{Blend, Exposure, StitchOptions};
+pub use exposure::CameraExposure;
+pub use options::{Blend, Exposure, Interpolation, StitchOptions};
 pub use stitcher::{CameraFrame, Stitcher};
 pub(crate) use stitcher::{panorama_spec, thread_pool};

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, Result};
+use crate::geometry::Calibration;
 
 /// Defines an enum whose variants have names in rig files and on the command line.
 macro_rules! named_choices {
@@ -47,18 +48,54 @@ named_choices! {
         None = "none",
         /// Adds a constant per camera, from the median difference in the overlaps. For thermal rigs.
         Offset = "offset",
-        /// Multiplies by a factor per camera.
+        /// Multiplies by a factor per camera and colour.
         #[default]
         Gain = "gain",
+        /// Also adds a constant per camera and colour, for cameras whose blacks differ.
+        GainOffset = "gain-offset",
+        /// A gain, and a smooth field over each camera's frame for what that leaves.
+        Blocks = "blocks",
     }
 }
 
 named_choices! {
     /// How overlapping cameras are mixed.
     Blend, "blend" {
-        /// Fades from one camera to the next across the whole overlap.
+        /// Fades from one camera to the next, by default across the whole overlap.
         #[default]
         Feather = "feather",
+        /// Changes camera along a narrow cut, which moves out of the way of objects.
+        Seam = "seam",
+        /// Cuts fine detail as [`Self::Seam`] does, and fades coarser detail ever more widely.
+        Multiband = "multiband",
+        /// Takes each pixel from the camera that has it nearest to its middle.
+        Nearest = "nearest",
+        /// Gives all cameras that see a pixel the same weight.
+        Mean = "mean",
+        /// Takes the least value.
+        Min = "min",
+        /// Takes the greatest value.
+        Max = "max",
+        /// Shows one camera in magenta and the other in green, which is gray where they agree.
+        Overlay = "overlay",
+    }
+}
+
+named_choices! {
+    /// How a frame is read between its pixels.
+    Interpolation, "interpolation" {
+        /// From four pixels.
+        #[default]
+        Bilinear = "bilinear",
+        /// From sixteen. Sharper, and far slower: for stills and enlarged views.
+        Bicubic = "bicubic",
+    }
+}
+
+impl Exposure {
+    /// Whether it takes brightness to be a product, of which vignetting is one factor.
+    pub(super) fn has_gain(self) -> bool {
+        !matches!(self, Self::None | Self::Offset)
     }
 }
 
@@ -68,12 +105,24 @@ named_choices! {
 pub struct StitchOptions {
     pub(crate) exposure: Exposure,
     pub(crate) blend: Blend,
+    pub(crate) interpolation: Interpolation,
+    pub(crate) feather_px: Option<u32>,
+    pub(crate) reference: Option<String>,
+    pub(crate) freeze_after: Option<u64>,
     pub(crate) threads: usize,
 }
 
 impl Default for StitchOptions {
     fn default() -> Self {
-        Self { exposure: Exposure::default(), blend: Blend::default(), threads: 1 }
+        Self {
+            exposure: Exposure::default(),
+            blend: Blend::default(),
+            interpolation: Interpolation::default(),
+            feather_px: None,
+            reference: None,
+            freeze_after: None,
+            threads: 1,
+        }
     }
 }
 
@@ -88,6 +137,32 @@ impl StitchOptions {
     /// Chooses the blend.
     pub fn blend(self, blend: Blend) -> Self {
         Self { blend, ..self }
+    }
+
+    /// Chooses the interpolation.
+    pub fn interpolation(self, interpolation: Interpolation) -> Self {
+        Self { interpolation, ..self }
+    }
+
+    /// Narrows [`Blend::Feather`] to this many canvas pixels, in the middle of each overlap.
+    pub fn feather_px(self, width: u32) -> Self {
+        Self { feather_px: Some(width.max(1)), ..self }
+    }
+
+    /// Leaves the named camera's exposure as it is, and makes the others agree with it.
+    pub fn reference(self, camera: impl Into<String>) -> Self {
+        Self { reference: Some(camera.into()), ..self }
+    }
+
+    /// The place of the reference camera, if there is to be one.
+    pub(crate) fn reference_in(&self, calibration: &Calibration) -> Result<Option<usize>> {
+        let index = self.reference.as_ref().map(|name| calibration.camera_index(name));
+        index.transpose().map_err(|error| error.at("the reference for exposure"))
+    }
+
+    /// Measures exposure on this many frame sets, at least one, and then holds it.
+    pub fn freeze_after(self, frame_sets: u64) -> Self {
+        Self { freeze_after: Some(frame_sets.max(1)), ..self }
     }
 
     /// Stitches on this many threads; 0 means one for each core. The result is the same.

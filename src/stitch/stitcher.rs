@@ -3,16 +3,17 @@
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::StitchOptions;
-use super::exposure::Compensator;
+use super::exposure::{CameraExposure, Compensator};
 use super::input::Input;
 use super::kernels::Simd;
 use super::plan::{Plan, reduction};
-use super::render::{Job, Worker, render};
+use super::render::{Job, Worker, render, shrink};
+use super::seam::Seams;
+use super::sensor::corrected_spec;
+use super::{Blend, StitchOptions};
 use crate::error::{Error, Result, bail};
-use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, recycle_views};
+use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat, recycle_views};
 use crate::geometry::Calibration;
-use crate::size::Size;
 
 /// One camera's place in a frame set: a frame, or nothing while the camera is absent.
 pub trait CameraFrame {
@@ -52,6 +53,8 @@ pub struct Stitcher {
     spec: FrameSpec,
     plan: Plan,
     compensator: Compensator,
+    seams: Option<Seams>,
+    options: StitchOptions,
     workers: Vec<Worker>,
     pool: Option<ThreadPool>,
     simd: Simd,
@@ -63,14 +66,15 @@ impl Stitcher {
     /// A stitcher for frames of the given specs, one for each camera in the calibration's order.
     ///
     /// The panorama has the cameras' format. Where they differ it has that of the first YUV
-    /// camera, or else of the first RGB one, or else the deepest gray.
+    /// camera, or else of the first RGB one, or else the deepest gray. Bayer frames count as RGB,
+    /// and so does gray under [`Blend::Overlay`].
     pub fn new(
         calibration: &Calibration,
         cameras: &[FrameSpec],
         options: &StitchOptions,
     ) -> Result<Self> {
         check_count(calibration.cameras().len(), cameras.len())?;
-        let spec = panorama_spec(cameras, calibration.canvas_size());
+        let spec = panorama_spec(calibration, cameras, options);
         Self::with_panorama(calibration, cameras, spec, options)
     }
 
@@ -91,18 +95,27 @@ impl Stitcher {
         options: &StitchOptions,
         simd: Simd,
     ) -> Result<Self> {
+        let reference = options.reference_in(calibration)?;
         let mut inputs = Vec::new();
         for (index, (camera, &frames)) in calibration.cameras().iter().zip(cameras).enumerate() {
             let input = Input::new(camera, frames, reduction(calibration, index), spec);
             inputs.push(input.map_err(|error| error.for_camera(camera.name()))?);
         }
         let samplings: Vec<_> = inputs.iter().map(|input| input.sampling).collect();
-        let plan = Plan::new(calibration, &samplings, spec.format(), simd);
+        let (plan, survey) = Plan::new(calibration, &samplings, spec.format(), options, simd);
+        let multiband = options.blend == Blend::Multiband;
         let on_fitting_pool = rayon::current_thread_index().is_some()
             && rayon::current_num_threads() == options.threads;
         let needs_pool = options.threads > 1 && !on_fitting_pool;
         Ok(Self {
-            compensator: Compensator::new(options.exposure, spec, inputs.len(), &plan.overlaps),
+            compensator: Compensator::new(
+                options,
+                reference,
+                spec,
+                (&survey.spotters, &survey.overlaps),
+            ),
+            seams: survey.cells.map(|cells| Seams::new(&plan, cells, spec, multiband)),
+            options: options.clone(),
             workers: (0..options.threads).map(|_| Worker::new(&plan, spec)).collect(),
             pool: needs_pool.then(|| thread_pool(options.threads)).transpose()?,
             spare_views: Vec::with_capacity(inputs.len()),
@@ -173,11 +186,36 @@ impl Stitcher {
         for (input, view) in self.inputs.iter().zip(&mut views) {
             *view = view.map(|view| input.prepared().map_or(view, Frame::view));
         }
-        self.compensator.update(&self.plan.overlaps, &views);
-        let corrections = self.compensator.corrections();
-        let job = Job { plan: &self.plan, frames: &views, corrections, spec: self.spec, simd };
+        self.compensator.update(&views);
+        let (frames, compensator) = (&views[..], &self.compensator);
+        let (options, spec) = (&self.options, self.spec);
+        if let Some(seams) = &mut self.seams {
+            if seams.bands.is_some() {
+                let job =
+                    Job { plan: &self.plan, frames, compensator, bands: None, options, spec, simd };
+                shrink(&job, &mut self.workers, &mut seams.thumbnails);
+            }
+            seams.update(simd, &mut self.plan, frames, compensator);
+        }
+        let bands = self.seams.as_ref().and_then(|seams| seams.bands.as_ref());
+        let job = Job { plan: &self.plan, frames, compensator, bands, options, spec, simd };
         render(&job, &mut self.workers, panorama);
         recycle_views(views)
+    }
+
+    /// What was done to each camera in the latest panorama, in the calibration's order.
+    pub fn exposures(&self) -> impl Iterator<Item = CameraExposure> {
+        (0..self.inputs.len()).map(|camera| self.compensator.exposure(camera))
+    }
+
+    /// Holds the exposure as it is, or lets it follow the cameras again.
+    pub fn freeze_exposure(&mut self, frozen: bool) {
+        self.compensator.frozen = frozen;
+    }
+
+    /// For each pixel of the panorama, row by row, whether a camera sees it.
+    pub(crate) fn seen(&self) -> Vec<bool> {
+        self.plan.seen(self.spec.size())
     }
 
     pub(crate) fn plan_bytes(&self) -> usize {
@@ -189,14 +227,23 @@ impl Stitcher {
     }
 }
 
-/// The panorama's spec for cameras of the given specs, of which there is at least one.
-pub(crate) fn panorama_spec(cameras: &[FrameSpec], canvas: Size) -> FrameSpec {
-    let rank = |spec: &&FrameSpec| match spec.format().family() {
+/// The panorama's spec for the calibration's cameras, which have the given specs.
+pub(crate) fn panorama_spec(
+    calibration: &Calibration,
+    cameras: &[FrameSpec],
+    options: &StitchOptions,
+) -> FrameSpec {
+    let rank = |spec: &FrameSpec| match spec.format().family() {
         Family::Yuv => 0,
         Family::Rgb => 1,
         Family::Gray => 32 - spec.format().bits(),
     };
-    cameras.iter().min_by_key(rank).expect("a calibration has a camera").with_size(canvas)
+    let specs = calibration.cameras().iter().zip(cameras);
+    let specs = specs.map(|(camera, &frames)| corrected_spec(camera.sensor(), frames));
+    let rgb = (options.blend == Blend::Overlay)
+        .then(|| FrameSpec::new(PixelFormat::Rgb8, cameras[0].size()));
+    let best = specs.chain(rgb).min_by_key(rank).expect("a calibration has a camera");
+    best.with_size(calibration.canvas_size())
 }
 
 /// Threads to stitch on. A stitcher made and used on one of them shares them, which spares it

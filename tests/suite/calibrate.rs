@@ -282,7 +282,7 @@ fn a_rig_file_names_the_cameras_and_the_calibration() {
     succeeds(rigstitch(rig.folder.path()).args([
         "calibrate",
         "rig.toml",
-        "--mask",
+        "--match-in",
         "east:0,0,400x200",
     ]));
     let calibration = Calibration::load(rig.folder.path().join("mine.toml")).unwrap();

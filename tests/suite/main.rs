@@ -1,5 +1,6 @@
 //! Tests of the library and the command as their users meet them, in one binary to link once.
 
+mod blends;
 mod board;
 mod browser;
 mod calibrate;
@@ -12,11 +13,13 @@ mod clips;
 mod devices;
 mod drift;
 mod exchange;
+mod exposure;
 mod faults;
 mod files;
 mod http;
 mod lens;
 mod map;
+mod masks;
 #[cfg(target_os = "linux")]
 mod operation;
 mod overlay;
@@ -25,6 +28,7 @@ mod replay;
 mod report;
 mod rigs;
 mod run;
+mod sensor;
 mod served;
 mod setup;
 #[cfg(target_os = "linux")]
@@ -34,3 +38,4 @@ mod support;
 #[cfg(target_os = "linux")]
 mod v4l2_output;
 mod video;
+mod views;

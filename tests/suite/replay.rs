@@ -224,7 +224,7 @@ fn three_real_clips_replay_to_the_same_bytes_on_any_threads_and_instructions() {
             len += block.drain(..).len();
         }
         assert!(child.0.wait().unwrap().success());
-        (len / (1440 * 300 + 6), hasher.finish())
+        (len / (2 * 1440 * 200 + 6), hasher.finish())
     };
     let first = digest("1", None);
     assert_eq!((first.0, digest("2", Some("scalar"))), (899, first));

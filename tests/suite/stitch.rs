@@ -180,13 +180,26 @@ fn bench_reports_its_figures_and_obeys_the_instruction_cap() {
     }
 }
 
+/// A workload with no more than a million pixels of its canvas, since the exact warp is slow.
+/// `RIGSTITCH_TEST_ROUNDS` asks for the whole.
+fn top_of(name: &str) -> String {
+    let Size { width, height } =
+        rigstitch::Calibration::load(workload(name)).unwrap().canvas_size();
+    let is_whole = std::env::var_os("RIGSTITCH_TEST_ROUNDS").is_some();
+    let rows = if is_whole { height } else { height.min(1_000_000 / width) };
+    let text = std::fs::read_to_string(workload(name)).unwrap();
+    text.replacen(&format!("[{width}, {height}]"), &format!("[{width}, {rows}]"), 1)
+}
+
 #[test]
 #[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
 fn every_workload_matches_an_exact_warp_of_real_pictures() {
     let photos = ["weir_1", "newspaper1", "weir_2", "newspaper2", "weir_3", "exposure_error_1"];
     for name in ["quad", "ring", "hive", "surround", "thermal"] {
         let folder = tempdir().unwrap();
-        let calibration = rigstitch::Calibration::load(workload(name)).unwrap();
+        let rig = folder.path().join("rig.toml");
+        std::fs::write(&rig, top_of(name)).unwrap();
+        let calibration = rigstitch::Calibration::load(&rig).unwrap();
         let mut images = Vec::new();
         for (camera, photo) in calibration.cameras().iter().zip(photos) {
             let (source, format, extension) = match name {
@@ -210,11 +223,11 @@ fn every_workload_matches_an_exact_warp_of_real_pictures() {
         succeeds(
             stitch
                 .args(["stitch", "--exposure", "none", "-o", "out.png", "-c"])
-                .arg(workload(name))
+                .arg(&rig)
                 .args(&images),
         );
         let mut compare = Command::new("python3");
-        compare.arg(project_file("scripts/yardstick.py")).arg("compare").arg(workload(name));
+        compare.arg(project_file("scripts/yardstick.py")).arg("compare").arg(&rig);
         let score = succeeds(compare.arg(folder.path().join("out.png")).args(&images));
         println!("{name}: {score}");
         let score: serde_json::Value = serde_json::from_str(&score).unwrap();

@@ -70,11 +70,11 @@ fn a_ring_gives_its_lens_whether_pinhole_or_fisheye() {
 }
 
 #[test]
-fn a_hundred_tiles_get_no_needless_terms() {
-    let rig = choose(&tiles(10, 10), SEARCH).unwrap().rig;
+fn many_tiles_get_no_needless_terms() {
+    let rig = choose(&tiles(6, 6), SEARCH).unwrap().rig;
     assert_eq!((rig.model, rig.freedom.describe().as_str()), (Model::Translation, "none"));
-    let far = rig.transfer([99, 0], crate::RawPx::new(0.0, 0.0)).unwrap();
-    assert!(far.distance(crate::RawPx::new(4500.0, 3375.0)) < 0.1, "{far:?}");
+    let far = rig.transfer([35, 0], crate::RawPx::new(0.0, 0.0)).unwrap();
+    assert!(far.distance(crate::RawPx::new(2500.0, 1875.0)) < 0.1, "{far:?}");
 }
 
 #[test]

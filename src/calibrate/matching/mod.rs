@@ -55,7 +55,7 @@ impl CameraPictures {
     }
 
     /// Whether a position is `margin_px` inside the picture, and not masked.
-    fn sees(&self, at: RawPx, margin_px: f64) -> bool {
+    pub(super) fn sees(&self, at: RawPx, margin_px: f64) -> bool {
         let size = self.size();
         let within = |at: f64, side: usize| at >= margin_px && at <= side as f64 - 1.0 - margin_px;
         within(at.x, size.width)

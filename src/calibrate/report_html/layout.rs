@@ -1,12 +1,9 @@
 //! The panorama, and the cameras' outlines and links on top of it.
 
-use fast_image_resize::images::{Image, ImageRef};
-use fast_image_resize::{PixelType, Resizer};
-
 use super::markup::{Text, fitted, grade, picture_address};
 use crate::calibrate::Report;
-use crate::error::{Error, Result};
-use crate::frame::Frame;
+use crate::error::Result;
+use crate::frame::{Frame, Resizer};
 use crate::geometry::{Calibration, CanvasPx, RawPx};
 use crate::size::Size;
 use crate::stitch::{StitchOptions, Stitcher};
@@ -90,15 +87,10 @@ fn panorama_address(calibration: &Calibration, frames: &[Frame]) -> Result<Strin
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
     let mut stitcher = Stitcher::new(calibration, &specs, &StitchOptions::default().threads(0))?;
     let panorama = Frame::visible(&stitcher.stitch(frames)?.view())?;
-    let packed = panorama.view().rows(0).collect::<Vec<_>>().concat();
     let Size { width, height } = calibration.canvas_size();
     let size = fitted([width as f64, height as f64], LONGEST_SIDE_PX);
-    let whole = ImageRef::new(width as u32, height as u32, &packed, PixelType::U8x3);
-    let mut small = Image::new(size.width as u32, size.height as u32, PixelType::U8x3);
-    Resizer::new()
-        .resize(&whole.map_err(Error::invalid)?, &mut small, None)
-        .map_err(Error::invalid)?;
-    picture_address(size, small.buffer())
+    let packed = Resizer::new(size)?.resize(&panorama.view())?.rows(0).collect::<Vec<_>>().concat();
+    picture_address(size, &packed)
 }
 
 /// The canvas point of a place in a camera's frame, given as shares of its width and height.

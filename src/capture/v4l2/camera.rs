@@ -41,10 +41,13 @@ impl V4l2Source {
         // A control may have changed the colour space.
         let format = queue.device().format().map_err(|cause| explain("read its format", &cause))?;
         check_size(format.size, request.size)?;
-        let layout = match wire {
-            WireFormat::Raw(pixels) => Some(Layout::new(pixels, &format)?),
-            WireFormat::Mjpeg => None,
-        };
+        let layout = wire.pixels().map(|pixels| Layout::new(pixels, &format)).transpose()?;
+        if request.format.is_none() && matches!(wire, WireFormat::Bayer(..)) {
+            log::info!(
+                "{}: a Bayer camera; format = \"{wire}\" shows it in colour",
+                path.display()
+            );
+        }
         queue.start().map_err(|cause| explain("start it", &cause))?;
         warn_of_other_rate(request, fps);
         log::debug!("{}: {} {wire} at {fps:.2} fps", path.display(), format.size);

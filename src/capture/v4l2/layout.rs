@@ -6,6 +6,7 @@ use super::device::c_text;
 use crate::capture::WireFormat;
 use crate::error::{Result, bail};
 use crate::frame::{ColorMatrix, ColorRange, ColorSpace, FrameSpec, FrameView, PixelFormat, Plane};
+use crate::geometry::Bayer;
 use crate::size::Size;
 
 /// The format in force, single- or multi-planar.
@@ -36,8 +37,22 @@ pub(super) fn wire_format(fourcc: u32) -> Option<WireFormat> {
         b"Y16 " => PixelFormat::Gray16,
         b"RGB3" => PixelFormat::Rgb8,
         b"BGR3" => PixelFormat::Bgr8,
-        _ => return None,
+        other => return bayer_format(other),
     }))
+}
+
+fn bayer_format(fourcc: &[u8; 4]) -> Option<WireFormat> {
+    const DEPTHS: [PixelFormat; 4] =
+        [PixelFormat::Gray8, PixelFormat::Gray10, PixelFormat::Gray12, PixelFormat::Gray16];
+    let patterns = [
+        (Bayer::Rggb, [b"RGGB", b"RG10", b"RG12", b"RG16"]),
+        (Bayer::Bggr, [b"BA81", b"BG10", b"BG12", b"BYR2"]),
+        (Bayer::Grbg, [b"GRBG", b"BA10", b"BA12", b"GR16"]),
+        (Bayer::Gbrg, [b"GBRG", b"GB10", b"GB12", b"GB16"]),
+    ];
+    patterns.into_iter().find_map(|(bayer, codes)| {
+        Some(WireFormat::Bayer(bayer, DEPTHS[codes.iter().position(|&code| code == fourcc)?]))
+    })
 }
 
 pub(super) fn fourcc_name(fourcc: u32) -> String {

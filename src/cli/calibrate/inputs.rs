@@ -1,23 +1,21 @@
-//! The cameras that the command line names: their pictures, lenses and masks.
+//! The cameras that the command line names: their pictures and lenses.
 
 use std::path::{Component, Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::flags::numbers;
 use super::lenses::{KnownLens, lenses_for};
 use crate::calibrate::CameraInput;
-use crate::calibrate::matching::{CameraPictures, Mask};
+use crate::calibrate::matching::CameraPictures;
 use crate::calibrate::picture::Picture;
 use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::cli::common::Failure;
 use crate::error::{Result, bail};
+use crate::formats::RigFile;
 use crate::formats::text::read_text;
-use crate::formats::{RigFile, load_image};
 use crate::frame::Frame;
-use crate::geometry::{Calibration, Camera, LensModel, RawPx};
+use crate::geometry::{Calibration, Camera, LensModel};
 use crate::pipeline::{camera_requests, collect_moments};
-use crate::size::Size;
 
 /// Past this many pixels over all cameras and moments, the moments are thinned out.
 const MAX_HELD_PIXELS: usize = 400_000_000;
@@ -103,47 +101,17 @@ impl Inputs {
         &self,
         moments: usize,
         lenses: Vec<KnownLens>,
-        masks: &[String],
         first_frames: Option<&mut Vec<Frame>>,
-    ) -> Result<Vec<CameraInput>, Failure> {
-        let masks =
-            masks.iter().map(|text| self.split_mask(text)).collect::<Result<Vec<_>, _>>()?;
-        let mut cameras = Vec::new();
-        for ((name, moments), lens) in
-            self.names().zip(self.pictures(moments, first_frames)?).zip(lenses)
-        {
-            let area = masks.iter().find(|(camera, _)| *camera == name).zip(moments.first());
-            let mask = area.map(|((_, area), picture)| mask(area, picture.size())).transpose();
-            let mask = mask.map_err(|error| error.at("--mask").for_camera(name))?;
+    ) -> Result<Vec<CameraInput>> {
+        let cameras = self.names().zip(self.pictures(moments, first_frames)?).zip(lenses);
+        let input = |((name, moments), lens): ((&str, Vec<Picture>), KnownLens)| {
             let lens = lens.zip(moments.first()).map(|(found, picture)| {
                 found.size_or(Some(picture.size())).map(|size| (size, found.lens))
             });
-            cameras.push(CameraInput {
-                name: name.to_owned(),
-                pictures: CameraPictures { moments, mask },
-                lens: lens.transpose()?,
-            });
-        }
-        if let Some(twice) =
-            (1..masks.len()).find(|&at| masks[..at].iter().any(|it| it.0 == masks[at].0))
-        {
-            return Err(Failure::usage(format!(
-                "camera {:?} has two masks; give it one",
-                masks[twice].0
-            )));
-        }
-        Ok(cameras)
-    }
-
-    fn split_mask<'a>(&self, text: &'a str) -> Result<(&str, &'a str), Failure> {
-        let split =
-            self.names().find_map(|name| Some((name, text.strip_prefix(name)?.strip_prefix(':')?)));
-        split.ok_or_else(|| {
-            let names: Vec<_> = self.names().collect();
-            Failure::usage(format!(
-                "--mask {text:?} must begin with a camera and a colon; the cameras are {names:?}"
-            ))
-        })
+            let pictures = CameraPictures { moments, mask: None };
+            Ok(CameraInput { name: name.to_owned(), pictures, lens: lens.transpose()? })
+        };
+        cameras.map(input).collect()
     }
 
     /// For each camera, the moments at which every camera has a picture.
@@ -183,27 +151,6 @@ impl Inputs {
 pub fn is_calibration(path: &Path) -> bool {
     read_text(path)
         .is_ok_and(|text| text.lines().any(|line| line.trim_start().starts_with("[[camera]]")))
-}
-
-fn mask(area: &str, frame: Size) -> Result<Mask> {
-    if let Some([x, y, width, height]) = numbers(area, &[',', 'x']) {
-        if x.min(y) < 0.0
-            || width.min(height) < 1.0
-            || x + width > frame.width as f64
-            || y + height > frame.height as f64
-        {
-            bail!("{area} does not lie within the picture, which is {frame}");
-        }
-        return Ok(Mask::rectangle(RawPx::new(x, y), Size::new(width as usize, height as usize)));
-    }
-    let picture = Picture::from_frame(&load_image(Path::new(area))?.view());
-    if picture.size() != frame {
-        bail!(
-            "{area} is {}, but the camera's pictures are {frame}; give a mask of that size",
-            picture.size()
-        );
-    }
-    Ok(Mask::from_picture(&picture))
 }
 
 /// Each input's stem, with as many of its folders in front as make it unique.

@@ -3,6 +3,7 @@
 mod flags;
 pub(super) mod inputs;
 pub(super) mod lenses;
+mod masks;
 mod progress;
 mod refine;
 
@@ -16,6 +17,7 @@ use crate::formats::{RigFile, is_image_path};
 use crate::geometry::Calibration;
 use flags::{CanvasArgs, WorldArgs};
 use inputs::Inputs;
+use masks::MaskArgs;
 use progress::ProgressBar;
 use refine::RefineArgs;
 
@@ -42,11 +44,8 @@ pub struct Args {
     /// Do not estimate lens distortion
     #[arg(long)]
     no_distortion: bool,
-    /// Match only within CAM:X,Y,WxH, or where CAM:IMAGE is not black
-    #[arg(long, value_name = "CAM:AREA")]
-    mask: Vec<String>,
     /// Do not match the pictures; place the cameras by points or a board alone
-    #[arg(long, conflicts_with = "mask")]
+    #[arg(long, conflicts_with = "match_in")]
     no_features: bool,
     /// How many moments of videos, folders and live cameras to use
     #[arg(long, value_name = "N", default_value_t = 24)]
@@ -55,6 +54,8 @@ pub struct Args {
     /// The camera whose view a plane canvas takes [default: the one in the middle]
     #[arg(long, value_name = "CAM")]
     reference: Option<String>,
+    #[command(flatten)]
+    masks: MaskArgs,
     #[command(flatten)]
     world: WorldArgs,
     #[command(flatten)]
@@ -70,6 +71,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         reference: args.reference.clone(),
         no_distortion: args.no_distortion,
         no_features: args.no_features,
+        masks: Vec::new(),
         world: args.world.request()?,
         canvas: args.canvas.request(),
     };
@@ -102,17 +104,21 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let mut first_frames = Vec::new();
     let keep = args.report.is_some().then_some(&mut first_frames);
     let show = |stage, done| bar.show(stage, done);
+    let old = Calibration::load(output).ok();
     let (calibration, report) = if let Some(start) = start {
         let old = Calibration::load(&start).map_err(|error| error.at("--refine"))?;
         log::debug!("starting from {}", start.display());
-        let options = (args.moments.into(), &args.mask[..], args.model);
+        let options = (args.moments.into(), &args.masks, args.model);
         refine(args.refine.request(&old, inputs, options, keep)?, &show)?
     } else {
-        request.cameras = inputs.cameras(args.moments.into(), lenses, &args.mask, keep)?;
-        calibrate(request, &show)?
+        request.cameras = inputs.cameras(args.moments.into(), lenses, keep)?;
+        args.masks.apply(&mut request, old.as_ref())?;
+        let (mut calibration, report) = calibrate(request, &show)?;
+        old.iter().for_each(|old| calibration.inherit_sensors(old));
+        (calibration, report)
     };
     drop(bar);
-    let had_world = Calibration::load(output).is_ok_and(|old| old.world().is_some());
+    let had_world = old.is_some_and(|old| old.world().is_some());
     calibration.save(output)?;
     if had_world && calibration.world().is_none() {
         log::warn!(

@@ -3,14 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use super::inputs::{Inputs, is_calibration};
-use crate::calibrate::matching::CameraPictures;
+use super::masks::MaskArgs;
+use crate::calibrate::matching::{CameraPictures, Mask};
 use crate::calibrate::{Model, Refinement};
 use crate::cli::common::Failure;
 use crate::frame::Frame;
 use crate::geometry::Calibration;
 
 /// What would lay out a new calibration.
-const FRESH_FLAGS: [&str; 17] = [
+const FRESH_FLAGS: [&str; 19] = [
+    "mask",
+    "exclude",
     "lens",
     "no_distortion",
     "no_features",
@@ -76,7 +79,7 @@ impl RefineArgs {
         &self,
         calibration: &'a Calibration,
         inputs: Inputs,
-        (moments, masks, model): (usize, &[String], Option<Model>),
+        (moments, masks, model): (usize, &MaskArgs, Option<Model>),
         first_frames: Option<&mut Vec<Frame>>,
     ) -> Result<Refinement<'a>, Failure> {
         let index = |name: &String| {
@@ -85,14 +88,16 @@ impl RefineArgs {
         let moved = self.moved.iter().map(index).collect::<Result<_, _>>()?;
         let pictures = |inputs: Inputs, first_frames| -> Result<Vec<CameraPictures>, Failure> {
             let lenses = vec![None; calibration.cameras().len()];
-            let cameras =
-                inputs.arranged(calibration)?.cameras(moments, lenses, masks, first_frames)?;
-            for (input, camera) in cameras.iter().zip(calibration.cameras()) {
+            let mut cameras =
+                inputs.arranged(calibration)?.cameras(moments, lenses, first_frames)?;
+            masks.narrow_matching(&mut cameras)?;
+            for (input, camera) in cameras.iter_mut().zip(calibration.cameras()) {
                 let mut sizes = input.pictures.moments.iter().map(|picture| picture.size());
                 let first = sizes.next().unwrap_or_default();
                 sizes.chain([first]).try_for_each(|size| {
                     camera.check_size(size).map_err(|error| error.for_camera(camera.name()))
                 })?;
+                input.pictures.mask = Mask::of_camera(input.pictures.mask.take(), camera);
             }
             Ok(cameras.into_iter().map(|camera| camera.pictures).collect())
         };

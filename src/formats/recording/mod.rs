@@ -45,6 +45,10 @@ pub(crate) struct Manifest {
     pub file_number: Option<u64>,
     pub exposure: String,
     pub blend: String,
+    pub interpolation: Option<String>,
+    pub feather_px: Option<u32>,
+    pub reference: Option<String>,
+    pub freeze_after: Option<u64>,
     pub tolerance_ns: Option<u64>,
 }
 

@@ -7,10 +7,22 @@ pub(super) struct Link {
     pub weight: f64,
 }
 
+/// What is zero in each connected group of cameras, so that overall brightness cannot drift.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Center {
+    Mean,
+    /// For logarithms: a mean in which a camera far from the others hardly counts.
+    Majority,
+}
+
+/// The distance from the majority at which a logarithm counts half.
+const OUTLYING: f64 = 0.6;
+
 /// Conjugate gradients on the links' graph. Unlike a factorisation it allocates nothing, and from
-/// a start at zero it finds the answer whose mean is zero in each connected group of cameras, so
-/// overall brightness cannot drift.
+/// a start at zero it finds the answer whose mean is zero in each group.
 pub(super) struct Solver {
+    /// For each camera, the first of its group.
+    groups: Vec<usize>,
     values: Vec<f64>,
     residual: Vec<f64>,
     direction: Vec<f64>,
@@ -34,11 +46,60 @@ fn net_flow(links: &[Link], net: &mut [f64], flow: impl Fn(&Link) -> f64) {
 impl Solver {
     pub fn new(cameras: usize) -> Self {
         let zeros = || vec![0.0; cameras];
-        Self { values: zeros(), residual: zeros(), direction: zeros(), response: zeros() }
+        Self {
+            groups: vec![0; cameras],
+            values: zeros(),
+            residual: zeros(),
+            direction: zeros(),
+            response: zeros(),
+        }
     }
 
-    pub fn solve(&mut self, links: &[Link]) -> &[f64] {
-        let Self { values, residual, direction, response } = self;
+    /// The `reference` camera's value is zero, whatever that makes of its group's centre.
+    pub fn solve(&mut self, links: &[Link], reference: Option<usize>, center: Center) -> &[f64] {
+        self.fit(links);
+        self.find_groups(links);
+        let Self { groups, values, residual: sums, direction: weights, .. } = self;
+        for _ in 0..if center == Center::Majority { 4 } else { 0 } {
+            sums.fill(0.0);
+            weights.fill(0.0);
+            for (&group, value) in groups.iter().zip(&*values) {
+                let weight = 1.0 / (1.0 + (value / OUTLYING).powi(4));
+                sums[group] += weight * value;
+                weights[group] += weight;
+            }
+            groups
+                .iter()
+                .zip(&mut *values)
+                .for_each(|(&at, value)| *value -= sums[at] / weights[at]);
+        }
+        if let Some((group, shift)) = reference.map(|camera| (groups[camera], values[camera])) {
+            groups
+                .iter()
+                .zip(&mut *values)
+                .filter(|it| *it.0 == group)
+                .for_each(|it| *it.1 -= shift);
+        }
+        values
+    }
+
+    fn find_groups(&mut self, links: &[Link]) {
+        let groups = &mut self.groups;
+        groups.iter_mut().enumerate().for_each(|(camera, group)| *group = camera);
+        for link in links {
+            let [a, b] = link.cameras.map(|mut camera| {
+                while groups[camera] != camera {
+                    camera = groups[camera];
+                }
+                camera
+            });
+            groups[a.max(b)] = a.min(b);
+        }
+        (0..groups.len()).for_each(|camera| groups[camera] = groups[groups[camera]]);
+    }
+
+    fn fit(&mut self, links: &[Link]) {
+        let Self { values, residual, direction, response, .. } = self;
         values.fill(0.0);
         net_flow(links, residual, |link| link.difference);
         direction.copy_from_slice(residual);
@@ -64,7 +125,6 @@ impl Solver {
                 *direction = residual + error / before * *direction;
             }
         }
-        values
     }
 }
 
@@ -77,7 +137,9 @@ mod tests {
         let link = |cameras, difference| Link { cameras, difference, weight: 1.0 };
         let links = [link([0, 1], 1.0), link([1, 2], 1.0), link([0, 2], 5.0), link([4, 5], 2.0)];
         let mut solver = Solver::new(6);
-        for (got, want) in solver.solve(&links).iter().zip([2.0, 0.0, -2.0, 0.0, 1.0, -1.0]) {
+        for (got, want) in
+            solver.solve(&links, None, Center::Mean).iter().zip([2.0, 0.0, -2.0, 0.0, 1.0, -1.0])
+        {
             assert!((got - want).abs() < 1e-6, "{got} is not {want}");
         }
     }

@@ -1,10 +1,12 @@
 //! The inner loops, each in a plain version and in vector versions that give the same bytes.
 //!
 //! A tile's source is made planar ([`unpack`]) and upright ([`transpose`]) where it is not,
-//! then sampled ([`sample`]), corrected and blended ([`mix`]), packed ([`interleave`]) and
+//! then sampled ([`sample`]), corrected ([`correct`]), blended ([`mix`]), packed ([`interleave`]) and
 //! written out ([`store`]).
 //! Every entry point is safe: it checks the bounds before it calls vector code.
 
+pub mod correct;
+mod depth;
 #[cfg(all(test, unix))]
 pub mod guarded;
 pub mod interleave;
@@ -18,6 +20,7 @@ pub mod store;
 pub mod transpose;
 pub mod unpack;
 
+pub use depth::Depth;
 pub use prefetch::{ReadAhead, prefetch};
 use simd::Level;
 pub use simd::Simd;

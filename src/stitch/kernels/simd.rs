@@ -66,6 +66,22 @@ impl Simd {
         }
     }
 
+    /// Runs plain loops, which are inlined into `work`, with the widest registers that pay.
+    #[inline(always)]
+    pub fn widen<T>(self, work: impl FnOnce() -> T) -> T {
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2")]
+        fn avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the processor has AVX2.
+            Level::Avx2 | Level::Avx512 => unsafe { avx2(work) },
+            _ => work(),
+        }
+    }
+
     pub(super) fn level(self) -> Level {
         self.0
     }

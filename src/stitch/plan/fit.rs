@@ -35,14 +35,16 @@ fn cover(sight: &Sight, column: usize, rows: Range<usize>, blocks: &mut Vec<Fitt
     let Some((first, last)) = seen.copied().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) else {
         return;
     };
-    let rows = first..last + 1;
+    // Rows go in pairs, since correcting a chroma sample reads all of its pixels, seen or not.
+    let rows = (first & !1).max(rows.start)..((last | 1) + 1).min(rows.end);
+    let first = rows.start;
     let axis = |axis| fit_axis(sight, axis, column, rows.clone(), &seen_rows);
     if let Some(lines) = axis(0).and_then(|x| Some([x, axis(1)?])) {
         let place = Place { column: column as u8, row: first as u8, height: rows.len() as u8 };
         blocks.push(Fitted { place, lines });
     } else {
         // A single row always fits.
-        let middle = first + rows.len() / 2;
+        let middle = first + (rows.len() / 4 * 2).max(1);
         cover(sight, column, first..middle, blocks);
         cover(sight, column, middle..rows.end, blocks);
     }

@@ -1,29 +1,30 @@
 //! The plan: for each tile of the canvas, which cameras see it, where, and with what weight.
 
+mod builder;
+mod cells;
+mod claims;
 mod coverage;
 mod fit;
+mod knots;
+mod lie;
 mod part;
 mod probes;
 mod sight;
-mod survey;
+mod stencil;
 pub(super) mod weights;
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
+pub(super) use cells::{Cells, SharedCell};
+pub(super) use knots::Knots;
+pub(super) use lie::reduction;
 pub(super) use part::{Part, Staging};
-pub(super) use probes::{Overlap, Probe};
-pub(crate) use survey::reduction;
+pub(super) use probes::{Overlap, Probe, Spot, Spotter, spread_out};
 
 use super::grid::{Grid, MAX_GRIDS, TILE};
-use super::kernels::Simd;
 use super::kernels::sample::{Block, WindowBlock};
 use crate::frame::PixelFormat;
-use crate::geometry::Calibration;
 use crate::size::Size;
-use coverage::Coverage;
-use sight::{Sight, TileRays};
 
 /// The frames that a plan samples from one camera.
 #[derive(Clone, Copy)]
@@ -39,6 +40,16 @@ pub(super) struct Layer {
     pub camera: usize,
     /// One for each grid.
     pub parts: [Part; MAX_GRIDS],
+    /// Whether it has no weight anywhere, and so is needed only while another camera is absent.
+    pub idle: bool,
+}
+
+impl Layer {
+    /// For a layer that shares its tile, given its band's weights.
+    pub fn judge_idleness(&mut self, weights: &[u8]) {
+        let greatest = |part: &Part| weights[part.weights.clone()].iter().fold(0, |a, &b| b.max(a));
+        self.idle = self.parts.iter().all(|part| greatest(part) <= 1);
+    }
 }
 
 pub(super) struct Tile {
@@ -59,6 +70,8 @@ pub(super) struct Band {
     pub windowed: Vec<WindowBlock>,
     pub scattered: Vec<Block>,
     pub weights: Vec<u8>,
+    /// One for each layer, or none if no camera's correction varies over its frame.
+    pub knots: Vec<Knots>,
 }
 
 impl Band {
@@ -68,6 +81,7 @@ impl Band {
         self.windowed.shrink_to_fit();
         self.scattered.shrink_to_fit();
         self.weights.shrink_to_fit();
+        self.knots.shrink_to_fit();
     }
 
     fn bytes(&self) -> usize {
@@ -75,6 +89,7 @@ impl Band {
             + size_of_val(&self.layers[..])
             + size_of_val(&self.windowed[..])
             + size_of_val(&self.scattered[..])
+            + size_of_val(&self.knots[..])
             + self.weights.len()
     }
 }
@@ -83,109 +98,44 @@ pub(super) struct Plan {
     /// From the top.
     pub bands: Vec<Band>,
     pub rows_per_band: usize,
-    pub overlaps: Vec<Overlap>,
     pub grids: Vec<Grid>,
     /// Each camera's grids.
     pub sources: Vec<Vec<Grid>>,
 }
 
-impl Plan {
-    pub fn new(
-        calibration: &Calibration,
-        cameras: &[Sampling],
-        panorama: PixelFormat,
-        simd: Simd,
-    ) -> Self {
-        let builder = Builder {
-            calibration,
-            coverage: Coverage::new(calibration),
-            grids: Grid::all_of(panorama, 1),
-            sources: cameras
-                .iter()
-                .map(|camera| Grid::all_of(camera.format, camera.reduction))
-                .collect(),
-            simd,
-        };
-        let rows = calibration.canvas_size().height.div_ceil(TILE.height);
-        // One row of tiles uses only part of each cache line of a turned camera. But threads
-        // share the work by bands, so there must be enough of them.
-        let turned = (0..cameras.len()).any(|camera| survey::is_turned(calibration, camera));
-        let rows_per_band = if turned { (rows / 16).clamp(1, 4) } else { 1 };
-        let (bands, probes): (Vec<_>, Vec<_>) = (0..rows)
-            .into_par_iter()
-            .step_by(rows_per_band)
-            .map(|row| builder.band(row..rows.min(row + rows_per_band)))
-            .unzip();
-        let overlaps = probes::thin_out(probes.into_iter().flatten());
-        Self { bands, rows_per_band, overlaps, grids: builder.grids, sources: builder.sources }
-    }
+/// What building a plan finds out about the overlaps.
+pub(super) struct Survey {
+    pub overlaps: Vec<Overlap>,
+    /// For each camera.
+    pub spotters: Vec<Spotter>,
+    /// For a blend with seams: the cells' side in pixels, and the cells.
+    pub cells: Option<(usize, Cells)>,
+}
 
+impl Plan {
     pub fn layers(&self) -> impl Iterator<Item = &Layer> {
         self.bands.iter().flat_map(|band| &band.layers)
     }
 
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
-        self.bands.iter().map(Band::bytes).sum::<usize>()
-            + self.overlaps.iter().map(|overlap| size_of_val(&overlap.probes[..])).sum::<usize>()
-    }
-}
-
-struct Builder<'a> {
-    calibration: &'a Calibration,
-    coverage: Coverage,
-    grids: Vec<Grid>,
-    sources: Vec<Vec<Grid>>,
-    simd: Simd,
-}
-
-impl Builder<'_> {
-    fn band(&self, rows: Range<usize>) -> (Band, Vec<Overlap>) {
-        let (canvas, cameras) = (self.calibration.canvas(), self.calibration.cameras());
-        let (mut band, mut overlaps) = (Band::default(), Vec::new());
-        let columns = 0..canvas.size.width.div_ceil(TILE.width);
-        for (column, row) in columns.flat_map(|column| rows.clone().map(move |row| (column, row))) {
-            let candidates = self.coverage.candidates(column, row);
-            if candidates.is_empty() {
-                continue;
-            }
-            let rays = TileRays::new(canvas, column * TILE.width, row * TILE.height);
-            let sights: Vec<_> =
-                candidates.iter().filter_map(|&index| rays.sight(index, &cameras[index])).collect();
-            if !sights.is_empty() {
-                overlaps.extend(probes::pick(&sights, cameras, &self.sources));
-                self.add_tile(&mut band, [column, row], &sights, rays.on_canvas);
-            }
-        }
-        band.shrink_to_fit();
-        (band, overlaps)
+        self.bands.iter().map(Band::bytes).sum()
     }
 
-    fn add_tile(&self, band: &mut Band, position: [usize; 2], sights: &[Sight], on_canvas: Size) {
-        let filled = sights.iter().any(|sight| sight.seen_count() == on_canvas.area())
-            || (0..TILE.area()).filter(|&at| sights.iter().any(|sight| sight.sees(at))).count()
-                == on_canvas.area();
-        let blank = |sight: &Sight| Layer { camera: sight.camera, parts: Default::default() };
-        let mut layers: Vec<_> = sights.iter().map(blank).collect();
-        for (index, grid) in self.grids.iter().enumerate() {
-            let source = |sight: &Sight| &self.sources[sight.camera][index];
-            let sights: Vec<_> = sights.iter().map(|sight| sight.on(grid, source(sight))).collect();
-            for (layer, sight) in layers.iter_mut().zip(&sights) {
-                layer.parts[index] = Part::new(sight, self.simd, band);
-            }
-            if sights.len() > 1 || !filled {
-                for (layer, weights) in layers.iter_mut().zip(weights::feather(&sights)) {
-                    layer.parts[index].weights =
-                        band.weights.len()..band.weights.len() + weights.len();
-                    band.weights.extend(weights);
+    /// For each pixel of the `canvas`, row by row, whether a camera sees it.
+    pub fn seen(&self, canvas: Size) -> Vec<bool> {
+        let mut seen = vec![false; canvas.area()];
+        for (band, tile) in self.bands.iter().flat_map(|it| it.tiles.iter().map(move |t| (it, t))) {
+            let (left, top) = (tile.position[0] * TILE.width, tile.position[1] * TILE.height);
+            let layers = &band.layers[tile.layers.clone()];
+            for (y, row) in seen.chunks_mut(canvas.width).skip(top).take(TILE.height).enumerate() {
+                for (x, seen) in row[left..].iter_mut().take(TILE.width).enumerate() {
+                    let weight =
+                        |it: &Layer| band.weights[it.parts[0].weights.start + y * TILE.width + x];
+                    *seen = tile.filled || layers.iter().any(|layer| weight(layer) > 0);
                 }
             }
         }
-        band.tiles.push(Tile {
-            position,
-            layers: band.layers.len()..band.layers.len() + layers.len(),
-            filled,
-        });
-        band.layers.extend(layers);
+        seen
     }
 }

@@ -42,11 +42,11 @@ pub(in crate::stitch) struct Part {
 
 impl Part {
     /// All that shapes the result is decided here without regard to `simd`.
-    pub(super) fn new(sight: &Sight, simd: Simd, band: &mut Band) -> Self {
+    pub(super) fn new(sight: &Sight, sparse: bool, simd: Simd, band: &mut Band) -> Self {
         let fitted = fit::blocks(sight);
         let [(left, right), (top, bottom)] = [0, 1].map(|axis| pixel_bounds(&fitted, axis));
         let size = Size::new((right - left + 1) as usize, (bottom - top + 1) as usize);
-        let staging = if size.area() > MAX_PATCH_SAMPLES {
+        let staging = if sparse || size.area() > MAX_PATCH_SAMPLES {
             Staging::Sparse
         } else if spread(&fitted, 1) > spread(&fitted, 0) {
             Staging::Turned

@@ -3,40 +3,71 @@
 use std::collections::BTreeMap;
 
 use super::sight::Sight;
-use crate::geometry::Camera;
-use crate::stitch::grid::Grid;
+use crate::geometry::{RawPx, Vignetting};
+use crate::size::Size;
 
-const PROBES_PER_TILE: usize = 32;
-const PROBES_PER_OVERLAP: usize = 400;
 /// In a deep stack of cameras, each is compared with this many others.
 const PARTNERS: usize = 6;
 
-/// One place in two cameras: in each, the left of the two pixels beside it.
-#[derive(Clone, Copy)]
-pub(in crate::stitch) struct Probe(pub [[u32; 2]; 2]);
+/// A place in the frame that is sampled from a camera.
+#[derive(Clone, Copy, Default)]
+pub(in crate::stitch) struct Spot {
+    pub x: f32,
+    pub y: f32,
+    /// Makes up for the vignetting there.
+    pub boost: f32,
+}
+
+/// One place in two cameras.
+pub(in crate::stitch) type Probe = [Spot; 2];
 
 pub(in crate::stitch) struct Overlap {
     pub cameras: [usize; 2],
     pub probes: Vec<Probe>,
 }
 
-/// Probes for each pair of cameras that share pixels of one tile.
-pub(super) fn pick(sights: &[Sight], cameras: &[Camera], sources: &[Vec<Grid>]) -> Vec<Overlap> {
+/// Turns a camera's raw positions into spots.
+#[derive(Clone, Copy)]
+pub(in crate::stitch) struct Spotter {
+    pub(super) raw: Size,
+    pub(super) reduction: usize,
+    /// If it is to be corrected.
+    pub(super) vignetting: Option<Vignetting>,
+}
+
+impl Spotter {
+    /// Of the frames that spots lie in.
+    pub fn size(&self) -> Size {
+        self.raw.reduced(self.reduction)
+    }
+
+    /// A position outside the frame gives the nearest spot, and a boost that goes on a little.
+    pub(super) fn spot(&self, at: RawPx) -> Spot {
+        const MAX_RADIUS_SQUARED: f64 = 1.3;
+        let along = |at: f64, len: usize| {
+            ((at + 0.5) / self.reduction as f64 - 0.5).clamp(0.0, len as f64 - 1.0) as f32
+        };
+        let brightness = self.vignetting.map_or(1.0, |vignetting| {
+            vignetting.brightness(Vignetting::radius_squared(at, self.raw).min(MAX_RADIUS_SQUARED))
+        });
+        let size = self.size();
+        Spot {
+            x: along(at.x, size.width),
+            y: along(at.y, size.height),
+            boost: brightness.recip() as f32,
+        }
+    }
+}
+
+/// For each pair of cameras that share pixels of one tile, probes at `per_tile` to a whole tile.
+pub(super) fn pick(sights: &[Sight], spotters: &[Spotter], per_tile: usize) -> Vec<Overlap> {
     let mut overlaps = Vec::new();
     for (index, first) in sights.iter().enumerate() {
         for second in sights[index + 1..].iter().take(PARTNERS) {
             let shared: Vec<_> =
                 (0..first.claims.len()).filter(|&at| first.sees(at) && second.sees(at)).collect();
-            let probe = |at: usize| {
-                Probe([first, second].map(|sight| {
-                    let reduction = sources[sight.camera][0].subsampling[0];
-                    let size = cameras[sight.camera].size().reduced(reduction);
-                    let [x, y] =
-                        sight.positions.each_ref().map(|axis| (axis[at] + 0.5) / reduction as f64);
-                    [((x - 0.5) as usize).min(size.width.saturating_sub(2)) as u32, y as u32]
-                }))
-            };
-            let wanted = (shared.len() * PROBES_PER_TILE).div_ceil(first.claims.len());
+            let probe = |at| [first, second].map(|it| spotters[it.camera].spot(it.position(at)));
+            let wanted = (shared.len() * per_tile).div_ceil(first.claims.len());
             let probes: Vec<_> = spread_out(&shared, wanted.max(8)).map(probe).collect();
             if !probes.is_empty() {
                 overlaps.push(Overlap { cameras: [first.camera, second.camera], probes });
@@ -46,21 +77,17 @@ pub(super) fn pick(sights: &[Sight], cameras: &[Camera], sources: &[Vec<Grid>]) 
     overlaps
 }
 
-/// Merges the tiles' probes by pair, and keeps an even share of each pair's.
-pub(super) fn thin_out(of_tiles: impl Iterator<Item = Overlap>) -> Vec<Overlap> {
+/// Merges the tiles' probes by pair.
+pub(super) fn merge(of_tiles: impl Iterator<Item = Overlap>) -> Vec<Overlap> {
     let mut pairs = BTreeMap::<_, Vec<_>>::new();
     for overlap in of_tiles {
         pairs.entry(overlap.cameras).or_default().extend(overlap.probes);
     }
-    let thinned = pairs.into_iter().map(|(cameras, probes)| Overlap {
-        cameras,
-        probes: spread_out(&probes, PROBES_PER_OVERLAP).collect(),
-    });
-    thinned.collect()
+    pairs.into_iter().map(|(cameras, probes)| Overlap { cameras, probes }).collect()
 }
 
 /// One item from each of `count` equal stretches, at varying places so that they form no column.
-fn spread_out<T: Copy>(items: &[T], count: usize) -> impl Iterator<Item = T> {
+pub(in crate::stitch) fn spread_out<T: Copy>(items: &[T], count: usize) -> impl Iterator<Item = T> {
     const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
     let count = count.min(items.len());
     (0..count).map(move |index| {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::geometry::{Camera, Canvas, Lens, LensModel};
+use crate::geometry::{Camera, Canvas, Lens, LensModel, RawPx};
 use crate::size::Size;
 use crate::stitch::grid::{Grid, TILE};
 
@@ -90,6 +90,10 @@ impl Sight {
 
     pub fn sees(&self, sample: usize) -> bool {
         self.claims[sample] > 0.0
+    }
+
+    pub fn position(&self, sample: usize) -> RawPx {
+        RawPx::new(self.positions[0][sample], self.positions[1][sample])
     }
 
     pub fn seen_count(&self) -> usize {

@@ -6,7 +6,7 @@ use super::sight::Sight;
 use crate::stitch::kernels::mix::FULL_WEIGHT;
 
 /// Each camera's stored weights, in proportion to its claims.
-pub(super) fn feather(sights: &[Cow<Sight>]) -> Vec<Box<[u8]>> {
+pub(super) fn in_proportion(sights: &[Cow<Sight>]) -> Vec<Box<[u8]>> {
     let samples = sights.first().map_or(0, |sight| sight.claims.len());
     let mut sharing = Sharing::new(samples);
     sharing.start(sights.iter().map(|sight| &sight.claims[..]));
@@ -31,6 +31,7 @@ impl Sharing {
     }
 
     /// Takes every claim; [`Self::next`] must then be given them in the same order.
+    #[inline(always)]
     pub fn start<'a, T: Copy + Into<f32> + 'a>(&mut self, claims: impl Iterator<Item = &'a [T]>) {
         self.totals.fill(0.0);
         self.served.fill(0.0);
@@ -45,6 +46,7 @@ impl Sharing {
         self.totals[sample] > 0.0
     }
 
+    #[inline(always)]
     pub fn next<T: Copy + Into<f32>>(&mut self, claims: &[T], weights: &mut [u8]) {
         // Adding 2²³ leaves the rounded number in the low bits, and unlike a cast it vectorises.
         let rounded = |weight: f32| (weight + 8_388_608.0).to_bits() as u8;

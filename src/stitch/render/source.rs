@@ -40,7 +40,7 @@ impl<'a> Source<'a> {
         &self.band.windowed[self.part.windowed.clone()]
     }
 
-    fn scattered(&self) -> &'a [Block] {
+    pub fn scattered(&self) -> &'a [Block] {
         &self.band.scattered[self.part.scattered.clone()]
     }
 

@@ -1,186 +1,155 @@
 //! Mixes a tile's layers into one plane per channel.
 
-use super::Job;
+use super::Piece;
 use super::buffer::Buffer;
-use super::source::{Sampler, Source};
-use crate::stitch::grid::TILE;
-use crate::stitch::kernels::ReadAhead;
-use crate::stitch::kernels::mix::{self, Depth, Sampled};
-use crate::stitch::kernels::sample::Samples;
+use super::develop::{Developer, Planes, planes};
+use super::pick::Picker;
+use crate::stitch::grid::{MAX_GRIDS, TILE};
+use crate::stitch::kernels::{Depth, mix};
+use crate::stitch::plan::Plan;
 use crate::stitch::plan::weights::Sharing;
-use crate::stitch::plan::{Band, Layer, Plan, Tile};
+use crate::stitch::seam::Thumbnail;
 
 /// The period, in pixels, of the stripes drawn where only absent cameras see. It divides a tile.
 const STRIPE_PERIOD: usize = 32;
 
-/// One grid of one tile.
-struct Piece<'a> {
-    job: &'a Job<'a>,
-    band: &'a Band,
-    layers: &'a [Layer],
-    grid: usize,
-}
-
-impl<'a> Piece<'a> {
-    fn all_of(job: &'a Job, band: &'a Band, tile: &Tile) -> impl Iterator<Item = Self> {
-        let layers = &band.layers[tile.layers.clone()];
-        (0..job.plan.grids.len()).map(move |grid| Self { job, band, layers, grid })
-    }
-
-    /// The layers whose cameras are present, as each one's camera and source.
-    fn sources(&self) -> impl Iterator<Item = (usize, Source<'a>)> {
-        self.layers.iter().filter_map(|&Layer { camera, ref parts }| {
-            let (frame, grid) =
-                (self.job.frames[camera].as_ref()?, &self.job.plan.sources[camera][self.grid]);
-            Some((camera, Source { part: &parts[self.grid], frame, grid, band: self.band }))
-        })
-    }
-
-    fn is_complete(&self) -> bool {
-        self.layers.iter().all(|layer| self.job.frames[layer.camera].is_some())
-    }
-
-    fn channels(&self) -> std::ops::Range<usize> {
-        self.job.plan.grids[self.grid].channels.clone()
-    }
-
-    fn samples(&self) -> usize {
-        self.job.plan.grids[self.grid].tile.area()
-    }
-
-    /// One channel of a camera that has been sampled into `planes`.
-    fn sampled<'b, D: Depth>(
-        &self,
-        planes: &'b [Buffer; 3],
-        camera: usize,
-        channel: usize,
-    ) -> Sampled<'b> {
-        let first = channel - self.channels().start;
-        Sampled {
-            values: planes[first + usize::from(D::WIDE)].values(self.samples()),
-            low_values: planes[first].values(self.samples()),
-            correction: self.job.corrections[camera][channel],
-        }
-    }
-}
-
 pub(super) struct TileMixer {
-    sampler: Sampler,
-    ahead: ReadAhead,
-    /// The byte planes of two cameras.
-    samples: [[Buffer; 3]; 2],
+    developer: Developer,
+    channels: Planes,
+    /// A camera on its way into them.
+    layer: Planes,
     /// For each channel; zero between tiles.
     sums: [[Buffer; 2]; 3],
-    channels: [Buffer; 3],
-    /// The weights of a tile that lacks a camera.
-    sharing: Sharing,
+    /// For each grid, the weights of a tile that lacks a camera.
+    sharing: [Sharing; MAX_GRIDS],
     weights: Buffer,
+    picker: Picker,
 }
 
 impl TileMixer {
     pub fn new(plan: &Plan) -> Self {
-        fn planes<const N: usize>() -> [Buffer; N] {
-            std::array::from_fn(|_| Buffer::new(size_of::<u16>() * TILE.area()))
-        }
         Self {
-            sampler: Sampler::new(plan),
-            ahead: ReadAhead::default(),
-            samples: [planes(), planes()],
-            sums: [planes(), planes(), planes()],
+            developer: Developer::new(plan),
             channels: planes(),
-            sharing: Sharing::new(TILE.area()),
+            layer: planes(),
+            sums: [planes(), planes(), planes()],
+            sharing: std::array::from_fn(|_| Sharing::new(TILE.area())),
             weights: Buffer::new(TILE.area()),
+            picker: Picker::new(),
         }
     }
 
-    /// Has the next mix prefetch what `tile` reads.
-    pub fn read_ahead(&mut self, job: &Job, band: &Band, tile: &Tile) {
-        self.ahead.flush();
-        self.ahead.note(&band.layers[tile.layers.end..band.layers.len().min(tile.layers.end + 3)]);
-        for piece in Piece::all_of(job, band, tile) {
-            for (index, (_, source)) in piece.sources().enumerate() {
+    /// Has the next work prefetch what mixing `piece` reads, or else all its layers.
+    pub fn read_ahead(&mut self, piece: &Piece, mixing: bool) {
+        let (ahead, band, end) = (&mut self.developer.ahead, piece.band, piece.tile.layers.end);
+        ahead.flush();
+        ahead.note(&band.layers[end..band.layers.len().min(end + 3)]);
+        let weighted = match piece.contenders().count() {
+            _ if !mixing => 0,
+            count @ 1..=2 if piece.tile.filled => count - 1,
+            count => count,
+        };
+        let layers = piece.present().filter(|&layer| !(mixing && band.layers[layer].idle));
+        for (index, layer) in layers.enumerate() {
+            ahead.note(band.knots.get(layer..=layer).unwrap_or_default());
+            for (grid, source) in piece.sources(layer).enumerate() {
                 // Chroma that is packed with luma has come with it.
-                source.note_reads(piece.grid, &mut self.ahead);
-                if !(tile.filled && piece.layers.len() == 2 && index == 1) {
-                    self.ahead.note(source.weights());
+                source.note_reads(grid, ahead);
+                if index < weighted {
+                    ahead.note(source.weights());
                 }
             }
         }
     }
 
     /// The tile's finished channels.
-    pub fn mix<D: Depth>(&mut self, job: &Job, band: &Band, tile: &Tile) -> &[Buffer; 3] {
-        for piece in Piece::all_of(job, band, tile) {
-            if tile.filled && piece.layers.len() <= 2 && piece.is_complete() {
-                self.mix_in_one_pass::<D>(&piece);
-            } else {
-                self.mix_by_sums::<D>(&piece);
+    pub fn mix<D: Depth>(&mut self, piece: &Piece) -> &Planes {
+        let mut contenders = piece.contenders();
+        match [(); 3].map(|()| contenders.next()) {
+            [Some(first), second, None]
+                if piece.tile.filled && piece.is_complete() && !Picker::is_for(piece) =>
+            {
+                self.mix_one_or_two::<D>(piece, first, second)
             }
+            _ => self.mix_by_sums::<D>(piece),
+        }
+        if let Some(bands) = piece.job.bands.filter(|_| piece.tile.layers.len() > 1) {
+            let [a, b, c] = self.channels.each_mut().map(|plane| plane.values_mut(TILE.area()));
+            let weights = |grid| piece.present().map(move |layer| piece.weights(layer, grid));
+            let (job, seen) = (piece.job, self.weights.values_mut(TILE.area()));
+            bands.add::<D, _>(
+                job.simd,
+                piece.tile.position,
+                &job.plan.grids,
+                weights,
+                seen,
+                [a, b, c],
+            );
         }
         &self.channels
     }
 
-    /// Fills one of the two sets of sample planes.
-    fn sample(&mut self, piece: &Piece, source: Source, set: usize) {
-        let (stride, simd) = (piece.job.plan.grids[piece.grid].tile.width, piece.job.simd);
-        let [a, b, c] = self.samples[set].each_mut().map(|plane| plane.values_mut(piece.samples()));
-        let (sampler, ahead) = (&mut self.sampler, &mut self.ahead);
-        match source.grid.bytes.len() {
-            1 => sampler.sample(simd, source, ahead, &mut Samples { planes: [a], stride }),
-            2 => sampler.sample(simd, source, ahead, &mut Samples { planes: [a, b], stride }),
-            _ => sampler.sample(simd, source, ahead, &mut Samples { planes: [a, b, c], stride }),
+    /// Fills the thumbnails of a tile's layers, among those of its band.
+    pub fn shrink<D: Depth>(&mut self, piece: &Piece, thumbnails: &mut [Thumbnail]) {
+        for layer in piece.present() {
+            self.developer.develop::<D>(piece, layer, &mut self.layer);
+            for (channel, size) in piece.job.channels() {
+                let values = self.layer[channel].values::<D>(size.area());
+                thumbnails[layer].take(piece.job.simd, channel, values, size);
+            }
         }
     }
 
     /// For nearly all tiles: those that one or two cameras fill.
-    fn mix_in_one_pass<D: Depth>(&mut self, piece: &Piece) {
-        for (set, (_, source)) in piece.sources().enumerate() {
-            self.sample(piece, source, set);
-        }
-        let weights = &piece.band.weights[piece.layers[0].parts[piece.grid].weights.clone()];
-        for channel in piece.channels() {
-            let sampled = |set: usize| {
-                piece.sampled::<D>(&self.samples[set], piece.layers[set].camera, channel)
-            };
-            let out = self.channels[channel].values_mut::<D>(piece.samples());
-            match piece.layers.len() {
-                1 => mix::correct(piece.job.simd, sampled(0), out),
-                _ => mix::blend_two(piece.job.simd, [sampled(0), sampled(1)], weights, out),
+    fn mix_one_or_two<D: Depth>(&mut self, piece: &Piece, first: usize, second: Option<usize>) {
+        self.developer.develop::<D>(piece, first, &mut self.channels);
+        let Some(second) = second else { return };
+        self.developer.develop::<D>(piece, second, &mut self.layer);
+        for (index, grid) in piece.job.plan.grids.iter().enumerate() {
+            for channel in grid.channels.clone() {
+                let out = self.channels[channel].values_mut::<D>(grid.tile.area());
+                let second = self.layer[channel].values(grid.tile.area());
+                mix::blend_two(piece.job.simd, out, piece.weights(first, index), second);
             }
         }
     }
 
     /// For any tile. The cameras that are present take over the weight of those that are not.
     fn mix_by_sums<D: Depth>(&mut self, piece: &Piece) {
-        let (simd, black, count) = (piece.job.simd, piece.job.spec.black(), piece.samples());
-        let complete = piece.is_complete();
-        if !complete {
-            self.sharing.start(piece.sources().map(|(_, source)| source.weights()));
-        }
-        for (camera, source) in piece.sources() {
-            self.sample(piece, source, 0);
-            let weights = if complete {
-                source.weights()
-            } else {
-                self.sharing.next(source.weights(), self.weights.values_mut(count));
-                self.weights.values(count)
-            };
-            for channel in piece.channels() {
-                let sampled = piece.sampled::<D>(&self.samples[0], camera, channel);
-                let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(count));
-                mix::add_to_sums::<D>(simd, sampled, weights, black[channel], sums);
+        let (simd, black, grids) = (piece.job.simd, piece.job.spec.black(), &piece.job.plan.grids);
+        let (complete, picks) = (piece.is_complete(), Picker::is_for(piece));
+        for (index, sharing) in self.sharing.iter_mut().enumerate().take(grids.len()) {
+            if !complete {
+                sharing.start(piece.present().map(|layer| piece.weights(layer, index)));
             }
         }
-        for channel in piece.channels() {
-            let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(count));
-            mix::finish_sums::<D>(
-                simd,
-                sums,
-                black[channel],
-                self.channels[channel].values_mut(count),
-            );
+        for layer in piece.present().filter(|&layer| !(complete && piece.band.layers[layer].idle)) {
+            self.developer.develop::<D>(piece, layer, &mut self.layer);
+            for (index, grid) in grids.iter().enumerate() {
+                let (mut weights, count) = (piece.weights(layer, index), grid.tile.area());
+                if !complete {
+                    self.sharing[index].next(weights, self.weights.values_mut(count));
+                    weights = self.weights.values(count);
+                }
+                for channel in grid.channels.clone() {
+                    let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(count));
+                    let values = self.layer[channel].values::<D>(count);
+                    mix::add_to_sums(simd, values, weights, black[channel], sums);
+                }
+            }
+            if picks {
+                self.picker.take::<D>(piece.job, &self.layer, piece.weights(layer, 0));
+            }
         }
-        if !complete && piece.grid == 0 {
+        for (channel, size) in piece.job.channels() {
+            let sums = self.sums[channel].each_mut().map(|sums| sums.values_mut(size.area()));
+            let out = self.channels[channel].values_mut::<D>(size.area());
+            mix::finish_sums(simd, sums, black[channel], out);
+        }
+        if picks {
+            self.picker.finish::<D>(piece.job, &mut self.channels);
+        }
+        if !complete {
             self.mark_unserved::<D>(piece);
         }
     }
@@ -189,14 +158,14 @@ impl TileMixer {
     fn mark_unserved<D: Depth>(&mut self, piece: &Piece) {
         let spec = piece.job.spec;
         let gray = D::from_level(spec.black()[0] + spec.format().max_value() / 4);
-        let weights = |layer: &Layer| &piece.band.weights[layer.parts[0].weights.clone()];
-        let seen = |at: usize| piece.layers.iter().any(|layer| weights(layer).get(at) != Some(&0));
-        for channel in piece.channels() {
+        let seen =
+            |at| piece.tile.layers.clone().any(|it| piece.weights(it, 0).get(at) != Some(&0));
+        for channel in piece.job.plan.grids[0].channels.clone() {
             for (at, value) in self.channels[channel].values_mut(TILE.area()).iter_mut().enumerate()
             {
                 let on_stripe =
                     (at % TILE.width + at / TILE.width) % STRIPE_PERIOD < STRIPE_PERIOD / 4;
-                if on_stripe && !self.sharing.is_claimed(at) && seen(at) {
+                if on_stripe && !self.sharing[0].is_claimed(at) && seen(at) {
                     *value = gray;
                 }
             }

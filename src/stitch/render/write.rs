@@ -10,6 +10,7 @@ use crate::stitch::kernels::store::Store;
 
 pub(super) struct TileWriter {
     format: PixelFormat,
+    width: usize,
     /// Each plane's bytes and rows, in the panorama and in a whole tile.
     planes: [(Size, Size); MAX_PLANES],
     chroma: Buffer,
@@ -21,6 +22,7 @@ impl TileWriter {
         let sizes = |plane| (spec.plane_size(plane), spec.with_size(TILE).plane_size(plane));
         Self {
             format: spec.format(),
+            width: spec.size().width,
             planes: std::array::from_fn(sizes),
             chroma: Buffer::new(TILE.area()),
             packed: Buffer::new(3 * TILE.area()),
@@ -45,7 +47,7 @@ impl TileWriter {
                 tile.width.min(panorama.width - left),
                 tile.height.min(panorama.height - top),
             );
-            let from = Plane { data: self.pack(simd, channels, plane), stride: tile.width };
+            let from = Plane { data: self.pack(simd, channels, plane, column), stride: tile.width };
             store.rows(
                 from,
                 size,
@@ -54,7 +56,13 @@ impl TileWriter {
         }
     }
 
-    fn pack<'a>(&'a mut self, simd: Simd, channels: &'a [Buffer; 3], plane: usize) -> &'a [u8] {
+    fn pack<'a>(
+        &'a mut self,
+        simd: Simd,
+        channels: &'a [Buffer; 3],
+        plane: usize,
+        column: usize,
+    ) -> &'a [u8] {
         let len = self.planes[plane].1.area();
         let [first, second, third] = channels.each_ref().map(|channel| channel.values(TILE.area()));
         let packed = self.packed.values_mut(len);
@@ -68,6 +76,11 @@ impl TileWriter {
                 match self.format {
                     PixelFormat::Yuyv => interleave(simd, [first, chroma], packed),
                     _ => interleave(simd, [chroma, first], packed),
+                }
+                // An odd width ends in half a pair, whose other luma is no part of the canvas.
+                if self.width % 2 == 1 && self.width / TILE.width == column {
+                    let spare = 2 * (self.width % TILE.width) + self.format.components()[0].offset;
+                    packed.chunks_mut(2 * TILE.width).for_each(|row| row[spare] = row[spare - 2]);
                 }
             }
             _ => return channels[plane].values(len),

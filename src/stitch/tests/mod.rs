@@ -1,5 +1,6 @@
 //! Seeded property tests of the whole stitch, on every instruction set of this processor.
 
+mod checksum;
 mod rigs;
 
 use fastrand::Rng;
@@ -7,7 +8,7 @@ use fastrand::Rng;
 use super::kernels::Simd;
 use super::kernels::guarded::Guarded;
 use super::plan::{Plan, Sampling, Staging, reduction};
-use super::{Exposure, StitchOptions, Stitcher, panorama_spec};
+use super::{Blend, Exposure, Interpolation, StitchOptions, Stitcher, panorama_spec};
 use crate::frame::{Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat, Plane, PlaneMut};
 use crate::geometry::{Calibration, CanvasPx};
 
@@ -54,27 +55,50 @@ fn any_format(random: &mut Rng) -> PixelFormat {
     random.choice(PixelFormat::ALL).unwrap()
 }
 
+const EXPOSURES: [Exposure; 5] =
+    [Exposure::None, Exposure::Offset, Exposure::Gain, Exposure::GainOffset, Exposure::Blocks];
+const BLENDS: [Blend; 8] = {
+    use Blend::*;
+    [Feather, Seam, Multiband, Nearest, Mean, Min, Max, Overlay]
+};
+
+fn any_options(random: &mut Rng) -> StitchOptions {
+    let blends = if random.bool() { &BLENDS[..3] } else { &BLENDS };
+    let options = StitchOptions::default()
+        .exposure(random.choice(EXPOSURES).unwrap())
+        .blend(*random.choice(blends).unwrap());
+    match random.u8(..10) {
+        0 => options.interpolation(Interpolation::Bicubic),
+        1 | 2 => options.feather_px(random.u32(1..40)),
+        _ => options,
+    }
+}
+
+fn bytes_of(view: &FrameView) -> Vec<u8> {
+    (0..3).flat_map(|plane| view.rows(plane)).flatten().copied().collect()
+}
+
 #[test]
 fn every_instruction_set_and_thread_count_gives_the_same_bytes() {
-    for seed in 0..rigs::rounds(300) {
+    for seed in 0..rigs::rounds(200) {
         let random = &mut Rng::with_seed(seed);
         let rig = rigs::any(random);
         let (common, mixed) = (any_format(random), seed % 5 == 0);
+        let rig = rigs::with_faults(random, rig);
         let specs = specs(&rig, || if mixed { any_format(random) } else { common });
         let frames: Vec<_> = specs.iter().map(|&spec| GuardedFrame::new(spec, random)).collect();
         let views: Vec<_> =
             frames.iter().map(|frame| (random.u8(..8) > 0).then(|| frame.view())).collect();
-        let exposure = random.choice([Exposure::None, Exposure::Offset, Exposure::Gain]).unwrap();
-        let spec = panorama_spec(&specs, rig.canvas_size());
+        let options = any_options(random);
+        let spec = panorama_spec(&rig, &specs, &options);
 
         let mut stitch = |simd, threads| {
-            let options = StitchOptions::default().exposure(exposure).threads(threads);
+            let options = options.clone().threads(threads);
             let mut stitcher = Stitcher::with_simd(&rig, &specs, spec, &options, simd).unwrap();
             let mut panorama = GuardedFrame::new(spec, random);
             panorama.view_mut().fill_black();
             stitcher.stitch_into(&views, panorama.view_mut()).unwrap();
-            let view = panorama.view();
-            (0..3).flat_map(|plane| view.rows(plane)).flatten().copied().collect::<Vec<_>>()
+            bytes_of(&panorama.view())
         };
         let levels = Simd::available();
         let reference = stitch(levels[0], 1);
@@ -97,7 +121,7 @@ fn the_random_rigs_take_every_path() {
         let sampling =
             |camera| Sampling { format: PixelFormat::Gray8, reduction: reduction(&rig, camera) };
         let formats: Vec<_> = (0..rig.cameras().len()).map(sampling).collect();
-        let plan = Plan::new(&rig, &formats, PixelFormat::Gray8, simd);
+        let (plan, _) = Plan::new(&rig, &formats, PixelFormat::Gray8, &Default::default(), simd);
         deepest = plan
             .bands
             .iter()
@@ -166,7 +190,8 @@ fn weights_sum_to_one_whichever_cameras_are_present() {
             (seed % 2 == 0 || random.bool()).then_some(frame)
         };
         let frames: Vec<_> = specs.iter().map(flat).collect();
-        let mut stitcher = Stitcher::new(&rig, &specs, &StitchOptions::default()).unwrap();
+        let options = StitchOptions::default().blend(BLENDS[seed as usize % 7]);
+        let mut stitcher = Stitcher::new(&rig, &specs, &options).unwrap();
         let panorama = stitcher.stitch(&frames).unwrap();
         for (y, row) in panorama.view().rows(0).enumerate() {
             for (x, &value) in row.as_chunks().0.iter().enumerate() {

@@ -6,7 +6,8 @@ use fastrand::Rng;
 use nalgebra::{Matrix3, Rotation3, Vector2};
 
 use crate::geometry::{
-    Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, Pose, Projection, View,
+    Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, Mask, Pose, Projection,
+    RawPx, SensorModel, View, Vignetting,
 };
 use crate::size::Size;
 
@@ -45,6 +46,21 @@ pub fn with_cameras(random: &mut Rng, cameras: usize) -> Calibration {
     let canvas = Canvas::new(size, projection).unwrap();
     let cameras = (0..cameras).map(|index| camera(random, index, &canvas)).collect();
     Calibration::new(canvas, None, cameras).unwrap()
+}
+
+/// Gives some of the cameras vignetting, and some a mask.
+pub fn with_faults(random: &mut Rng, rig: Calibration) -> Calibration {
+    let faulty = |camera: &Camera| {
+        let vignetting =
+            random.bool().then(|| Vignetting([-random.f64(), within(random, 0.2), 0.0]));
+        let camera = camera.clone().with_sensor(SensorModel { vignetting, ..Default::default() });
+        let mut along = |side: usize| random.f64() * side as f64;
+        let corners =
+            [(); 3].map(|()| RawPx::new(along(camera.size().width), along(camera.size().height)));
+        let exclude = Vec::from_iter((random.u8(..4) == 0).then(|| corners.into()));
+        camera.clone().with_mask(Mask { exclude, ..Mask::default() }).unwrap_or(camera)
+    };
+    rig.with_cameras(rig.cameras().iter().map(faulty).collect()).unwrap()
 }
 
 fn camera(random: &mut Rng, index: usize, canvas: &Canvas) -> Camera {

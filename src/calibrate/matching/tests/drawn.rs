@@ -195,10 +195,12 @@ fn a_place_counts_once_however_often_it_is_seen() {
 #[test]
 fn masks_hold_for_both_kinds_of_match() {
     let mut cameras = side_by_side(blotches);
-    let lower =
-        Picture::drawn(PixelFormat::Gray8, SIZE, |_, y| if y < 100.0 { 0.0 } else { 255.0 });
-    cameras[0].mask = Some(Mask::from_picture(&lower));
-    cameras[1].mask = Some(Mask::rectangle(RawPx::new(0.0, 0.0), Size::new(480, 250)));
+    for (camera, [top, bottom]) in cameras.iter_mut().zip([[99.5, 1e4], [-0.5, 249.5]]) {
+        let corners = [(-1.0, top), (1e4, top), (1e4, bottom), (-1.0, bottom)];
+        let keep = vec![corners.map(|(x, y)| RawPx::new(x, y)).into()];
+        let area = crate::geometry::Mask { keep, ..Default::default() };
+        camera.mask = Some(Mask::narrowed(None, &area, SIZE));
+    }
     let matcher = matcher(&cameras);
     let dense = matcher.densify([0, 1], &|at| Some(shifted(at, -300.4)), 3.0);
     for matches in [&dense, &matcher.links(&|_| ())[0].matches] {

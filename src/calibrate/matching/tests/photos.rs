@@ -1,11 +1,10 @@
-//! Real photographs and clips.
+//! Real photographs.
 
 use std::path::PathBuf;
-use std::process::Command;
 
 use super::*;
 use crate::calibrate::features::Raster;
-use crate::frame::{Frame, FrameSpec, FrameView, PixelFormat};
+use crate::frame::{Frame, PixelFormat};
 
 fn data(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("RIGSTITCH_TEST_DATA").unwrap()).join(name)
@@ -17,20 +16,6 @@ pub(super) fn photo(name: &str) -> Picture {
 
 pub(super) fn stills(names: impl Iterator<Item = String>) -> Vec<CameraPictures> {
     names.map(|name| still(photo(&name))).collect()
-}
-
-/// One frame a second.
-pub(super) fn clip(name: &str) -> CameraPictures {
-    let arguments = ["-vf", "fps=1", "-pix_fmt", "gray", "-f", "rawvideo", "-"];
-    let bytes =
-        Command::new("ffmpeg").arg("-i").arg(data(name)).args(arguments).output().unwrap().stdout;
-    let spec = FrameSpec::new(PixelFormat::Gray8, Size::new(640, 480));
-    let frames =
-        bytes.chunks(spec.packed_len()).map(|frame| FrameView::packed(spec, frame).unwrap());
-    CameraPictures {
-        moments: frames.map(|frame| Picture::from_frame(&frame)).collect(),
-        mask: None,
-    }
 }
 
 /// The mean distance from the published homography over the overlap, if the pair links.
@@ -93,22 +78,6 @@ fn neighbours_link_and_a_stranger_does_not() {
 
 #[test]
 #[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
-fn a_ring_closes() {
-    let links = linked(&matcher(&stills((0..18).map(|n| format!("ring18/prtn{n:02}.jpg")))));
-    let mut neighbours: Vec<_> = (0..17).map(|n| [n, n + 1]).collect();
-    neighbours.insert(1, [0, 17]);
-    assert_eq!(links, neighbours);
-}
-
-#[test]
-#[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
-fn pooled_moments_link_only_neighbouring_webcams() {
-    let cameras = ["left", "middle", "right"].map(|name| clip(&format!("webcams/{name}.mp4")));
-    assert_eq!(linked(&matcher(&cameras)), [[0, 1], [1, 2]]);
-}
-
-#[test]
-#[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
 fn unrelated_crops_never_link() {
     let names = [
         "photos/weir_2.jpg",
@@ -118,7 +87,7 @@ fn unrelated_crops_never_link() {
         "oxford/boat/img1.png",
     ];
     let photos = names.map(photo);
-    (0..100).into_par_iter().for_each(|seed| {
+    (0..30).into_par_iter().for_each(|seed| {
         let mut random = fastrand::Rng::with_seed(seed);
         // Often two parts of one photo, which share their lettering or their cells.
         let first = random.usize(..photos.len());

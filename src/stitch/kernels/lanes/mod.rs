@@ -8,6 +8,9 @@ mod avx512;
 mod neon;
 mod plain;
 
+/// The length of what [`fill`] fills is a multiple of this: two of the widest registers.
+pub(super) const RUN: usize = 64;
+
 /// Arithmetic wraps and is unsigned, unless a name says otherwise.
 ///
 /// # Safety
@@ -30,7 +33,17 @@ pub(super) trait Lanes: Copy {
     unsafe fn saturating_add(self, other: Self) -> Self;
     unsafe fn saturating_sub(self, other: Self) -> Self;
     unsafe fn min(self, other: Self) -> Self;
-    /// By a constant below 16, as is [`Self::shift_right`].
+    /// The mean, rounded up.
+    unsafe fn average(self, other: Self) -> Self;
+    unsafe fn signed_saturating_add(self, other: Self) -> Self;
+    /// Signed: the product divided by 2¹⁵, and rounded. The lanes are not both -2¹⁵.
+    unsafe fn mul_fraction(self, other: Self) -> Self;
+    /// The sums of neighbouring lanes, of this register and then the next. Lanes are below 2¹⁵.
+    unsafe fn pair_sums(self, next: Self) -> Self;
+    /// Each lane twice.
+    unsafe fn doubled(self) -> [Self; 2];
+    unsafe fn signed_shift_right(self, bits: u16) -> Self;
+    /// By a constant below 16, as are the other shifts.
     unsafe fn shift_left(self, bits: u16) -> Self;
     unsafe fn shift_right(self, bits: u16) -> Self;
 }
@@ -73,3 +86,57 @@ macro_rules! instruction {
 }
 #[cfg(target_arch = "x86_64")]
 use instruction;
+
+/// Runs a kernel that is generic over lanes on those of `simd`. The caller has checked its bounds.
+macro_rules! dispatch {
+    ($simd:expr, $kernel:ident$(<$depth:ident>)?($($argument:ident: $kind:ty),*)) => {{
+        use $crate::stitch::kernels::Level;
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2")]
+        unsafe fn avx2$(<$depth: Depth>)?($($argument: $kind),*) {
+            // SAFETY: as below.
+            unsafe { vector::$kernel::<std::arch::x86_64::__m256i, $($depth)?>($($argument),*) }
+        }
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx512bw,avx512vl")]
+        unsafe fn avx512$(<$depth: Depth>)?($($argument: $kind),*) {
+            // SAFETY: as below.
+            unsafe { vector::$kernel::<std::arch::x86_64::__m512i, $($depth)?>($($argument),*) }
+        }
+        // SAFETY: a `Simd` exists only for what the processor has, and the bounds were checked.
+        unsafe {
+            match $simd.level() {
+                Level::Scalar => vector::$kernel::<u16, $($depth)?>($($argument),*),
+                #[cfg(target_arch = "x86_64")]
+                Level::Avx2 => avx2$(::<$depth>)?($($argument),*),
+                #[cfg(target_arch = "x86_64")]
+                Level::Avx512 => avx512$(::<$depth>)?($($argument),*),
+                #[cfg(target_arch = "aarch64")]
+                Level::Neon => {
+                    vector::$kernel::<std::arch::aarch64::uint16x8_t, $($depth)?>($($argument),*)
+                }
+            }
+        }
+    }};
+}
+pub(super) use dispatch;
+
+/// Fills `$out`, a slice of `D`, with the `V` that `$value` gives for each `$at`. A closure would
+/// lose the instruction set.
+macro_rules! fill {
+    ($out:ident, |$at:ident| $value:expr) => {
+        for run in 0..$out.len() / (2 * V::LANES) {
+            let $at = run * 2 * V::LANES;
+            let first: V = $value;
+            let $at = $at + V::LANES;
+            let (second, to): (V, _) = ($value, $out.as_mut_ptr().add(run * 2 * V::LANES));
+            if D::WIDE {
+                first.store(to.cast());
+                second.store(to.add(V::LANES).cast());
+            } else {
+                first.store_bytes(second, to.cast());
+            }
+        }
+    };
+}
+pub(super) use fill;

@@ -27,6 +27,18 @@ impl Lanes for uint16x8_t {
         fn saturating_add(self, other: Self) -> Self { vqaddq_u16(self, other) }
         fn saturating_sub(self, other: Self) -> Self { vqsubq_u16(self, other) }
         fn min(self, other: Self) -> Self { vminq_u16(self, other) }
+        fn average(self, other: Self) -> Self { vrhaddq_u16(self, other) }
+        fn signed_saturating_add(self, other: Self) -> Self {
+            vreinterpretq_u16_s16(vqaddq_s16(vreinterpretq_s16_u16(self), vreinterpretq_s16_u16(other)))
+        }
+        fn mul_fraction(self, other: Self) -> Self {
+            vreinterpretq_u16_s16(vqrdmulhq_s16(vreinterpretq_s16_u16(self), vreinterpretq_s16_u16(other)))
+        }
+        fn pair_sums(self, next: Self) -> Self { vpaddq_u16(self, next) }
+        fn doubled(self) -> [Self; 2] { [vzip1q_u16(self, self), vzip2q_u16(self, self)] }
+        fn signed_shift_right(self, bits: u16) -> Self {
+            vreinterpretq_u16_s16(vshlq_s16(vreinterpretq_s16_u16(self), vdupq_n_s16(-(bits as i16))))
+        }
         fn shift_left(self, bits: u16) -> Self { vshlq_u16(self, vdupq_n_s16(bits as i16)) }
         fn shift_right(self, bits: u16) -> Self { vshlq_u16(self, vdupq_n_s16(-(bits as i16))) }
     }

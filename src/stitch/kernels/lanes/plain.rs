@@ -21,6 +21,14 @@ impl Lanes for u16 {
         fn saturating_add(self, other: Self) -> Self { u16::saturating_add(self, other) }
         fn saturating_sub(self, other: Self) -> Self { u16::saturating_sub(self, other) }
         fn min(self, other: Self) -> Self { Ord::min(self, other) }
+        fn average(self, other: Self) -> Self { (u32::from(self) + u32::from(other)).div_ceil(2) as u16 }
+        fn signed_saturating_add(self, other: Self) -> Self { (self as i16).saturating_add(other as i16) as u16 }
+        fn mul_fraction(self, other: Self) -> Self {
+            ((i32::from(self as i16) * i32::from(other as i16) + (1 << 14)) >> 15) as u16
+        }
+        fn pair_sums(self, next: Self) -> Self { self.wrapping_add(next) }
+        fn doubled(self) -> [Self; 2] { [self; 2] }
+        fn signed_shift_right(self, bits: u16) -> Self { (self as i16 >> bits) as u16 }
         fn shift_left(self, bits: u16) -> Self { self << bits }
         fn shift_right(self, bits: u16) -> Self { self >> bits }
     }

@@ -7,33 +7,14 @@
 // Each body is nothing but lane operations under that one contract.
 #![allow(unsafe_op_in_unsafe_fn, clippy::missing_safety_doc)]
 
-use super::correction::{GAIN_BITS, NARROW_BITS};
-use super::{Depth, FULL_WEIGHT, Sampled, Sums, WEIGHT_BITS};
-use crate::stitch::kernels::lanes::Lanes;
-
-/// Corrected values, which may still lie above the format's greatest.
-#[inline(always)]
-unsafe fn unclipped<V: Lanes, D: Depth>(camera: &Sampled, at: usize) -> V {
-    let (gain, mut value) =
-        (V::splat(camera.correction.gain), V::load(camera.values.as_ptr().add(at)));
-    if D::WIDE {
-        let low = V::load(camera.low_values.as_ptr().add(at));
-        value = value.saturating_add(low.add(V::splat(128)).shift_right(8));
-        let (high, low) = (value.mul_high(gain), value.mul(gain));
-        let twice = high.saturating_add(high);
-        let rounded_rest = low.shift_right(GAIN_BITS - 1).add(V::splat(1)).shift_right(1);
-        value = twice.saturating_add(twice).saturating_add(rounded_rest);
-    } else {
-        value = value.mul_high(gain);
-    }
-    let raised = value.saturating_add(V::splat(camera.correction.raise));
-    let value = raised.saturating_sub(V::splat(camera.correction.lower));
-    if D::WIDE { value } else { value.shift_right(NARROW_BITS) }
-}
+use super::{FULL_WEIGHT, Sums, WEIGHT_BITS};
+use crate::stitch::kernels::Depth;
+use crate::stitch::kernels::lanes::{Lanes, fill};
 
 #[inline(always)]
-unsafe fn corrected<V: Lanes, D: Depth>(camera: &Sampled, at: usize) -> V {
-    unclipped::<V, D>(camera, at).min(V::splat(camera.correction.max_value))
+unsafe fn load<V: Lanes, D: Depth>(values: &[D], at: usize) -> V {
+    let from = values.as_ptr().add(at);
+    if D::WIDE { V::load(from.cast()) } else { V::load_bytes(from.cast()) }
 }
 
 #[inline(always)]
@@ -62,45 +43,13 @@ unsafe fn rounded<V: Lanes, D: Depth>([sum, low_sum]: [V; 2]) -> V {
     }
 }
 
-/// Fills `$out` with `$value`, computed for each `$at`. A closure would lose the instruction set.
-macro_rules! fill {
-    ($out:ident, |$at:ident| $value:expr) => {
-        for run in 0..$out.len() / (2 * V::LANES) {
-            let $at = run * 2 * V::LANES;
-            let (first, to): (V, _) = ($value, $out.as_mut_ptr().add($at));
-            let $at = $at + V::LANES;
-            let second: V = $value;
-            if D::WIDE {
-                first.store(to.cast());
-                second.store(to.add(V::LANES).cast());
-            } else {
-                first.store_bytes(second, to.cast());
-            }
-        }
-    };
-}
-
 #[inline(always)]
-pub(super) unsafe fn correct<V: Lanes, D: Depth>(camera: Sampled, out: &mut [D]) {
-    // Storing bytes clips them.
-    fill!(out, |at| if D::WIDE {
-        corrected::<V, D>(&camera, at)
-    } else {
-        unclipped::<V, D>(&camera, at)
-    });
-}
-
-#[inline(always)]
-pub(super) unsafe fn blend_two<V: Lanes, D: Depth>(
-    cameras: [Sampled; 2],
-    weights: &[u8],
-    out: &mut [D],
-) {
-    fill!(out, |at| {
+pub(super) unsafe fn blend_two<V: Lanes, D: Depth>(first: &mut [D], weights: &[u8], second: &[D]) {
+    fill!(first, |at| {
         let share = weight::<V>(weights, at);
         let rest = V::splat(FULL_WEIGHT.into()).sub(share);
-        let first = weighted::<V, D>(corrected::<V, D>(&cameras[0], at), share);
-        let second = weighted::<V, D>(corrected::<V, D>(&cameras[1], at), rest);
+        let first = weighted::<V, D>(load(first, at), share);
+        let second = weighted::<V, D>(load(second, at), rest);
         rounded::<V, D>([first[0].add(second[0]), first[1].add(second[1])])
     });
 }
@@ -108,14 +57,14 @@ pub(super) unsafe fn blend_two<V: Lanes, D: Depth>(
 /// A 16-bit channel's black is zero.
 #[inline(always)]
 pub(super) unsafe fn add_to_sums<V: Lanes, D: Depth>(
-    camera: Sampled,
+    values: &[D],
     weights: &[u8],
     black: u16,
     sums: Sums,
 ) {
     for run in 0..weights.len() / V::LANES {
         let at = run * V::LANES;
-        let above_black = corrected::<V, D>(&camera, at).sub(V::splat(black));
+        let above_black = load::<V, D>(values, at).sub(V::splat(black));
         let shares = weighted::<V, D>(above_black, weight(weights, at));
         for byte in 0..size_of::<D>() {
             let sum = sums[byte].as_mut_ptr().add(at);

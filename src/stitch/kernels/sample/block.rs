@@ -12,6 +12,8 @@ pub const LANES: usize = 32;
 /// Leaves six whole bits in a 16-bit lane: enough to index a 64-byte window.
 pub const FRACTION_BITS: u32 = 10;
 const ONE: i32 = 1 << FRACTION_BITS;
+/// Added to each x. The kernels use seven bits of its fraction, and so round to the nearest.
+pub(super) const X_ROUNDING: i32 = ONE >> 8;
 
 /// The tallest block.
 pub(super) const MAX_ROWS: usize = 32;
@@ -94,8 +96,7 @@ impl Block {
     /// No position may be negative.
     pub fn new(place: Place, x: [Line; LANES], y: [Line; LANES]) -> Self {
         assert!((1..=MAX_ROWS).contains(&place.height.into()));
-        // The kernels use seven bits of x's fraction; this makes them round to the nearest.
-        let x = x.map(|line| Line { start: line.start + (ONE >> 8), ..line });
+        let x = x.map(|line| Line { start: line.start + X_ROUNDING, ..line });
         let reach = Size::new(last_pixel(x, place) + GATHER_BYTES, last_pixel(y, place) + 2);
         let axis = |lines: [Line; LANES]| Axis {
             start: lines.map(|line| line.start),

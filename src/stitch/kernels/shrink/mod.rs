@@ -18,16 +18,8 @@ pub fn shrink(
     scratch: &mut [u32],
     to: &mut FrameViewMut,
 ) {
-    // The plain loops vectorise as they are; this only widens their registers.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn avx2(from: &FrameView, factor: usize, scratch: &mut [u32], to: &mut FrameViewMut) {
-        plain::shrink(from, factor, scratch, to);
-    }
-    match simd.level() {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: the processor has AVX2.
-        super::Level::Avx2 | super::Level::Avx512 => unsafe { avx2(from, factor, scratch, to) },
-        _ => plain::shrink(from, factor, scratch, to),
-    }
+    simd.widen(
+        #[inline(always)]
+        || plain::shrink(from, factor, scratch, to),
+    );
 }
