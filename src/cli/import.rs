@@ -81,7 +81,7 @@ fn save_lenses(args: &Args, lenses: &[FoundLens], json: bool) -> Outcome {
     for path in &paths {
         refuse_to_overwrite(path, args.files.iter())?;
         check_writable(path)?;
-        if Calibration::load(path).is_ok() {
+        if path.is_file() && Calibration::load(path).is_ok() {
             let name = path.display();
             return Err(Failure::usage(format!(
                 "{name} is a rig's calibration, and these files hold only lenses; name another file with -o"

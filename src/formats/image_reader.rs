@@ -34,7 +34,9 @@ pub(crate) fn load_image(path: &Path) -> Result<Frame> {
     let mut file = File::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();
     (&mut file).take(32).read_to_end(&mut bytes).map_err(unreadable)?;
-    let Ok(format @ (Png | Jpeg | Tiff | Pnm | Bmp)) = image::guess_format(&bytes) else {
+    let is_big_tiff = bytes.starts_with(b"II+\0") || bytes.starts_with(b"MM\0+");
+    let guess = if is_big_tiff { Ok(Tiff) } else { image::guess_format(&bytes) };
+    let Ok(format @ (Png | Jpeg | Tiff | Pnm | Bmp)) = guess else {
         let what =
             if bytes.is_empty() { "empty" } else { "not a PNG, JPEG, TIFF, PNM or BMP image" };
         bail!("{}: the file is {what}", path.display());
@@ -45,7 +47,7 @@ pub(crate) fn load_image(path: &Path) -> Result<Frame> {
     file.take(MAX_FILE_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
     let frame = match format {
         Jpeg => decode_jpeg(&bytes),
-        Tiff => decode_float_gray_tiff(&bytes).unwrap_or_else(|| decode(&bytes, format)),
+        Tiff => decode_wide_tiff(&bytes).unwrap_or_else(|| decode(&bytes, format)),
         _ => decode(&bytes, format),
     };
     frame.map_err(|error| error.at(path.display()))
@@ -115,14 +117,22 @@ fn decode(bytes: &[u8], format: ImageFormat) -> Result<Frame> {
                 to.iter_mut().zip(from).for_each(|(t, &f)| *t = ((u32::from(f) + 128) / 257) as u8);
             })
         }
-        (true, _) => {
-            let floats: &[f32] = bytemuck::cast_slice(&samples);
-            let scale = float_scale(floats, u8::MAX.into())?;
-            frame_from(rgb, floats, channels, |to, from| {
-                to.iter_mut().zip(from).for_each(|(t, f)| *t = (f * scale).round() as u8);
-            })
-        }
+        (true, _) => frame_from_floats(size, bytemuck::cast_slice(&samples), channels),
     }
+}
+
+/// One channel becomes gray16, and three or four rgb8.
+fn frame_from_floats(size: Size, floats: &[f32], channels: usize) -> Result<Frame> {
+    if channels == 1 {
+        let scale = float_scale(floats, u16::MAX.into())?;
+        return frame_from(FrameSpec::new(PixelFormat::Gray16, size), floats, 1, |to, from| {
+            to.copy_from_slice(&((from[0] * scale).round() as u16).to_le_bytes());
+        });
+    }
+    let scale = float_scale(floats, u8::MAX.into())?;
+    frame_from(FrameSpec::new(PixelFormat::Rgb8, size), floats, channels, |to, from| {
+        to.iter_mut().zip(from).for_each(|(t, f)| *t = (f * scale).round() as u8);
+    })
 }
 
 /// The factor that takes floats to `0..=max`. They are either fractions of white, or whole counts.
@@ -136,27 +146,48 @@ fn float_scale(samples: &[f32], max: f32) -> Result<f32> {
         Ok(1.0)
     } else {
         bail!(
-            "the image's floats are neither from 0 to 1 nor whole numbers up to {max}, so their \
+            "the image's values are neither from 0 to 1 nor whole numbers up to {max}, so their \
              scale is unknown; save it with 8 or 16 bits"
         )
     }
 }
 
-/// `None` for any other TIFF: this is the one common kind that the image crate lacks.
-fn decode_float_gray_tiff(bytes: &[u8]) -> Option<Result<Frame>> {
-    use tiff::decoder::{Decoder, DecodingResult};
+/// The samples that NumPy and microscopes save and the image crate lacks; `None` for other TIFFs.
+fn decode_wide_tiff(bytes: &[u8]) -> Option<Result<Frame>> {
+    use bytemuck::pod_read_unaligned as read;
+    use tiff::decoder::{Decoder, DecodingSampleType as Sample};
     let mut decoder = Decoder::new(Cursor::new(bytes)).ok()?;
     let (width, height) = decoder.dimensions().ok()?;
-    (decoder.colortype().ok()? == tiff::ColorType::Gray(32)).then(|| {
-        let size = Size::new(width as usize, height as usize).checked()?;
-        let DecodingResult::F32(floats) = decoder.read_image().map_err(damaged)? else {
-            bail!("the image has 32-bit integers; save it with 8 or 16 bits");
-        };
-        let scale = float_scale(&floats, u16::MAX.into())?;
-        frame_from(FrameSpec::new(PixelFormat::Gray16, size), &floats, 1, |to, from| {
-            to.copy_from_slice(&((from[0] * scale).round() as u16).to_le_bytes());
-        })
-    })
+    let size = match Size::new(width as usize, height as usize).checked() {
+        Ok(size) => size,
+        Err(error) => return Some(Err(error)),
+    };
+    let layout = decoder.image_buffer_layout().ok().filter(|layout| layout.planes == 1)?;
+    let (channels, bits) = match decoder.colortype().ok()? {
+        tiff::ColorType::Gray(bits) => (1, bits),
+        tiff::ColorType::RGB(bits) => (3, bits),
+        _ => return None,
+    };
+    let to_float: fn(&[u8]) -> f32 = match (layout.sample_type?, bits) {
+        (Sample::F32, 32) => read,
+        (Sample::F64, 64) => |sample| read::<f64>(sample) as f32,
+        (Sample::I16, 16) => |sample| read::<i16>(sample).into(),
+        (Sample::I32 | Sample::U32, 32) => |sample| read::<u32>(sample) as f32,
+        _ => return None,
+    };
+    let mut limits = tiff::decoder::Limits::default();
+    limits.intermediate_buffer_size = bytes.len();
+    let mut decoder = decoder.with_limits(limits);
+    let mut decode = || {
+        let mut samples = scratch(layout.len as u64)?;
+        decoder.read_image_bytes(&mut samples).map_err(damaged)?;
+        let mut memory = scratch(4 * (size.area() * channels) as u64)?;
+        let floats: &mut [f32] = bytemuck::cast_slice_mut(&mut memory);
+        let samples = samples.chunks_exact(usize::from(bits / 8));
+        floats.iter_mut().zip(samples).for_each(|(float, sample)| *float = to_float(sample));
+        frame_from_floats(size, floats, channels)
+    };
+    Some(decode())
 }
 
 fn decode_jpeg(bytes: &[u8]) -> Result<Frame> {

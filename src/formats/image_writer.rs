@@ -33,7 +33,7 @@ impl ImageKind {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         Ok(match extension.to_str().unwrap_or_default() {
             "png" => Self::Png,
-            "jpg" | "jpeg" => Self::Jpeg,
+            "jpg" | "jpeg" | "jpe" | "jfif" => Self::Jpeg,
             "tif" | "tiff" => Self::Tiff,
             "bmp" => Self::Bmp,
             "pnm" => Self::Pnm,

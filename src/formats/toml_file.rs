@@ -11,6 +11,9 @@ use super::text::read_text;
 use crate::error::{Error, Result};
 use crate::size::Size;
 
+/// Each may be a table, which takes a kilobyte of memory.
+const MAX_KEYS: usize = 1 << 18;
+
 /// Where a value stands, and whose it is: `rig.toml:12: camera "left"`.
 #[derive(Clone, Copy)]
 struct Place<'a> {
@@ -44,6 +47,14 @@ pub(super) fn parse_toml<T>(
     text: &str,
     read: impl FnOnce(Table) -> Result<T>,
 ) -> Result<T> {
+    // A second dot between two delimiters is no number's, so it may be a dotted key's.
+    let keys = |part: &str| {
+        part.matches(['=', '.']).count().saturating_sub(usize::from(!part.contains('=')))
+    };
+    if text.split([',', '\n', '{']).map(keys).sum::<usize>() > MAX_KEYS {
+        let message = format!("past the limit of {MAX_KEYS} keys; is it the right file?");
+        return Err(Error::invalid(message).at(path.display()));
+    }
     let breaks = text.match_indices('\n').map(|(at, _)| at + 1);
     let line_starts: Vec<_> = std::iter::once(0).chain(breaks).collect();
     let place = Place { path, line_starts: &line_starts, offset: 0, camera: None };

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use rigstitch::{Calibration, Frame, FrameSpec, FrameView, PixelFormat, RawPx, Result, Size};
 
-use crate::support::{project_file, succeeds, test_data, utf16, workload};
+use crate::support::{project_file, rigstitch, succeeds, test_data, utf16, workload};
 
 const CALIBRATION: &str = include_str!("../formats/calibration-1.toml");
 
@@ -207,6 +207,19 @@ fn a_progressive_cmyk_jpeg_loads_unturned_whatever_its_exif_says() {
         b"\xff\xe1\0\x22Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0";
     bytes.splice(2..2, *turned);
     assert_alike(&from_bytes(bytes, Frame::load).unwrap(), &rgb, 6, "CMYK");
+
+    // Commands that take folders and videos have a JPEG decoder of their own.
+    let folder = tempfile::tempdir().unwrap();
+    let [picture, rig, output] =
+        ["a.JPG", "calibration.toml", "1.png"].map(|name| folder.path().join(name));
+    rgb.save(&picture).unwrap();
+    let mut bytes = fs::read(&picture).unwrap();
+    bytes.splice(2..2, *turned);
+    fs::write(&picture, bytes).unwrap();
+    let left = CALIBRATION.rsplit_once("[[camera]]").unwrap().0.replace("0, 10]", "0, 0]");
+    fs::write(rig, left.replace("1200, 480", "45, 31").replace("640, 480", "45, 31")).unwrap();
+    succeeds(rigstitch(folder.path()).args(["replay", "a.JPG", "-o", "1.png"]));
+    assert_alike(&Frame::load(output).unwrap(), &rgb, 8, "replay");
 }
 
 #[test]
@@ -221,6 +234,33 @@ fn float_tiffs_load_when_their_scale_is_clear() {
     assert_eq!(load([0.2, 1.0]).unwrap(), [0x33, 0x33, 0xff, 0xff]);
     assert_eq!(load([7.0, 256.0]).unwrap(), [7, 0, 0, 1]);
     assert!(load([20.5, 36.6]).unwrap_err().to_string().contains("scale is unknown"));
+}
+
+#[test]
+fn tiffs_of_numpys_types_load() {
+    use tiff::encoder::{TiffEncoder, colortype};
+    let first_row = |file: std::io::Cursor<Vec<u8>>| {
+        from_bytes(file.into_inner(), Frame::load)
+            .map(|frame| frame.view().rows(0).next().unwrap().to_vec())
+    };
+    let [mut gray, mut rgb, mut signed, mut negative] =
+        [(); 4].map(|()| std::io::Cursor::new(Vec::new()));
+    TiffEncoder::new_big(&mut gray)
+        .unwrap()
+        .write_image::<colortype::Gray64Float>(1, 1, &[0.2])
+        .unwrap();
+    TiffEncoder::new(&mut rgb)
+        .unwrap()
+        .write_image::<colortype::RGB64Float>(1, 1, &[0.2, 0.0, 1.0])
+        .unwrap();
+    for (file, count) in [(&mut signed, 258), (&mut negative, -258)] {
+        TiffEncoder::new(file).unwrap().write_image::<colortype::GrayI16>(1, 1, &[count]).unwrap();
+    }
+    assert_eq!(
+        [gray, rgb, signed].map(|file| first_row(file).unwrap()),
+        [&[0x33, 0x33][..], &[51, 0, 255], &[2, 1]]
+    );
+    assert!(first_row(negative).unwrap_err().to_string().contains("scale is unknown"));
 }
 
 #[test]

@@ -27,7 +27,7 @@ pub(super) fn read_one(text: &str) -> Result<f64, String> {
 
 /// Commas divide the numbers, unless something else does and none has a decimal point.
 pub(super) fn read_list(text: &str) -> Result<Vec<f64>, String> {
-    let words = text.split(|c: char| c.is_whitespace() || "[]();".contains(c));
+    let words = text.split(|c: char| c.is_whitespace() || "[]();\"'".contains(c));
     let words = words.map(|word| word.trim_matches(','));
     let words: Vec<_> = words.filter(|word| !word.is_empty() && !WRAPPERS.contains(word)).collect();
     let could_be_decimal = |word: &str| {

@@ -14,7 +14,11 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
     let is_foreign =
         |line: &str| ["%YAML", "//"].iter().any(|start| line.trim_start().starts_with(start));
     let lines: Vec<_> = text.lines().map(|line| if is_foreign(line) { "" } else { line }).collect();
-    let text = lines.join("\n");
+    let text = join_surrogates(&lines.join("\n")).replace('\u{a0}', " ");
+    // The parser holds all of a JSON text's tokens before it gives the first.
+    if text.matches([',', ':', '[', '{']).nth(MAX_NODES).is_some() {
+        return Err(too_many(path, 0));
+    }
     let mut reader =
         Reader { events: Parser::new_from_str(&text), path, anchors: HashMap::new(), weight: 0 };
     let mut documents = Vec::new();
@@ -33,6 +37,23 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
         Ok([only]) => only,
         Err(documents) => Node { line: 1, content: Content::List(documents) },
     })
+}
+
+/// JSON writes `\ud83d\ude00` where YAML has `\U0001F600`.
+fn join_surrogates(text: &str) -> String {
+    let (mut joined, mut rest) = (String::new(), text);
+    while let Some(at) = rest.find("\\u") {
+        let unit = |from: usize| {
+            u16::from_str_radix(rest.get(from..from + 6)?.strip_prefix("\\u")?, 16).ok()
+        };
+        let first = char::decode_utf16([at, at + 6].into_iter().map_while(unit)).next();
+        let pair = first.and_then(Result::ok).filter(|first| first.len_utf16() == 2);
+        let end = at + if pair.is_some() { 12 } else { 2 };
+        joined += &rest[..if pair.is_some() { at } else { end }];
+        joined.extend(pair);
+        rest = &rest[end..];
+    }
+    joined + rest
 }
 
 struct Reader<'a> {

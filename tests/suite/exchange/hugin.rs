@@ -42,7 +42,7 @@ fn greatest_miss_px(desk: &Desk, project: &str, rig: &Calibration, offset: [f64;
 fn hugin_agrees_on_what_we_import_and_on_exporting_it_again() {
     let desk = Desk::new();
     let turning = desk.read("turning.pto");
-    desk.write("cylinder.pto", turning.replace("p f2 w3000 h1500 v360", "p f1 w3001 h1501 v340"));
+    desk.write("cylinder.pto", turning.replace("p f2 w2999 h1500 v360", "p f1 w3001 h1501 v340"));
     for (project, crop) in [
         ("turning.pto", [900.0, 300.0]),
         ("cylinder.pto", [900.0, 300.0]),

@@ -51,6 +51,12 @@ fn too_many_too_large_and_too_deep() {
         (IMPORT, nested("<a>"), "limit of 32 levels"),
         (IMPORT, format!("format = 1\nsize = {}", nested("[")), "not valid TOML"),
         (IMPORT, format!("a0: &a0 x\n{laughs}"), "values; is it the right file"),
+        (IMPORT, format!("[{}]", "a,".repeat(4_000_000)), "values; is it the right file"),
+        (
+            IMPORT,
+            format!("format = 1\na = [{}]", nested("{a.a.a.a.a.a=1},")),
+            "limit of 262144 keys",
+        ),
         (MAP, nested("["), "recursion limit"),
         (MAP, format!("[{}", "[1,2],".repeat(2_000_001)), "limit of 4000000 values"),
         (MAP, format!("x,y\n\"{}", "1".repeat(2 << 20)), "longer than 1 MiB"),

@@ -125,9 +125,11 @@ fn read_image(line: &Line, earlier: &[Image]) -> Result<Image> {
 
 /// The part that Hugin would write: its crop.
 fn read_canvas(line: &Line) -> Result<Canvas> {
-    let (width, height) = (line.require("w")?, line.require("h")?);
+    let (number, width, height) = (line.require("f")?, line.require("w")?, line.require("h")?);
+    // As Hugin does when it opens the project.
+    let width = if number == 2.0 { width + width % 2.0 } else { width };
     let half_view = line.require("v")?.to_radians() / 2.0;
-    let (projection, half_width): (fn(View) -> Projection, _) = match line.require("f")? {
+    let (projection, half_width): (fn(View) -> Projection, _) = match number {
         0.0 => (Projection::Rectilinear, half_view.tan()),
         1.0 => (Projection::Cylindrical, half_view),
         2.0 => (Projection::Equirectangular, half_view),
