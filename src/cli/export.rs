@@ -17,7 +17,7 @@ use crate::formats::load_points;
 use crate::formats::numpy::NpzWriter;
 use crate::formats::text::read_text;
 use crate::frame::{Frame, FrameSpec, PixelFormat};
-use crate::geometry::Calibration;
+use crate::geometry::{Calibration, Camera, SensorModel};
 use crate::stitch::{Exposure, StitchOptions, Stitcher};
 
 #[derive(clap::Args)]
@@ -109,6 +109,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let paths = std::slice::from_ref(&args.calibration.path);
     let source = Import { paths, hints: Hints::default(), cameras: &[] }.read()?;
     let mut result = json!({});
+    let left_out = source.calibration().map_or(Vec::new(), |rig| left_out(rig, format));
     let written = match (format, source.calibration()) {
         (Format::Opencv | Format::Ros, _) => export_lenses(args, source, format, extension)?,
         (_, None) => {
@@ -123,7 +124,25 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         (Format::Remap, Some(rig)) => export_opencv_maps(&args.output, rig)?,
         (Format::Ffmpeg, Some(rig)) => export_ffmpeg_maps(args, rig)?,
     };
+    left_out.iter().for_each(|what| log::warn!("this format cannot carry {what}"));
+    result["left_out"] = left_out.into();
     print_written(&written, result, json)
+}
+
+/// What a calibration holds and a format does not.
+fn left_out(calibration: &Calibration, format: Format) -> Vec<String> {
+    let of_cameras = |what: &str, is_lost: &dyn Fn(&Camera) -> bool| {
+        let names: Vec<_> =
+            calibration.cameras().iter().filter(|it| is_lost(it)).map(Camera::name).collect();
+        (!names.is_empty()).then(|| format!("the {what} of {names:?}"))
+    };
+    let lost = [
+        of_cameras("mask", &|camera| format != Format::Remap && !camera.mask().is_empty()),
+        of_cameras("sensor corrections", &|camera| *camera.sensor() != SensorModel::default()),
+        (format == Format::Hugin && calibration.world().is_some())
+            .then(|| "the millimetres".into()),
+    ];
+    lost.into_iter().flatten().collect()
 }
 
 fn write_with(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -228,9 +247,6 @@ fn export_project(
     let points =
         args.points.as_ref().map(|path| load_points(path, args.decimal.mark)).transpose()?;
     let project = hugin::write(calibration, &images, &points.unwrap_or_default())?;
-    if calibration.world().is_some() {
-        log::warn!("a project has no millimetres: the origin and the scale are left out");
-    }
     write_atomically(&args.output, project.text.as_bytes())?;
     *result = json!({"fit_error_px": project.errors_px, "canvas_offset_px": project.offset_px});
     Ok(vec![args.output.clone()])
@@ -241,6 +257,9 @@ fn file_names(calibration: &Calibration) -> Vec<String> {
 }
 
 fn export_opencv_maps(output: &Path, calibration: &Calibration) -> Result<Vec<PathBuf>> {
+    let uncorrected =
+        calibration.cameras().iter().map(|it| it.clone().with_sensor(SensorModel::default()));
+    let calibration = &calibration.with_cameras(uncorrected.collect())?;
     let specs = calibration
         .cameras()
         .iter()

@@ -137,7 +137,8 @@ fn xml_and_ini() {
 #[test]
 fn hugin_project() {
     survives(
-        &[&sample("foreign/mosaic.pto")[..], b"c n0 N1 x1 y2 X3 Y4 t0\n"].concat(),
+        &[&sample("foreign/mosaic.pto")[..], b"c n0 N1 x1 y2 X3 Y4 t0\nk i0 t0 p\"1 2 9 4 5 6\"\n"]
+            .concat(),
         200,
         import,
     );

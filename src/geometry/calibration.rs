@@ -78,7 +78,8 @@ impl Calibration {
 
     /// The same canvas and world with other cameras.
     pub(crate) fn with_cameras(&self, cameras: Vec<Camera>) -> Result<Self> {
-        Self::new(self.canvas, self.world, cameras)
+        Ok(Self::new(self.canvas, self.world, cameras)?
+            .with_bb_stitcher_skew(self.bb_stitcher_skew))
     }
 
     /// Changes what is known of one camera's sensor.

@@ -84,7 +84,7 @@ fn a_lens_that_hugin_lacks_is_fitted_and_the_error_stated() {
     let desk = Desk::new();
     desk.write("tilted.toml", desk.read("c.toml").replace("0.01, 0.0, 0.0", "0.01, 0.01, 0.0"));
     let mut export = desk.command("export -c tilted.toml -o p.pto --json");
-    fails(&mut export, 0, &["\"right\" is fitted", "px off", "no millimetres"]);
+    fails(&mut export, 0, &["\"right\" is fitted", "px off", "cannot carry the millimetres"]);
     let result: serde_json::Value = serde_json::from_str(&succeeds(&mut export)).unwrap();
     let found = greatest_miss_px(&desk, "p.pto", &desk.calibration("tilted.toml"), [0.0; 2]);
     let stated = result["fit_error_px"][1].as_f64().unwrap();
@@ -113,6 +113,28 @@ fn control_points_go_both_ways_and_become_no_formula() {
         desk.read("p.pto")
             .ends_with("n\"b.png\"\n\nv\n\nc n0 N1 x1100.5 y400.25 X600.125 Y820.5 t0\n")
     );
+}
+
+#[test]
+fn crops_and_masks_are_imported_and_an_export_names_what_it_leaves_out() {
+    let desk = Desk::new();
+    let project = desk
+        .read("mosaic.pto")
+        .replace("n\"a.png", "S10,700,20,500 n\"a.png")
+        .replace("f0 v=0 r3", "f2 v=0 r3");
+    desk.write("given", project + "k i1 t0 p\"1 2 30 4 5.5 60\"\nk i1 t1 p\"1 2 30 4 5 60\"\n");
+    fails(&mut desk.command("import given -o rig.toml"), 0, &["1 masks that include"]);
+    let rig = desk.read("rig.toml").replace([' ', '\n'], "");
+    for part in [
+        "keep=[[[9.5,19.5],[699.5,19.5]",
+        "exclude=[[[1.0,2.0],[30.0,4.0],[5.5,60.0]]",
+        "399.5,299.5",
+    ] {
+        assert!(rig.contains(part), "{rig}");
+    }
+    desk.write("rig.toml", desk.read("rig.toml") + "[camera.sensor]\nvignetting = [-0.2, 0, 0]\n");
+    let words = ["cannot carry the mask of [\"a\", \"b\", \"c\"]", "sensor corrections of [\"c\"]"];
+    fails(&mut desk.command("export -c rig.toml -o lens.yml"), 0, &words);
 }
 
 #[test]

@@ -11,6 +11,7 @@ canvas = { size = [260, 110], projection = 'plane' }
 name = 'a'
 size = [160, 120]
 homography = [[1, 0.05, -3], [-0.04, 1, 6], [1e-4, 0, 1]]
+mask = { exclude = [[[100, 20], [150, 30], [120, 90]]] }
 [[camera]]
 name = 'b/c'
 size = [160, 120]

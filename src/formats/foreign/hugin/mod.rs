@@ -3,6 +3,7 @@
 mod image;
 mod image_fit;
 mod lens_fit;
+mod masks;
 mod reader;
 mod script;
 mod writer;

@@ -6,6 +6,7 @@ use nalgebra::{Matrix3, Vector2};
 
 use super::image::{FIELD_OF_VIEW, Image, Mapping, NAMES};
 use super::lens_fit::fit_lens;
+use super::masks::read_masks;
 use super::report_fit;
 use super::script::{Line, lines};
 use crate::error::{Result, bail};
@@ -14,8 +15,8 @@ use crate::formats::foreign::layout::pixel_grid;
 use crate::formats::foreign::lens_reader::rotation;
 use crate::formats::points_file::{MAX_POINTS, PointRow};
 use crate::geometry::{
-    Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, MAX_CAMERAS, Pose, Projection, RawPx,
-    View,
+    Calibration, Camera, Canvas, CanvasPx, Circle, Intrinsics, Lens, MAX_CAMERAS, Mask, Pose,
+    Projection, RawPx, View,
 };
 use crate::size::Size;
 
@@ -55,8 +56,9 @@ pub(in crate::formats::foreign) fn read(text: &str, path: &Path) -> Result<Proje
     };
 
     let (mut cameras, mut errors_px, mut last_fit) = (Vec::new(), Vec::new(), None);
-    for ((line, image), name) in image_lines.iter().zip(&images).zip(names) {
-        let reach = reach_px(image, line.crop()?);
+    let masks = read_masks(text, path, &image_lines, &images)?;
+    for (((line, image), name), mask) in image_lines.iter().zip(&images).zip(names).zip(masks) {
+        let reach = reach_px(image, &mask);
         let optics = (image.size, image.mapping, &image.values[FIELD_OF_VIEW..], reach);
         let fit = last_fit
             .filter(|(last, _)| *last == optics)
@@ -68,12 +70,8 @@ pub(in crate::formats::foreign) fn read(text: &str, path: &Path) -> Result<Proje
         last_fit = Some((optics, fit));
         report_fit(&name, "our", fit.1);
         errors_px.push(fit.1);
-        cameras.push(camera(name, image, fit.0, on_plane).map_err(|error| line.fault(error))?);
-    }
-    if lines(text, path, "k").next().is_some()
-        || image_lines.iter().any(|line| line.text("S").is_some())
-    {
-        log::warn!("{}: the images' crops and masks are left out", path.display());
+        let camera = camera(name, image, fit.0, on_plane).and_then(|camera| camera.with_mask(mask));
+        cameras.push(camera.map_err(|error| line.fault(error))?);
     }
     let calibration =
         Calibration::new(canvas, None, cameras).map_err(|error| error.at(path.display()))?;
@@ -150,12 +148,9 @@ fn read_canvas(line: &Line) -> Result<Canvas> {
 }
 
 /// How far from its optical centre an image is used.
-fn reach_px(image: &Image, crop: Option<[f64; 4]>) -> f64 {
-    let Size { width, height } = image.size;
-    if image.mapping == Mapping::CircularFisheye {
-        let [left, right, top, bottom] = crop.unwrap_or([0.0, width as f64, 0.0, height as f64]);
-        let middle = Vector2::new(left + right - 1.0, top + bottom - 1.0) / 2.0;
-        return (right - left).min(bottom - top) / 2.0 + (middle - image.center_px()).norm();
+fn reach_px(image: &Image, mask: &Mask) -> f64 {
+    if let Some(Circle { center, radius_px }) = mask.circle {
+        return radius_px + (Vector2::new(center.x, center.y) - image.center_px()).norm();
     }
     let unshear = image.shear().try_inverse().unwrap_or_default();
     let corners = pixel_grid(image.size, 1)
