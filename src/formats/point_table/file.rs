@@ -39,7 +39,7 @@ impl PointFile {
         if text.bytes().filter(|&byte| byte == b',').count() > MAX_CELLS {
             return Err(too_many_cells());
         }
-        let mut root: Value = serde_json::from_str(text)
+        let mut root: Value = serde_json::from_str(&nan_as_null(text))
             .map_err(|cause| Error::invalid(format!("not valid JSON: {cause}")))?;
         let mut table = PointTable::default();
         let mut index_of = std::collections::HashMap::new();
@@ -149,6 +149,17 @@ impl PointFile {
             }
         }
     }
+}
+
+/// Python writes NaN for a missing number, though JSON has no such word.
+fn nan_as_null(text: &str) -> String {
+    let (mut mended, mut in_string) = (String::with_capacity(text.len()), false);
+    for part in text.split_inclusive('"') {
+        mended += &if in_string { part.to_owned() } else { part.replace("NaN", "null") };
+        let backslashes = part.bytes().rev().skip(1).take_while(|&byte| byte == b'\\').count();
+        in_string ^= backslashes % 2 == 0;
+    }
+    mended
 }
 
 fn value_of(element: Element) -> Value {

@@ -24,6 +24,11 @@ fn json_is_answered_in_its_own_shape() {
             assert_eq!(desk.run(&format!("map in {TO_CANVAS}")).trim(), text.replace('@', "11"));
         }
     }
+    desk.write("in", r#"[{"n":"\"NaN\\","x":NaN,"y":NaN}]"#);
+    assert_eq!(
+        desk.run(&format!("map in {TO_CANVAS}")).trim(),
+        r#"[{"n":"\"NaN\\","x":null,"y":null}]"#
+    );
     for (text, words) in [
         (r#"[{"x":1,"y":2},{"x":"a","y":2}]"#, "in: point 2: x is \"a\""),
         (r#"{"x":[1,2],"y":[1]}"#, "y must be a list of 2"),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::image::{Image, Mapping};
-use super::script::{Line, lines};
+use super::script::{Line, MAX_REACH_PX, lines};
 use crate::error::Result;
 use crate::geometry::{Circle, Mask, RawPx};
 
@@ -26,8 +26,9 @@ pub(super) fn read_masks(
         let mask = line.text("i").and_then(|index| masks.get_mut(index.parse::<usize>().ok()?));
         let mask = mask.ok_or_else(|| line.fault("i is not the number of an image"))?;
         let numbers = line.text("p").unwrap_or_default().split_whitespace();
-        let numbers: Option<Vec<f64>> =
-            numbers.map(|number| number.parse().ok().filter(|it: &f64| it.is_finite())).collect();
+        let numbers: Option<Vec<f64>> = numbers
+            .map(|number| number.parse().ok().filter(|it: &f64| it.abs() <= MAX_REACH_PX))
+            .collect();
         let numbers = numbers.unwrap_or_default();
         let (corners @ [_, _, _, ..], []) = numbers.as_chunks() else {
             return Err(line.fault("p must be the x and y of three or more corners"));

@@ -9,6 +9,9 @@ use crate::formats::document::fault;
 /// Hugin writes about forty.
 const MAX_VALUES: usize = 256;
 
+/// How far a crop or a mask may lie from a picture.
+pub(super) const MAX_REACH_PX: f64 = 4e6;
+
 pub(in crate::formats::foreign) fn is_project(text: &str) -> bool {
     let has = |kind| lines(text, Path::new(""), kind).any(|line| line.text("w").is_some());
     has("p") && (has("i") || has("o"))
@@ -81,11 +84,18 @@ impl<'a> Line<'a> {
     /// Left, right, top and bottom.
     pub fn crop(&self) -> Result<Option<[f64; 4]>> {
         let read = |text: &str| {
-            let sides: Option<Vec<f64>> =
-                text.split(',').map(|side| side.parse::<i32>().ok().map(f64::from)).collect();
+            let sides: Option<Vec<f64>> = text
+                .split(',')
+                .map(|side| {
+                    side.parse::<i32>()
+                        .ok()
+                        .map(f64::from)
+                        .filter(|side| side.abs() <= MAX_REACH_PX)
+                })
+                .collect();
             sides
                 .and_then(|sides| sides.try_into().ok())
-                .ok_or_else(|| self.fault("S must be four whole numbers"))
+                .ok_or_else(|| self.fault("S must be four whole numbers of pixels"))
         };
         self.text("S").map(read).transpose()
     }
