@@ -96,10 +96,16 @@ impl Calibration {
     pub(crate) fn inherit_sensors(&mut self, old: &Self) {
         for index in 0..self.cameras.len() {
             let camera = &self.cameras[index];
-            let Some(before) = old.namesake(camera.name(), camera.size()) else { continue };
-            let vignetting = camera.sensor().vignetting;
-            self.set_sensor(index, SensorModel { vignetting, ..before.sensor().clone() });
+            if let Some(before) = old.namesake(camera.name(), camera.size()) {
+                self.inherit_sensor(index, before);
+            }
         }
+    }
+
+    /// The same for one camera, whose name may have changed.
+    pub(crate) fn inherit_sensor(&mut self, camera: usize, before: &Camera) {
+        let vignetting = self.cameras[camera].sensor().vignetting;
+        self.set_sensor(camera, SensorModel { vignetting, ..before.sensor().clone() });
     }
 
     pub(crate) fn canvas(&self) -> &Canvas {

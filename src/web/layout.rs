@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::geometry::{Calibration, CanvasPx, RawPx};
+use crate::geometry::{Calibration, Camera, CanvasPx, RawPx};
 use crate::size::Size;
 
 /// The straight pieces along each side of a camera's outline.
@@ -51,7 +51,7 @@ impl Layout {
             }
         });
         Self {
-            edition: crc32fast::hash(calibration.to_text().as_bytes()),
+            edition: crc32fast::hash(calibration.text_for("".as_ref()).as_bytes()),
             size: pair(calibration.canvas_size()),
             world: calibration.world().map(|world| World {
                 origin_px: [world.origin.x, world.origin.y],
@@ -89,15 +89,32 @@ fn outline(calibration: &Calibration, camera: usize) -> Vec<[Point; 2]> {
     (0..4 * PIECES).filter_map(piece).collect()
 }
 
-/// The camera that has a canvas point farthest inside its frame, and the point's raw pixel.
-pub(super) fn best_view(calibration: &Calibration, point: CanvasPx) -> Option<(usize, RawPx)> {
-    let views = calibration.cameras().iter().enumerate().filter_map(|(index, camera)| {
-        let pixel = calibration.canvas_to_raw(index, point).filter(|&at| camera.contains(at))?;
-        let inside = |at: f64, len: usize| 0.5 - ((at + 0.5) / len as f64 - 0.5).abs();
-        let Size { width, height } = camera.size();
-        Some((inside(pixel.x, width) * inside(pixel.y, height), index, pixel))
-    });
-    views.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index, pixel)| (index, pixel))
+/// Which cameras see what of the canvas.
+pub(super) struct Views<'a> {
+    calibration: &'a Calibration,
+    /// The pixels that each camera's mask leaves, if it has one.
+    usable: Vec<Option<Vec<bool>>>,
+}
+
+impl<'a> Views<'a> {
+    pub fn of(calibration: &'a Calibration) -> Self {
+        let usable = |it: &Camera| (!it.mask().is_empty()).then(|| it.mask().usable(it.size()));
+        Self { calibration, usable: calibration.cameras().iter().map(usable).collect() }
+    }
+
+    /// The camera that has a canvas point farthest inside its frame, and the point's raw pixel.
+    pub fn best(&self, point: CanvasPx) -> Option<(usize, RawPx)> {
+        let views = self.calibration.cameras().iter().enumerate().filter_map(|(index, camera)| {
+            let pixel =
+                self.calibration.canvas_to_raw(index, point).filter(|&at| camera.contains(at))?;
+            let Size { width, height } = camera.size();
+            let nearest = pixel.y.round() as usize * width + pixel.x.round() as usize;
+            self.usable[index].as_ref().is_none_or(|usable| usable[nearest]).then_some(())?;
+            let inside = |at: f64, len: usize| 0.5 - ((at + 0.5) / len as f64 - 0.5).abs();
+            Some((inside(pixel.x, width) * inside(pixel.y, height), index, pixel))
+        });
+        views.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index, pixel)| (index, pixel))
+    }
 }
 
 /// Where the best view passes from one camera to another, traced through the cells of a grid.
@@ -109,7 +126,8 @@ fn seams(calibration: &Calibration) -> Vec<[Point; 2]> {
         let along = |at, count, len: usize| at as f64 * (len as f64 - 1.0) / count as f64;
         CanvasPx::new(along(column, cells.width, size.width), along(row, cells.height, size.height))
     };
-    let owner = |point| best_view(calibration, point).map(|(camera, _)| camera);
+    let views = Views::of(calibration);
+    let owner = |point| views.best(point).map(|(camera, _)| camera);
     let owners: Vec<Vec<_>> = (0..=cells.height)
         .map(|row| (0..=cells.width).map(|column| owner(node([column, row]))).collect())
         .collect();

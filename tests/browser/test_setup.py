@@ -39,6 +39,12 @@ def test_clicks_lead_to_a_live_view_that_measures_within_half_a_percent(tmp_path
     step(page, "Align")
     press(page, "Align")
     expect(page.get_by_text(f"{MARKUP} – right")).to_be_visible()
+    page.get_by_role("link", name="Masks").click()
+    picture = viewer(page, "picture")
+    expect(picture).to_have_attribute("aria-busy", "false")
+    for offset in [(-200, -60), (-120, -60), (-160, 10), (-200, -60)]:
+        page.mouse.click(*(middle(picture) + offset))
+    expect(page.get_by_text("3 corners")).to_be_visible()
     settle(page)
 
     step(page, "Measure")
@@ -53,7 +59,7 @@ def test_clicks_lead_to_a_live_view_that_measures_within_half_a_percent(tmp_path
     save(page)
     true_mm = math.dist(DESK_DOTS[VIOLET], DESK_DOTS[BROWN])
     assert measure(page, VIOLET, BROWN) == pytest.approx(true_mm, rel=0.005)
-    run_shown_command(page, tmp_path)
+    assert len(run_shown_command(page, tmp_path)["camera"][0]["mask"]["exclude"]) == 1
 
     watching = visit(serve("run", "rig.toml")[1])
     measured_mm = measure(watching, VIOLET, BROWN)
@@ -108,3 +114,16 @@ def test_a_waved_board_gives_the_lens(tmp_path, serve, visit):
     save(page)
     lens = run_shown_command(page, tmp_path)["camera"][0]["lens"]
     assert lens["matrix"][0][0] == pytest.approx(600, rel=0.01)
+
+
+def test_a_board_in_the_scene_gives_the_millimetres(tmp_path, serve, visit):
+    scenes.waved_board(tmp_path / "board", focal_px=600)
+    page = visit(serve("setup", "board/4.png")[1] + "#align")
+    press(page, "Align")
+    step(page, "Measure")
+    press(page, "Board")
+    expect(page.get_by_text("no board is in sight")).to_be_visible()
+    enter(page, "Board", "chessboard:7x5:20")
+    save(page)
+    # The board is 330 mm from a lens of 600 px, and tilted.
+    assert run_shown_command(page, tmp_path)["world"]["mm_per_px"] == pytest.approx(0.55, rel=0.2)

@@ -19,9 +19,16 @@ homography = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 RIG = "[[camera]]\nname = 'only'\nsource = 'stripes.png'\nfps = 4\nloop = true\n"
 
 
-def test_the_demo_shows_its_cameras_and_overlays_and_outlives_a_restart(serve, visit, console):
-    process, url = serve("demo")
-    page = visit(url)
+@pytest.fixture
+def stripes(tmp_path):
+    cv2.imwrite(str(tmp_path / "stripes.png"), np.tile(np.uint8([40, 220]), (600, 1500)))
+    (tmp_path / "calibration.toml").write_text(CALIBRATION)
+    (tmp_path / "rig.toml").write_text(RIG)
+    return "rig.toml"
+
+
+def test_the_demo_shows_its_cameras_and_overlays(serve, visit):
+    page = visit(serve("demo")[1])
     expect(page.get_by_role("status").first).to_have_text("Live")
     expect(page.locator(".card b")).to_have_text(["left", "middle", "right"])
     expect(page.locator(".thumbnail:not(.faded)")).to_have_count(3)
@@ -38,23 +45,10 @@ def test_the_demo_shows_its_cameras_and_overlays_and_outlives_a_restart(serve, v
     with page.expect_download() as download:
         page.get_by_role("link", name="Snapshot").click()
     assert cv2.imread(str(download.value.path())).shape == (440, 1500, 3)
-    assert console == []
-
-    process.kill()
-    expect(page.get_by_role("alert")).to_contain_text("does not answer")
-    expect(page.get_by_text("No live panorama")).to_be_visible()
-    serve("demo", port=urlparse(url).port)
-    expect(page.get_by_role("status").first).to_have_text("Live")
-    expect(viewer(page)).to_have_attribute("aria-busy", "false")
-    # The browser itself reports each request that found no server.
-    console[:] = [line for line in console if "net::ERR_" not in line]
 
 
-def test_zooming_in_shows_every_pixel_and_keys_and_fingers_move_the_view(tmp_path, serve, visit):
-    cv2.imwrite(str(tmp_path / "stripes.png"), np.tile(np.uint8([40, 220]), (600, 1500)))
-    (tmp_path / "calibration.toml").write_text(CALIBRATION)
-    (tmp_path / "rig.toml").write_text(RIG)
-    page = visit(serve("run", "rig.toml")[1], has_touch=True)
+def test_zooming_in_shows_every_pixel_and_keys_and_fingers_move_the_view(stripes, serve, visit):
+    page = visit(serve("run", stripes)[1], has_touch=True)
     page.get_by_label("Grid").uncheck()
     canvas = viewer(page)
 
@@ -86,3 +80,34 @@ def test_zooming_in_shows_every_pixel_and_keys_and_fingers_move_the_view(tmp_pat
         fingers = [{"x": center[0] + side * reach, "y": center[1]} for side in (-1, 1) if reach]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
     assert cursor_mm(center + (100, 0))[0] == pytest.approx(hundred_px_mm / 2, abs=0.2)
+
+
+def test_the_page_says_that_the_daemon_is_away_and_outlives_it(stripes, serve, visit, console):
+    process, url = serve("run", stripes)
+    page = visit(url)
+    expect(viewer(page)).to_have_attribute("aria-busy", "false")
+    assert console == []
+
+    process.kill()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    expect(page.get_by_text("No live panorama")).to_be_visible()
+    serve("run", stripes, port=urlparse(url).port)
+    expect(page.get_by_role("status").first).to_have_text("Live")
+    expect(viewer(page)).to_have_attribute("aria-busy", "false")
+    # The browser itself reports each request that found no server.
+    console[:] = [line for line in console if "net::ERR_" not in line]
+
+
+def test_seams_and_a_moved_camera_are_shown(stripes, serve, visit):
+    page = visit(serve("run", stripes)[1])
+
+    def with_drift(route):
+        status = route.fetch().json()
+        assert (status["seams"], status["moved"]) == ([], [])
+        seams = [{"cameras": ["only", "b"], "misalignment_px": px} for px in (3.25, None)]
+        route.fulfill(json={**status, "seams": seams, "moved": ["only"]})
+
+    page.route(lambda url: "/status" in url, with_drift)
+    expect(page.get_by_role("alert")).to_contain_text("“only” has moved")
+    expect(page.locator("aside .badge")).to_have_text(["moved", "live", "3.25 px", "–"])
+    page.unroute_all(behavior="wait")

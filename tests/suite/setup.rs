@@ -49,7 +49,8 @@ fn align(served: &Served, change: impl FnOnce(&mut Value)) -> Value {
         json!({ "id": id, "on": true, "ends": ends })
     };
     let points = [[5, 5], [60, 10], [10, 110], [55, 100], [30, 50]].into_iter().enumerate();
-    draft["picks"] = json!({ "points": points.map(pair).collect::<Vec<_>>(), "no_features": true });
+    draft["picks"]["points"] = points.map(pair).collect();
+    draft["picks"]["no_features"] = true.into();
     change(&mut draft);
     assert_eq!(act(served, json!({ "edit": draft })), Value::Null);
     act(served, json!("align"));
@@ -239,4 +240,28 @@ fn a_found_camera_takes_a_mode_and_a_control_and_then_runs() {
     let camera = "name = \"b\"\nsource = \"/dev/video1\"\nformat = \"yuyv\"\nsize = [320, 180]\n\
                   fps = 5\ncontrols = { brightness = 200 }\n";
     assert!(read("rig.toml").ends_with(camera), "{}", read("rig.toml"));
+}
+
+#[test]
+fn a_renamed_camera_keeps_its_mask_and_one_lens_may_be_unknown() {
+    let folder = looping_rig("");
+    let path = |name| folder.path().join(name);
+    let mask = "[camera.mask]\ncircle = [80, 60, 95]\nexclude = [[[0, 0], [9, 0], [0, 9]]]\n";
+    let old = fs::read_to_string(path("calibration.toml")).unwrap();
+    fs::write(path("calibration.toml"), old + mask).unwrap();
+    let lens = "format = 1\nsize = [160, 120]\nmodel = 'pinhole'\ndistortion = [0, 0, 0, 0]\n\
+                matrix = [[200, 0, 80], [0, 200, 60], [0, 0, 1]]";
+    fs::write(path("lens.toml"), lens).unwrap();
+    let served = start(&folder, &["setup", "--lens", "lens.toml", "--lens", "none"]);
+    let save = align(&served, |draft| draft["cameras"][1]["name"] = "b".into());
+    assert_eq!(act(&served, save), Value::Null);
+    let command = settled(&served)["result"]["command"].to_string();
+    assert!(
+        command.contains("--lens rig-lens-1.toml --lens none --exclude b:0,0,9,0,0,9"),
+        "{command}"
+    );
+    let saved = fs::read_to_string(path("calibration.toml")).unwrap();
+    let (first, second) = saved.split_once("name = \"b\"").unwrap();
+    assert!(first.contains("[camera.lens]") && !first.contains("[camera.mask]"), "{saved}");
+    assert!(second.contains("circle") && second.contains("exclude"), "{saved}");
 }

@@ -73,8 +73,8 @@ export function grid(context, viewer, { world, size }) {
       return { axis, at, line, mm: Number(((first + index) * spacing).toPrecision(10)) };
     });
   });
-  context.globalAlpha = 0.45;
-  stroke(context, pathOf(ticks.map(({ line }) => line)), "#fff", 0.75);
+  context.globalAlpha = 0.7;
+  stroke(context, pathOf(ticks.map(({ line }) => line)), "#fff", 1);
   context.globalAlpha = 1;
   for (const { axis, line, mm } of ticks) {
     if (mm === 0) stroke(context, pathOf([line]), AXIS_COLORS[1 - axis]);

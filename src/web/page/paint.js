@@ -16,7 +16,7 @@ export function cameraColor(camera) {
  * Strokes a path over a dark edge.
  * @param {Context} context @param {Path2D} path @param {string} color @param {number} [width]
  */
-export function stroke(context, path, color, width = 1.5) {
+export function stroke(context, path, color, width = 2) {
   Object.assign(context, { strokeStyle: SHADE, lineWidth: width + 1.5, lineCap: "round" });
   context.stroke(path);
   Object.assign(context, { strokeStyle: color, lineWidth: width });
@@ -61,5 +61,5 @@ export function sight(context, [x, y], color, radius = 8) {
   const path = pathOf(arms);
   path.moveTo(x + radius, y);
   path.arc(x, y, radius, 0, 2 * Math.PI);
-  stroke(context, path, color, 1.25);
+  stroke(context, path, color, 1.5);
 }

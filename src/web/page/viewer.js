@@ -66,12 +66,12 @@ export class Viewer {
       "zooms",
       named(
         "Zoom out",
-        button("−", () => this.zoom(0.5)),
+        button("−", () => this.zoom(0.5), "step"),
       ),
       button("Fit", () => this.fit()),
       named(
         "Zoom in",
-        button("+", () => this.zoom(2)),
+        button("+", () => this.zoom(2), "step"),
       ),
     );
     this.element = div("viewer", this.canvas, this.#message, this.#readout, zooms);
@@ -248,7 +248,7 @@ export class Viewer {
       this.scale = this.#fittingScale;
       this.#pin([(picture.whole.width - 1) / 2, (picture.whole.height - 1) / 2], this.center);
     }
-    const step = Math.max(1, Math.round(1 / (this.scale * Math.min(devicePixelRatio, 2))));
+    const step = Math.max(1, Math.floor(0.25 + 1 / (this.scale * Math.min(devicePixelRatio, 2))));
     picture.want("detail", this.toPicture([0, 0]), this.toPicture(this.size), step);
     this.canvas.setAttribute("aria-busy", String(picture.loading || picture.missing));
     this.#drawPicture(context, picture, this.#offset, this.scale);
@@ -284,7 +284,10 @@ export class Viewer {
 
   /** @param {CanvasRenderingContext2D} context @param {RemotePicture} picture @param {Point} at */
   #magnify(context, picture, at) {
-    const [scale, half] = [Math.max(4, 2 * this.scale), MAGNIFIER_PX / 2];
+    const [scale, half] = [
+      Math.max(4, 2 * this.scale),
+      Math.min(MAGNIFIER_PX, this.size[1] / 2.5) / 2,
+    ];
     const isInTheWay = this.toScreen(at)[0] > this.size[0] - MAGNIFIER_PX - 60;
     const [x, y] = [isInTheWay ? 10 + half : this.size[0] - 10 - half, 10 + half];
     const reach = half / scale;

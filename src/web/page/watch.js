@@ -9,6 +9,7 @@ import {
   fill,
   find,
   h,
+  hint,
   notice,
   row,
   section,
@@ -25,6 +26,7 @@ import { Thumbnail } from "./picture.js";
  * @property {number} fps
  * @property {{behind: number, unpaired: number, damaged: number}} dropped
  * @property {number} missed
+ * @property {{gain: number[]}} exposure
  * @property {string} [error]
  */
 /**
@@ -73,13 +75,14 @@ function showLayout(layout) {
 }
 
 /** @param {Camera} camera @param {boolean} hasMoved */
-function describeCamera({ name, state, fps, dropped, missed, error }, hasMoved) {
+function describeCamera({ name, state, fps, dropped, missed, exposure, error }, hasMoved) {
   const { behind, unpaired, damaged } = dropped;
   const title = `${behind} behind, ${unpaired} unpaired, ${damaged} damaged, ${missed} lost by the driver`;
   const counts = `${fps.toFixed(1)} fps · ${behind + unpaired + damaged + missed} dropped`;
   return [
     row(h("b", {}, name), hasMoved && badge("moved", "poor"), badge(state, TONES[state])),
     h("p", { className: "hint", title }, counts),
+    hint(`gain ${[...new Set(exposure.gain.map((gain) => gain.toFixed(2)))].join(" ")}`),
     error && h("p", { className: "fault" }, error),
   ];
 }
@@ -90,11 +93,7 @@ function describeOthers({ seams = [], outputs }) {
     row(seam.cameras.join(" – "), errorBadge(seam.misalignment_px)),
   );
   const outputRows = outputs.flatMap(({ to, state, frames, error }) => [
-    row(
-      to,
-      h("span", { className: "hint" }, `${frames} frames`),
-      badge(state, state === "ok" ? "good" : "poor"),
-    ),
+    row(to, hint(`${frames} frames`), badge(state, state === "ok" ? "good" : "poor")),
     error && h("p", { className: "fault" }, error),
   ]);
   return [

@@ -29,7 +29,7 @@ pub(super) fn calibrate(project: &Project, solution: &Solution, moments: usize) 
             let own = camera.lens.map(|_| file(&project.lens_file(camera.index)));
             add("--lens", &[own.unwrap_or("none".into())]);
         }
-        for mask in &camera.masks {
+        for mask in &camera.mask.exclude {
             let corners: Vec<_> = mask.iter().map(|at| format!("{},{}", at.x, at.y)).collect();
             add("--exclude", &[format!("{}:{}", camera.name, corners.join(","))]);
         }

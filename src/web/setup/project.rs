@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::draft::{CameraDraft, Draft, Mode, Picks};
+use super::draft::{CameraDraft, Draft, Mode, Picks, Polygon};
 use crate::capture::{CameraListing, SourceAddress, SourceRequest, list_cameras};
 use crate::error::{Error, Result};
 use crate::formats::text::read_text;
 use crate::formats::{RigFile, load_lens};
-use crate::geometry::Lens;
+use crate::geometry::{Calibration, Camera, Lens};
 use crate::pipeline::{camera_requests, stitch_options};
 use crate::size::Size;
 use crate::stitch::StitchOptions;
@@ -33,6 +33,8 @@ pub(super) struct ProjectCamera {
     pub looping: bool,
     pub used: bool,
     pub lens: Option<(Size, Lens)>,
+    /// In the calibration that was there at the start, for its mask and its sensor.
+    pub former: Option<Camera>,
 }
 
 /// The file from which a later session goes on.
@@ -51,7 +53,7 @@ impl Project {
         let cameras = camera_requests(rig)?.into_iter().zip(&rig.cameras);
         let cameras = cameras.map(|((name, request), entry)| {
             let (source, looping) = (entry.source.value.clone(), entry.looping);
-            ProjectCamera { name, source, request, looping, used: true, lens: None }
+            ProjectCamera { name, source, request, looping, used: true, lens: None, former: None }
         });
         Ok(Self {
             rig: rig.path.clone(),
@@ -126,7 +128,15 @@ impl Project {
 
     fn add(&mut self, name: String, source: &str, request: SourceRequest, used: bool) {
         let (source, looping) = (source.to_owned(), !request.address.is_live());
-        self.cameras.push(ProjectCamera { name, source, request, looping, used, lens: None });
+        self.cameras.push(ProjectCamera {
+            name,
+            source,
+            request,
+            looping,
+            used,
+            lens: None,
+            former: None,
+        });
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -154,8 +164,9 @@ impl Project {
         self.own_file(&format!("lens-{}.toml", camera + 1))
     }
 
-    /// The cameras as they are, with the picks and lenses that were last saved.
-    pub(super) fn resume(&mut self) -> Result<Draft> {
+    /// The cameras as they are, with the picks and lenses that were last saved, and the masks of
+    /// the `old` calibration.
+    pub(super) fn resume(&mut self, old: Option<&Calibration>) -> Result<Draft> {
         let camera = |ProjectCamera { name, request, used, .. }: &ProjectCamera| CameraDraft {
             name: name.clone(),
             used: *used,
@@ -174,7 +185,23 @@ impl Project {
             Ok(Picks::default())
         };
         let advise = |error| Error::invalid(format!("{error}; mend this file, or remove it"));
-        Ok(Draft { cameras, picks: picks.map_err(|error| advise(error).at(path.display()))? })
+        let mut picks = picks.map_err(|error| advise(error).at(path.display()))?;
+        for (index, camera) in self.cameras.iter_mut().enumerate() {
+            let mut known = old.into_iter().flat_map(Calibration::cameras);
+            camera.former = known.find(|former| former.name() == camera.name).cloned();
+            let Some(former) = &camera.former else { continue };
+            picks.masks.retain(|mask| mask.camera != index);
+            picks.masks.extend(former.mask().exclude.iter().map(|corners| Polygon {
+                camera: index,
+                corners: corners.iter().map(|at| [at.x, at.y]).collect(),
+            }));
+        }
+        Ok(Draft { cameras, picks })
+    }
+
+    /// What was known of a camera, if that holds for frames of this size.
+    pub(super) fn former(&self, camera: usize, size: Size) -> Option<&Camera> {
+        self.cameras[camera].former.as_ref().filter(|former| former.size() == size)
     }
 
     fn resume_picks(&mut self, text: &str) -> Result<Picks> {

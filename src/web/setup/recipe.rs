@@ -1,5 +1,6 @@
 //! A draft as a request to calibrate, with all that is half picked or switched off left out.
 
+use super::Project;
 use super::draft::{Draft, Measure, Method, Pick, PointPair};
 use super::stills::Stills;
 use crate::calibrate::matching::CameraPictures;
@@ -7,7 +8,7 @@ use crate::calibrate::{
     BoardSearch, CameraInput, ControlPoint, Distance, Model, Rectangle, Request, Spot, WorldRequest,
 };
 use crate::error::Result;
-use crate::geometry::{Lens, RawPx};
+use crate::geometry::{Lens, Mask, RawPx};
 use crate::size::Size;
 
 /// All that the places of the cameras depend on.
@@ -27,22 +28,24 @@ pub(super) struct RecipeCamera {
     pub index: usize,
     pub name: String,
     pub lens: Option<(Size, Lens)>,
-    pub masks: Vec<Vec<RawPx>>,
+    pub mask: Mask,
 }
 
 impl Recipe {
     /// With no board.
-    pub fn new(draft: &Draft, lenses: &[Option<(Size, Lens)>], stills: &Stills) -> Result<Self> {
-        let cameras = draft.used().map(|(index, camera)| {
-            let masks =
+    pub fn new(
+        project: &Project,
+        draft: &Draft,
+        lenses: &[Option<(Size, Lens)>],
+        stills: &Stills,
+    ) -> Result<Self> {
+        let cameras = draft.used().zip(&stills.frames).map(|((index, camera), frame)| {
+            let drawn =
                 draft.picks.masks.iter().filter(|it| it.camera == index && it.corners.len() > 2);
-            let masks = masks.map(|it| it.corners.iter().map(|&[x, y]| RawPx::new(x, y)).collect());
-            RecipeCamera {
-                index,
-                name: camera.name.clone(),
-                lens: lenses[index],
-                masks: masks.collect(),
-            }
+            let drawn = drawn.map(|it| it.corners.iter().map(|&[x, y]| RawPx::new(x, y)).collect());
+            let former = project.former(index, frame.spec().size()).map(|it| it.mask().clone());
+            let mask = Mask { exclude: drawn.collect(), ..former.unwrap_or_default() };
+            RecipeCamera { index, name: camera.name.clone(), lens: lenses[index], mask }
         });
         let pairs = draft.picks.points.iter().filter(|pair| pair.on);
         let points = pairs.filter_map(|pair| {
@@ -69,6 +72,7 @@ impl Recipe {
         Request {
             model: self.model,
             no_features: self.no_features,
+            masks: self.cameras.iter().map(|it| (it.name.clone(), it.mask.clone())).collect(),
             world: WorldRequest { points, board, ..marks.clone() },
             ..Request::default()
         }

@@ -63,7 +63,7 @@ pub(super) fn save(
     let choices = Choices { format: CHOICES_FORMAT, cameras, lenses, picks: draft.picks.clone() };
     let choices = serde_json::to_string_pretty(&choices).map_err(Error::io)?;
     files.push((project.own_file("setup.json"), choices + "\n"));
-    files.push((project.calibration.clone(), solution.calibration.to_text()));
+    files.push((project.calibration.clone(), solution.calibration.text_for(&project.calibration)));
     files.push((project.rig.clone(), rig_text(project, draft, former_names)?));
 
     let kept = replace_all_keeping_old(&files)?;

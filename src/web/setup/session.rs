@@ -82,7 +82,8 @@ impl Session {
     }
 
     fn new(mut project: Project, cameras: Cameras, reload: Option<Reload>) -> Result<Arc<Self>> {
-        let draft = project.resume()?;
+        let old = Calibration::load(&project.calibration).ok();
+        let draft = project.resume(old.as_ref())?;
         cameras.follow(&project, &draft, &draft)?;
         let known = |(size, lens)| KnownLens { size, lens, rms_px: None, warnings: Vec::new() };
         let state = State {
@@ -95,8 +96,7 @@ impl Session {
             progress: None,
             outcome: Outcome::default(),
             saved: None,
-            has_saved_world: Calibration::load(&project.calibration)
-                .is_ok_and(|it| it.world().is_some()),
+            has_saved_world: old.is_some_and(|it| it.world().is_some()),
         };
         let (wake, woken) = crossbeam_channel::bounded(1);
         let saved_names = Mutex::new(project.names().map(str::to_owned).collect());

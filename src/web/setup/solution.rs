@@ -2,16 +2,16 @@
 
 use parking_lot::Mutex;
 
-use super::Session;
 use super::draft::Pick;
 use super::recipe::Recipe;
 use super::stills::Stills;
+use super::{Project, Session};
 use crate::calibrate::{Report, WorldRequest};
 use crate::error::Result;
 use crate::frame::{Frame, FrameSpec, FrameView};
 use crate::geometry::{Calibration, CanvasPx, Space};
-use crate::stitch::{StitchOptions, Stitcher};
-use crate::web::layout::{Layout, best_view};
+use crate::stitch::Stitcher;
+use crate::web::layout::{Layout, Views};
 
 pub(super) struct Solution {
     pub recipe: Recipe,
@@ -29,12 +29,18 @@ impl Solution {
     pub fn new(
         recipe: Recipe,
         marks: WorldRequest,
-        (calibration, report): (Calibration, Report),
+        (mut calibration, report): (Calibration, Report),
         stills: &Stills,
-        options: &StitchOptions,
+        project: &Project,
     ) -> Result<Self> {
         let specs: Vec<_> = stills.frames.iter().map(Frame::spec).collect();
-        let panorama = Stitcher::new(&calibration, &specs, options)?.stitch(&stills.frames)?;
+        for (place, camera) in recipe.cameras.iter().enumerate() {
+            if let Some(former) = project.former(camera.index, specs[place].size()) {
+                calibration.inherit_sensor(place, former);
+            }
+        }
+        let panorama =
+            Stitcher::new(&calibration, &specs, &project.stitch)?.stitch(&stills.frames)?;
         let mut layout = Layout::of(&calibration);
         layout.edition ^= stills.take;
         Ok(Self { recipe, marks, calibration, report, layout, panorama, live: Mutex::default() })
@@ -45,7 +51,7 @@ impl Solution {
     }
 
     pub fn pick_at(&self, point: CanvasPx) -> Option<Pick> {
-        let (place, pixel) = best_view(&self.calibration, point)?;
+        let (place, pixel) = Views::of(&self.calibration).best(point)?;
         Some(Pick { camera: self.recipe.cameras[place].index, at: [pixel.x, pixel.y] })
     }
 

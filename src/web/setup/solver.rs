@@ -64,7 +64,7 @@ impl Solver {
         }
         let stills = session.state.lock().stills.clone().filter(|it| it.modes == draft.modes());
         let Some(stills) = stills else { return Ok(Outcome::default()) };
-        let plain = Recipe::new(&draft, &lenses, &stills)?;
+        let plain = Recipe::new(&session.project, &draft, &lenses, &stills)?;
         let mut outcome = Outcome::default();
         let mut solve = |marks| self.solution(session, &plain, marks, &stills);
         let measured = marks(&draft).and_then(|marks| marks.map(&mut solve).transpose());
@@ -111,7 +111,7 @@ impl Solver {
             bail!("no board is in sight; lay one flat in the scene, and align again");
         }
         session.show_progress("stitching", 1.0);
-        Solution::new(recipe, marks, result, stills, &session.project.stitch).map(Arc::new)
+        Solution::new(recipe, marks, result, stills, &session.project).map(Arc::new)
     }
 }
 

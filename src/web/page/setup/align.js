@@ -14,6 +14,7 @@ import {
   select,
 } from "../dom.js";
 import { Panorama } from "../panorama.js";
+import { MaskEditor } from "./masks.js";
 import { PointPicker } from "./points.js";
 import { act, draft, editPicks, layout, state } from "./store.js";
 
@@ -24,7 +25,7 @@ function describeResult({ model, reason, overlaps, warnings }) {
     ...overlaps.map(({ cameras, matches, error_px }) =>
       row(cameras.join(" – "), hint(`${matches} matches`), errorBadge(error_px)),
     ),
-    hint(`Model: ${model} (${reason}).`),
+    hint(`The model is ${model}: ${reason}.`),
     ...warnings.map((warning) => notice(warning, "fair")),
   ];
 }
@@ -62,6 +63,7 @@ export function alignStep() {
   const views = [
     { name: "Panorama", address: "#align", view: ofPanorama },
     { name: "Points", address: "#align/points", view: new PointPicker() },
+    { name: "Masks", address: "#align/masks", view: new MaskEditor() },
   ];
   const tabs = views.map(({ name, address }) => h("a", { href: address }, name));
   const [start, outcome, choices] = [h("section"), h("section"), h("section")];

@@ -12,7 +12,11 @@ const LIVE_MS = 100;
  * @param {string} name @param {string} command
  */
 function commandLine(name, command) {
-  return named(name, h("pre", { tabIndex: 0 }, command));
+  // A line must not break within a flag.
+  const words = command
+    .split(" ")
+    .flatMap((word, index) => [index > 0 && " ", h("span", {}, word)]);
+  return named(name, h("pre", { tabIndex: 0 }, ...words));
 }
 
 function describeSaved() {
