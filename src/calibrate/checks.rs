@@ -25,7 +25,7 @@ pub(super) fn pair_name(evidence: &Evidence, [a, b]: [usize; 2]) -> String {
     format!("cameras {:?} and {:?}", evidence.sensors[a].name, evidence.sensors[b].name)
 }
 
-fn names(evidence: &Evidence, cameras: &[usize]) -> String {
+pub(super) fn names(evidence: &Evidence, cameras: &[usize]) -> String {
     let quoted: Vec<_> =
         cameras.iter().map(|&at| format!("{:?}", evidence.sensors[at].name)).collect();
     quoted.join(", ")

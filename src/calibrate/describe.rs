@@ -22,7 +22,7 @@ pub(super) fn report(
         let names = group.nodes.map(|camera| evidence.sensors[camera].name.as_str());
         pair(names, group, |pixel| rig.transfer(group.nodes, pixel))
     };
-    let mut outline = outline(calibration, evidence.matched().map(pair).collect());
+    let mut outline = outline(calibration, evidence.measured().map(pair).collect());
     for (index, camera) in outline.cameras.iter_mut().enumerate() {
         camera.features = features(index);
         if let Some(lens) = camera.lens.as_mut().filter(|_| evidence.sensors[index].lens.is_none())

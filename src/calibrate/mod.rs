@@ -8,22 +8,32 @@ pub(crate) mod lens;
 pub(crate) mod masters;
 pub(crate) mod matching;
 pub(crate) mod picture;
+pub(crate) mod sources;
 
 mod adjust;
 mod canvas;
 mod checks;
+mod clusters;
 mod describe;
+mod edges;
 mod fit;
+mod methods;
+mod orientation;
 mod overlaps;
+mod phase;
 mod refine;
 mod report;
 pub(crate) mod report_html;
 mod request;
 mod run;
 mod shading;
+mod view;
+mod warp;
 mod world;
 
 pub(crate) use adjust::Model;
+pub(crate) use methods::{Hints, Method};
+pub(crate) use phase::{Grid, GridOrder, Prior};
 pub(crate) use refine::{Refinement, refine};
 pub(crate) use report::Report;
 pub(crate) use request::{

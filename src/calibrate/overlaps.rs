@@ -60,6 +60,9 @@ pub(super) fn search_again(
     let usual_reach_px = links.matched().map(reach_px).fold(0.0, f64::max);
     let search = |pair: [usize; 2]| {
         let link = links.matched().find(|link| link.nodes == pair);
+        if let Some(link) = link.filter(|link| link.trust != Trust::Matched) {
+            return Some(link.clone());
+        }
         let limit_px = error_limit_px(&links.sensors[pair[1]]);
         let radius_px = link.map_or(usual_reach_px, reach_px).min(limit_px).max(MIN_RADIUS_PX);
         let transfer = |pixel| rig.transfer(pair, pixel);

@@ -120,6 +120,41 @@ impl Picture {
         (median / (2.0 * 0.6745)).max(1.0 / 255.0)
     }
 
+    /// The sensor's counts from black to white.
+    pub fn counts_per_level(&self) -> f32 {
+        match self.samples {
+            Samples::Shallow(_) => u8::MAX.into(),
+            Samples::Deep { range, .. } => range,
+        }
+    }
+
+    pub fn max_count(&self) -> f32 {
+        if matches!(self.samples, Samples::Shallow(_)) { u8::MAX.into() } else { u16::MAX.into() }
+    }
+
+    /// As [`Self::read`], but the sensor's own counts.
+    pub fn read_counts(&self, x: usize, y: usize, counts: &mut [f32]) {
+        let (first, counts) = (y * self.size.width + x, counts.iter_mut());
+        match &self.samples {
+            Samples::Shallow(values) => {
+                counts.zip(&values[first..]).for_each(|(to, &it)| *to = it.into())
+            }
+            Samples::Deep { values, .. } => {
+                counts.zip(&values[first..]).for_each(|(to, &it)| *to = it.into())
+            }
+        }
+    }
+
+    /// Left for right.
+    pub fn mirrored(&self) -> Self {
+        let (mut mirrored, width) = (self.clone(), self.size.width);
+        match &mut mirrored.samples {
+            Samples::Shallow(values) => values.chunks_exact_mut(width).for_each(<[_]>::reverse),
+            Samples::Deep { values, .. } => values.chunks_exact_mut(width).for_each(<[_]>::reverse),
+        }
+        mirrored
+    }
+
     /// Fills `levels` from row `y`, starting at column `x`: 0 is black and 1 is white. The
     /// outliers of a deep picture reach a little beyond.
     pub fn read(&self, x: usize, y: usize, levels: &mut [f32]) {

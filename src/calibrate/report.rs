@@ -25,7 +25,22 @@ pub(crate) struct Report {
     /// Only in a refinement.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub moved: Option<Vec<MovedReport>>,
+    #[serde(flatten)]
+    pub findings: Findings,
     pub warnings: Vec<String>,
+}
+
+/// How the overlaps were found.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Findings {
+    /// Those that found any, in the order of their use.
+    pub methods: Vec<&'static str>,
+    /// The cameras that are mirrored against the others.
+    pub mirrored: Vec<String>,
+    /// The cameras whose place no overlap confirms.
+    pub unconfirmed: Vec<String>,
+    /// For each camera, the factor that evens out the fluxes of its point sources.
+    pub gains: Vec<f64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -115,6 +130,13 @@ impl fmt::Display for Report {
                 writeln!(f, "{name:width$}  {:7}  {:10.2}", pair.matches, pair.error_px)?;
             }
             writeln!(f)?;
+        }
+        if !self.findings.methods.is_empty() {
+            writeln!(f, "method  {}", self.findings.methods.join(", "))?;
+        }
+        if !self.findings.gains.is_empty() {
+            let gains: Vec<_> = self.findings.gains.iter().map(|it| format!("{it:.3}")).collect();
+            writeln!(f, "gains   {}", gains.join(", "))?;
         }
         writeln!(f, "model   {}: {}", self.model, self.reason)?;
         for MovedReport { camera, by_px } in self.moved.iter().flatten() {

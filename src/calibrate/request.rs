@@ -3,6 +3,7 @@
 use super::adjust::Model;
 use super::board::Board;
 use super::matching::CameraPictures;
+use super::methods::Hints;
 use crate::geometry::{Lens, Mask, RawPx, WorldMm};
 use crate::size::Size;
 
@@ -22,6 +23,7 @@ pub(crate) struct Request {
     pub no_features: bool,
     /// By the camera's name. They hold for matching, and go into the calibration.
     pub masks: Vec<(String, Mask)>,
+    pub hints: Hints,
     pub world: WorldRequest,
     pub canvas: CanvasRequest,
 }

@@ -2,6 +2,8 @@
 
 use super::adjust::{Choice, Evidence, Model, Rig, Search, Sensor, adjust};
 use super::matching::{CameraPictures, Matcher};
+use super::methods::{Found, find_overlaps};
+use super::report::Findings;
 use super::request::{BoardSearch, Progress, Request};
 use super::shading::Shading;
 use super::{Report, canvas, checks, describe, fit, overlaps, shading, world};
@@ -33,6 +35,7 @@ pub(crate) struct Placement {
     source: Option<String>,
     shading: Shading,
     feature_counts: Vec<usize>,
+    findings: Findings,
     warnings: Vec<String>,
 }
 
@@ -49,19 +52,8 @@ pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placeme
     let mut evidence = Evidence::new(sensors);
     progress("reading marks", 0.0);
     let source = world::gather(request, &pictures, &mut evidence, &mut warnings)?;
-    let lone = evidence.sensors.len() == 1;
-    let lenses: Vec<_> = evidence.sensors.iter().map(|sensor| sensor.lens).collect();
-    let matcher = (!lone && !request.no_features)
-        .then(|| Matcher::new(&pictures, &lenses, &|done| progress("finding features", done)));
-    if let Some(matcher) = &matcher {
-        let links = matcher.links(&|done| progress("finding overlaps", done));
-        evidence
-            .groups
-            .extend(links.iter().map(|link| overlaps::group(link.cameras, &link.matches)));
-    }
-    checks::refuse_twins(&evidence)?;
-    fit::drop_look_alikes(&mut evidence, &mut warnings);
-    checks::refuse_unplaced(&evidence, request.model, matcher.as_ref())?;
+    let Found { matcher, model, findings } =
+        find_overlaps(request, &pictures, &mut evidence, progress, &mut warnings)?;
 
     let reference = match &request.reference {
         Some(name) => {
@@ -69,30 +61,40 @@ pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placeme
         }
         None => evidence.middle_camera(),
     };
-    let models = request.model.as_ref().map_or(&Model::ALL[..], std::slice::from_ref);
-    let search = Search { models, reference, distortion: !request.no_distortion, thorough: true };
+    let distortion = !request.no_distortion && model.is_none();
+    let model = request.model.map(|model| (model, "as asked")).or(model);
+    let models = model.as_ref().map_or(&Model::ALL[..], |it| std::slice::from_ref(&it.0));
+    let search = Search { models, reference, distortion, thorough: true };
     let mut choice =
         place_cameras(&mut evidence, search, matcher.as_ref(), &pictures, progress, &mut warnings)?;
-    if request.model.is_some() {
-        choice.reason = "as asked".into();
+    if let Some((_, reason)) = model {
+        choice.reason = reason.into();
     }
 
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
     let shading = Shading::new(masks, &choice.rig, &evidence, &pictures);
-    Ok(Placement { choice, evidence, source, shading, feature_counts, warnings })
+    Ok(Placement { choice, evidence, source, shading, feature_counts, findings, warnings })
 }
 
 impl Placement {
     /// Gives it the request's world and canvas.
     pub fn finish(self, request: &Request) -> Result<(Calibration, Report)> {
-        let Self { mut choice, mut evidence, source, shading, feature_counts, mut warnings } = self;
+        let Self {
+            mut choice,
+            mut evidence,
+            source,
+            shading,
+            feature_counts,
+            findings,
+            mut warnings,
+        } = self;
         let frame = world::settle(request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
         let calibration = canvas::lay_out(request, &choice.rig, &evidence, &frame, &mut warnings)?;
         let calibration = shading.put_into(&calibration)?;
         let features = |camera: usize| feature_counts[camera];
         let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
-        report.warnings = warnings;
+        (report.findings, report.warnings) = (findings, warnings);
         Ok((calibration, report))
     }
 }

@@ -9,7 +9,7 @@ use super::images::ImageSet;
 use super::recording::Track;
 use super::url::StreamUrl;
 use crate::error::{Error, Result, bail};
-use crate::formats::{is_image_path, y4m_reader};
+use crate::formats::{fits, is_image_path, y4m_reader};
 
 /// Neither `Display` nor `Debug` shows a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,6 +43,9 @@ impl SourceAddress {
             return Ok(Self::Stream(url));
         }
         let path = relative_to.join(text);
+        if fits::is_fits(&path) {
+            return Ok(Self::Images(ImageSet::Single(path)));
+        }
         if path.symlink_metadata().is_err() {
             // Taken as a missing file, this would be quoted with its password.
             if text.starts_with("rtsp") && text.contains('@') {

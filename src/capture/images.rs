@@ -8,7 +8,7 @@ use super::clock::FrameRate;
 use super::request::{cannot_read, check_size};
 use super::{Payload, Reading, Source, SourceRequest};
 use crate::error::{Error, Result, bail};
-use crate::formats::{is_image_path, jpeg, load_image};
+use crate::formats::{fits, is_image_path, jpeg, load_image};
 use crate::frame::FramePool;
 use crate::size::Size;
 
@@ -39,7 +39,10 @@ impl ImageSet {
     pub fn paths(&self) -> Result<Vec<PathBuf>> {
         let found: std::io::Result<Vec<PathBuf>> = match self {
             Self::Single(path) => {
-                return path.metadata().map(|_| vec![path.clone()]).map_err(cannot_read);
+                return fits::file_of(path)
+                    .metadata()
+                    .map(|_| vec![path.clone()])
+                    .map_err(cannot_read);
             }
             Self::Folder(folder) => fs::read_dir(folder)
                 .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()),

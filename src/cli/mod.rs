@@ -6,6 +6,7 @@ mod calibrate;
 mod check;
 mod common;
 mod demo;
+mod detect;
 mod devices;
 mod export;
 mod import;
@@ -70,6 +71,8 @@ enum Command {
     Import(import::Args),
     /// Write a calibration or its lenses for other tools
     Export(export::Args),
+    /// List the stars or dots of a picture, as CSV
+    Detect(detect::Args),
     /// Time the stitch of a calibration on this machine
     Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
@@ -99,6 +102,7 @@ pub fn main() -> ExitCode {
         Command::Map(args) => map::run(&args, json),
         Command::Import(args) => import::run(&args, json),
         Command::Export(args) => export::run(&args, json),
+        Command::Detect(args) => detect::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
         Command::Board(args) => board::run(&args, json),

@@ -9,6 +9,7 @@ use image::{ImageDecoder, ImageFormat, ImageReader, Limits};
 use memmap2::MmapMut;
 use turbojpeg::Colorspace;
 
+use super::fits;
 use super::text::read_error;
 use crate::error::{Error, Result, bail};
 use crate::frame::{Frame, FrameSpec, PixelFormat};
@@ -20,7 +21,7 @@ const MAX_FILE_BYTES: u64 = 4 << 30;
 const MAX_JPEG_SCANS: u32 = 500;
 
 impl Frame {
-    /// Reads a PNG, JPEG, TIFF, PNM or BMP file, whatever its name, as gray8, gray16 or rgb8.
+    /// Reads a PNG, JPEG, TIFF, PNM, BMP or FITS file, whatever its name, as gray8, gray16 or rgb8.
     ///
     /// Alpha is dropped. EXIF orientation is ignored, since calibrations are in the sensor's pixels.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
@@ -30,6 +31,9 @@ impl Frame {
 
 pub(crate) fn load_image(path: &Path) -> Result<Frame> {
     use ImageFormat::{Bmp, Jpeg, Png, Pnm, Tiff};
+    if fits::is_fits(path) {
+        return fits::load(path)?.frame(path);
+    }
     let unreadable = |cause| read_error(path, &cause);
     let mut file = File::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();

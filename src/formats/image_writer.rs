@@ -9,6 +9,7 @@ use image::{ExtendedColorType, ImageEncoder};
 use turbojpeg::{Compressor, Subsamp, YuvPlanesImage};
 
 use super::atomic::{check_writable, write_atomically};
+use super::fits;
 use crate::error::{Error, Result, bail};
 use crate::frame::{ColorSpace, Family, Frame, FrameSpec, FrameView, PixelFormat, Reformatter};
 use crate::size::Size;
@@ -22,6 +23,7 @@ enum ImageKind {
     Jpeg,
     Tiff,
     Bmp,
+    Fits,
     /// PGM or PPM, whichever suits the frame.
     Pnm,
     Pgm,
@@ -39,9 +41,10 @@ impl ImageKind {
             "pnm" => Self::Pnm,
             "pgm" => Self::Pgm,
             "ppm" => Self::Ppm,
+            other if fits::EXTENSIONS.contains(&other) => Self::Fits,
             _ => bail!(
                 "{}: cannot tell what kind of image to write; end the name in .png, .jpg, .tif, \
-                 .pnm, .pgm, .ppm or .bmp",
+                 .pnm, .pgm, .ppm, .bmp or .fits",
                 path.display()
             ),
         })
@@ -59,8 +62,8 @@ impl ImageKind {
 }
 
 impl Frame {
-    /// Writes a PNG, JPEG, TIFF, PNM or BMP file, by the extension. PNG, TIFF and PNM keep 16-bit
-    /// gray. A failure leaves the old file as it was.
+    /// Writes a PNG, JPEG, TIFF, PNM, BMP or FITS file, by the extension. All but JPEG and BMP keep
+    /// 16-bit gray. A failure leaves the old file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         save_image(&self.view(), path.as_ref())
     }
@@ -135,6 +138,9 @@ fn encode_lossless(frame: &FrameView, kind: ImageKind, opaque: Option<&[bool]>) 
     let spec = FrameSpec::new(format, size);
     let mut samples = Vec::with_capacity(spec.packed_len());
     Reformatter::default().apply(frame, spec)?.rows(0).for_each(|row| samples.extend(row));
+    if kind == ImageKind::Fits {
+        return fits::encode(&samples, format, size);
+    }
     let is_pnm = matches!(kind, ImageKind::Pnm | ImageKind::Pgm | ImageKind::Ppm);
     // PNM is big-endian; the encoders take the machine's order.
     if format == PixelFormat::Gray16 && (is_pnm || cfg!(target_endian = "big")) {

@@ -3,10 +3,12 @@
 pub(crate) mod atomic;
 mod calibration_file;
 mod camera_tables;
+mod catalogue_file;
 pub(crate) mod csv;
 mod document;
 mod drift_entry;
 pub(crate) mod ffmpeg;
+pub(crate) mod fits;
 pub(crate) mod foreign;
 mod http_entry;
 mod image_reader;
@@ -19,6 +21,7 @@ pub(crate) mod numpy;
 mod pixel_map_file;
 pub(crate) mod point_table;
 mod points_file;
+pub(crate) mod positions_file;
 mod record_entry;
 pub(crate) mod recording;
 mod rig_editor;
@@ -27,6 +30,7 @@ pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;
 
+pub(crate) use catalogue_file::load_catalogue;
 pub(crate) use drift_entry::DriftEntry;
 pub(crate) use http_entry::HttpEntry;
 pub(crate) use image_reader::load_image;

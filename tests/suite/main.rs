@@ -9,6 +9,7 @@ mod calibrate_refusals;
 mod calibrate_scene;
 mod cameras;
 mod clips;
+mod detect;
 #[cfg(target_os = "linux")]
 mod devices;
 mod drift;
@@ -16,6 +17,9 @@ mod exchange;
 mod exposure;
 mod faults;
 mod files;
+mod hard_scenes;
+mod hard_tiles;
+mod hard_views;
 mod http;
 mod lens;
 mod map;

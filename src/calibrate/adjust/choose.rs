@@ -21,6 +21,8 @@ const TRIAL_MATCHES_EACH: [usize; 2] = [32, 400];
 const WOBBLE_WEIGHT: f64 = 0.005;
 /// Differences below this are of no consequence.
 const NEGLIGIBLE_PX: f64 = 0.002;
+/// An overlap that is this close needs no freer model.
+const CLOSED_PX: f64 = 0.3;
 /// A freer model must lower the error by this factor, and a further lens term by the next.
 const MODEL_GAIN: f64 = 1.07;
 const TERM_GAIN: f64 = 1.03;
@@ -88,7 +90,18 @@ pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Optio
     let mut trials: Vec<_> = search.models.par_iter().filter_map(plain).collect();
     let (freest, simpler) = trials.split_last_mut()?;
     if judge.folds.is_empty() {
-        trials.drain(..trials.len() - 1);
+        // Matches that are too few to test a model are also too few to hold a free one.
+        let closes = |it: &Trial| {
+            evidence
+                .groups
+                .iter()
+                .all(|group| group.is_matched() && it.rig.median_error_px(group) < CLOSED_PX)
+        };
+        let simplest = trials
+            .iter()
+            .position(closes)
+            .filter(|_| search.thorough && !evidence.groups.is_empty());
+        trials = vec![trials.swap_remove(simplest.unwrap_or(trials.len() - 1))];
     } else if judge.has_unknown_lens() {
         judge.add_lens_terms(freest, f64::INFINITY);
         let hopeless_px = HOPELESS * freest.held_out_px;
@@ -285,7 +298,7 @@ impl<'a> Judge<'a> {
     fn pick<'t>(&self, trials: &'t [Trial]) -> Option<(&'t Trial, String)> {
         let best = trials.iter().min_by(|a, b| a.score.total_cmp(&b.score))?;
         if self.folds.is_empty() {
-            return Some((best, "there are too few points to test a simpler one".into()));
+            return Some((best, "there are too few points to test another".into()));
         }
         let chosen = trials.iter().find(|trial| trial.score <= best.score * MODEL_GAIN)?;
         let rotation = trials.iter().find(|trial| trial.rig.model == Model::Rotation);

@@ -3,6 +3,7 @@
 use nalgebra::{Matrix2, Vector2};
 
 use super::Model;
+use crate::calibrate::orientation::Orientation;
 use crate::geometry::{Camera, Intrinsics, Lens, LensModel, RawPx, WorldMm};
 use crate::size::Size;
 
@@ -66,6 +67,10 @@ impl Observation {
 pub(in crate::calibrate) enum Trust {
     /// Found in the pictures: some may be false, and their sigmas only compare them.
     Matched,
+    /// Found likewise, by a method whose matches a second search would not improve.
+    Precise,
+    /// Made up to hold a camera where a prior or its edges put it.
+    Assumed,
     /// Given, with a label for each: none may be ignored.
     Given(Vec<String>),
 }
@@ -80,7 +85,7 @@ pub(in crate::calibrate) struct Group {
 
 impl Group {
     pub fn is_matched(&self) -> bool {
-        self.trust == Trust::Matched
+        !matches!(self.trust, Trust::Given(_))
     }
 
     /// Orders matches along their overlap, so that a run of them is a region.
@@ -121,6 +126,8 @@ pub(in crate::calibrate) struct WorldPlane {
 #[derive(Clone, Debug)]
 pub(in crate::calibrate) struct Evidence {
     pub sensors: Vec<Sensor>,
+    /// How each camera lies, to start from: no model mirrors a camera by itself.
+    pub orientations: Vec<Orientation>,
     pub plane: Option<WorldPlane>,
     pub groups: Vec<Group>,
     /// Parallax keeps the seams from closing everywhere, so they should close on one layer of the
@@ -130,7 +137,8 @@ pub(in crate::calibrate) struct Evidence {
 
 impl Evidence {
     pub fn new(sensors: Vec<Sensor>) -> Self {
-        Self { sensors, plane: None, groups: Vec::new(), has_depth: false }
+        let orientations = vec![Orientation::UPRIGHT; sensors.len()];
+        Self { sensors, orientations, plane: None, groups: Vec::new(), has_depth: false }
     }
 
     pub fn plane_node(&self) -> usize {
@@ -141,13 +149,23 @@ impl Evidence {
         self.groups.iter().filter(|group| group.is_matched())
     }
 
+    /// The overlaps that the pictures show.
+    pub fn measured(&self) -> impl Iterator<Item = &Group> {
+        self.matched().filter(|group| group.trust != Trust::Assumed)
+    }
+
     pub fn given(&self) -> impl Iterator<Item = &Group> {
         self.groups.iter().filter(|group| !group.is_matched())
     }
 
     pub fn with_groups(&self, groups: impl IntoIterator<Item = Group>) -> Self {
         let groups = groups.into_iter().collect();
-        Self { sensors: self.sensors.clone(), groups, ..*self }
+        Self {
+            sensors: self.sensors.clone(),
+            orientations: self.orientations.clone(),
+            groups,
+            ..*self
+        }
     }
 
     pub fn add_given(&mut self, nodes: [usize; 2], observation: Observation, label: String) {
@@ -197,13 +215,16 @@ impl Evidence {
         hops
     }
 
-    /// The first of the cameras that lie nearest to all others.
+    /// The first of the cameras that lie nearest to all others, and are not mirrored.
     pub fn middle_camera(&self) -> usize {
         let cameras = self.sensors.len();
         let reach = |&camera: &usize| {
             self.hops_from(camera).iter().map(|hops| hops.unwrap_or(cameras)).max()
         };
-        (0..cameras).min_by_key(reach).unwrap_or_default()
+        (0..cameras)
+            .filter(|&at| !self.orientations[at].is_mirrored())
+            .min_by_key(reach)
+            .unwrap_or_default()
     }
 }
 

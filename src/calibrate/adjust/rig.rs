@@ -70,6 +70,9 @@ impl Rig {
         let plane = evidence.plane.map(|plane| Node::new(plane.lens, None));
         let nodes = evidence.sensors.iter().map(camera).chain(plane).collect();
         let mut rig = Self { model, freedom, reference, nodes };
+        for (node, orientation) in rig.nodes.iter_mut().zip(&evidence.orientations) {
+            node.set_pose(orientation.matrix().to_homogeneous())?;
+        }
         rig.rebuild_lenses(&evidence.sensors)?;
         Some(rig)
     }

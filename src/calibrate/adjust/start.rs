@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::optic::{Freedom, USUAL_FOCAL};
 use super::rig::Node;
-use super::{Evidence, Group, Model, RayPair, Rig, fit_rays};
+use super::{Evidence, Group, Model, RayPair, Rig, Trust, fit_rays};
 use crate::geometry::LensModel;
 
 /// Enough observations of a group for a rough pose.
@@ -71,7 +71,7 @@ fn join(rig: &mut Rig, evidence: &Evidence) -> Vec<usize> {
         let unit = rig.nodes[rig.reference].focal_px();
         for node in &mut rig.nodes[..evidence.sensors.len()] {
             let scale = node.focal_px() / unit;
-            node.set_pose(Matrix3::from_diagonal(&Vector3::new(scale, scale, 1.0)));
+            node.set_pose(node.to_rig * Matrix3::from_diagonal(&Vector3::new(scale, scale, 1.0)));
         }
     }
     let mut clusters: Vec<_> = (0..rig.nodes.len()).collect();
@@ -106,7 +106,11 @@ fn joining_motion(
 ) -> Option<Matrix3<f64>> {
     if group.is_matched() {
         let pairs = ray_pairs(rig, group);
-        return fit_rays(rig.model, &pairs).or_else(|| fit_rays(Model::Similarity, &pairs));
+        // A few matches along a thin strip would give a freer model a wild start.
+        let is_free = matches!(rig.model, Model::Affine | Model::Homography);
+        let model =
+            if is_free && group.trust != Trust::Matched { Model::Similarity } else { rig.model };
+        return fit_rays(model, &pairs).or_else(|| fit_rays(Model::Similarity, &pairs));
     }
     let [moved, kept] = group.nodes.map(|node| clusters[node]);
     let mut pairs = Vec::new();

@@ -118,12 +118,12 @@ impl Search<'_> {
         self.cameras[side].sees(RawPx::new(at.x, at.y), margin_px)
     }
 
-    fn overlaps(&self, at: Vector2<f64>) -> bool {
+    pub fn overlaps(&self, at: Vector2<f64>) -> bool {
         self.sees(0, at, 0.0) && self.guide(at).is_some_and(|to| self.sees(1, to, 0.0))
     }
 
     /// A grid in each camera over the same places, as fine as the coarser camera's pixels.
-    fn grids(&self, at: Vector2<f64>) -> Option<[Grid; 2]> {
+    pub fn grids(&self, at: Vector2<f64>) -> Option<[Grid; 2]> {
         let to = self.guide(at)?;
         let slope = |step: Vector2<f64>| {
             let forwards = self.guide(at + step).map(|after| after - to);

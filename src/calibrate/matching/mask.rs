@@ -27,6 +27,12 @@ impl Mask {
         }
     }
 
+    /// Left for right.
+    pub(super) fn mirrored(&self) -> Self {
+        let rows = self.usable.chunks_exact(self.size.width);
+        Self { size: self.size, usable: rows.flat_map(|row| row.iter().rev()).copied().collect() }
+    }
+
     pub fn allows(&self, at: RawPx) -> bool {
         let (x, y) = ((at.x + 0.5) as usize, (at.y + 0.5) as usize);
         at.x.min(at.y) >= -0.5

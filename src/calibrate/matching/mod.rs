@@ -13,7 +13,10 @@
 //! not depend on the number of threads.
 
 mod dense;
+mod intensity;
+mod likeness;
 mod mask;
+mod mirror;
 mod model;
 mod near;
 mod pairing;
@@ -30,6 +33,8 @@ use nalgebra::Matrix3;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
+pub(super) use intensity::align;
+pub(crate) use likeness::Metric;
 pub(crate) use mask::Mask;
 pub(super) use near::{Cells, Sighting};
 
@@ -198,7 +203,7 @@ impl<'a> Matcher<'a> {
         let tick = ticker(pairs.len(), progress);
         let verdicts = pairs
             .into_par_iter()
-            .map(|pair| verify::judge(self, pair))
+            .map(|pair| verify::judge([self; 2], pair))
             .inspect(|_| tick())
             .collect();
         self.verdicts.get_or_init(|| verdicts)

@@ -49,17 +49,18 @@ struct Pair<'a> {
     repeated: Vec<RawPx>,
 }
 
-pub(super) fn judge(matcher: &Matcher, cameras: [usize; 2]) -> Result<Link, Attempt> {
+/// Each camera is taken from its own matcher.
+pub(super) fn judge(matchers: [&Matcher; 2], cameras: [usize; 2]) -> Result<Link, Attempt> {
     let failed = |places, failure| Attempt { cameras, places, failure };
-    let [a, b] = cameras.map(|camera| &matcher.features[camera]);
-    let blank = cameras.into_iter().find(|&camera| matcher.feature_count(camera) < MIN_FEATURES);
-    let blank = blank.map(|camera| Failure::Blank { camera });
-    let optics =
-        cameras.map(|camera| Optics::new(matcher.cameras[camera].size(), matcher.lenses[camera]));
+    let sides = [0, 1].map(|side| (matchers[side], cameras[side]));
+    let [a, b] = sides.map(|(of, camera)| &of.features[camera]);
+    let blank = sides.into_iter().find(|(of, camera)| of.feature_count(*camera) < MIN_FEATURES);
+    let blank = blank.map(|(_, camera)| Failure::Blank { camera });
+    let optics = sides.map(|(of, at)| Optics::new(of.cameras[at].size(), of.lenses[at]));
     let least_diagonal_px = 2.0 * optics[0].half_diagonal_px.min(optics[1].half_diagonal_px);
     let pairing = pairing::pair(a, b, (PLACE * least_diagonal_px).max(2.5));
     let pair = Pair {
-        cameras: cameras.map(|camera| &matcher.cameras[camera]),
+        cameras: sides.map(|(of, camera)| &of.cameras[camera]),
         consensus: Consensus {
             optics: &optics,
             tolerance_px: (TOLERANCE * 2.0 * optics[1].half_diagonal_px).max(3.0),

@@ -66,6 +66,9 @@ fn summary(report: &Report) -> String {
         html += &format!("<p class=\"warning\"><b>Warning:</b> {}</p>\n", Text(warning));
     }
     html += &format!("<p>The model is <b>{}</b>: {}.</p>\n", report.model, Text(&report.reason));
+    if !report.findings.methods.is_empty() {
+        html += &format!("<p>The method is <b>{}</b>.</p>\n", report.findings.methods.join(", "));
+    }
     if let Some(world) = &report.world {
         html += &format!(
             "<p>A pixel is {:.4} mm wide, from {}. At the least certain place, expect an error of \

@@ -98,7 +98,10 @@ pub(in crate::calibrate) fn settle(
 fn upright_view(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
     let to_plane = rig.nodes[rig.reference].lens.intrinsics().matrix();
     let frame = PlaneFrame { to_plane, is_wanted: false, origin: None, scale: None };
-    let slopes = frame.slopes(rig, 0, evidence.sensors[0].center());
+    // A mirrored camera has no turn.
+    let mut slopes =
+        (0..).zip(&evidence.sensors).map(|(at, it)| frame.slopes(rig, at, it.center()));
+    let slopes = slopes.find(|it| it.is_none_or(|it| it.determinant() > 0.0)).flatten();
     let turn = slopes.map_or(0.0, |it| (it.m21 - it.m12).atan2(it.trace()));
     let back = Rotation2::new(-FRAC_PI_2 * (turn / FRAC_PI_2).round());
     back.to_homogeneous().map(f64::round) * to_plane

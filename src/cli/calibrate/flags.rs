@@ -25,7 +25,7 @@ pub struct WorldArgs {
     #[arg(long, value_name = "FILE")]
     pub points: Option<PathBuf>,
     #[command(flatten)]
-    decimal: DecimalArg,
+    pub decimal: DecimalArg,
     /// The corners of a rectangle on the plane, in any order
     #[arg(long, num_args = 4, value_name = "CAM:X,Y", value_parser = spot, action = clap::ArgAction::Set)]
     rectangle: Vec<Spot>,
@@ -132,7 +132,7 @@ pub fn numbers<const N: usize>(text: &str, separators: &[char]) -> Option<[f64; 
     text.split(separators).map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
 }
 
-fn positive(text: &str) -> Result<f64> {
+pub fn positive(text: &str) -> Result<f64> {
     match numbers(text, &[]) {
         Some([value]) if (1e-9..1e12).contains(&value) => Ok(value),
         _ => bail!("{text:?} is not a number above zero, such as 12.5"),

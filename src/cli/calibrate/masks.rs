@@ -110,7 +110,7 @@ fn rectangle(area: &str, frame: Size) -> Result<Option<(RawPx, Size)>> {
     Ok(Some((RawPx::new(x, y), Size::new(width as usize, height as usize))))
 }
 
-fn within(area: &str, frame: Size) -> Result<Mask> {
+pub fn within(area: &str, frame: Size) -> Result<Mask> {
     let Some((first, size)) = rectangle(area, frame)? else {
         let picture = Arc::new(PixelMap::load(Path::new(area), frame)?);
         return Ok(Mask { picture: Some(picture), ..Mask::default() });

@@ -3,7 +3,9 @@
 mod flags;
 pub(super) mod inputs;
 pub(super) mod lenses;
-mod masks;
+pub(super) mod masks;
+mod methods;
+mod positions;
 mod progress;
 mod refine;
 
@@ -15,9 +17,11 @@ use crate::calibrate::{Model, Request, calibrate, refine};
 use crate::formats::atomic::{check_writable, write_atomically};
 use crate::formats::{RigFile, is_image_path};
 use crate::geometry::Calibration;
+pub(super) use flags::positive;
 use flags::{CanvasArgs, WorldArgs};
 use inputs::Inputs;
 use masks::MaskArgs;
+use methods::MethodArgs;
 use progress::ProgressBar;
 use refine::RefineArgs;
 
@@ -57,6 +61,8 @@ pub struct Args {
     #[command(flatten)]
     masks: MaskArgs,
     #[command(flatten)]
+    methods: MethodArgs,
+    #[command(flatten)]
     world: WorldArgs,
     #[command(flatten)]
     canvas: CanvasArgs,
@@ -72,11 +78,13 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         no_distortion: args.no_distortion,
         no_features: args.no_features,
         masks: Vec::new(),
+        hints: Default::default(),
         world: args.world.request()?,
         canvas: args.canvas.request(),
     };
     request.check_options().map_err(Failure::Usage)?;
     let (named, paths) = args.refine.split(&args.inputs)?;
+    let paths = args.methods.inputs(&paths)?;
     let inputs = Inputs::open(&paths)?;
     let usual = named.or(inputs.calibration.clone());
     let start = args.refine.start(usual.clone(), args.output.as_deref());
@@ -95,6 +103,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             "-o {name}: that is a picture or a rig file; name a calibration file"
         )));
     }
+    request.hints = args.methods.hints(&args.inputs, &inputs, output, args.world.decimal.mark)?;
     if let Some(page) = &args.report {
         check_report_target(page, output)?;
     }
@@ -135,6 +144,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     }
     report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     log::info!("wrote {}", output.display());
+    args.methods.save_positions(&calibration, &paths)?;
     if let Some(page) = &args.report {
         let html =
             html_report(&calibration, &report, &first_frames).map_err(|e| e.at("--report"))?;

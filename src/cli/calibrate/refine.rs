@@ -11,7 +11,7 @@ use crate::frame::Frame;
 use crate::geometry::Calibration;
 
 /// What would lay out a new calibration.
-const FRESH_FLAGS: [&str; 19] = [
+const FRESH_FLAGS: [&str; 27] = [
     "mask",
     "exclude",
     "lens",
@@ -31,6 +31,14 @@ const FRESH_FLAGS: [&str; 19] = [
     "crop",
     "no_level",
     "rectangle_size",
+    "method",
+    "grid",
+    "positions",
+    "units_per_px",
+    "bound",
+    "downscale",
+    "metric",
+    "catalogue",
 ];
 
 #[derive(clap::Args)]
