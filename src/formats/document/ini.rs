@@ -1,9 +1,6 @@
 //! INI, as Python's configparser reads it, and ROS's kind, which has values below their keys.
 
-use std::path::Path;
-
-use super::{Content, MAX_NODES, Node, too_many};
-use crate::error::Result;
+use super::{Content, Node};
 
 /// Whether a section or an `=` comes before anything that looks like YAML or JSON.
 pub(super) fn recognise(text: &str) -> bool {
@@ -30,12 +27,9 @@ fn section_name(line: &str) -> Option<&str> {
     (name.starts_with(char::is_alphabetic) && !name.contains([',', '{'])).then_some(name)
 }
 
-pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
+pub(super) fn parse(text: &str) -> Node {
     let (mut top, mut sections) = (Vec::new(), Vec::<(String, Node)>::new());
     for (number, line) in (1..).zip(text.lines().map(without_comment)) {
-        if number > MAX_NODES {
-            return Err(too_many(path, number));
-        }
         if let Some(name) = section_name(line) {
             sections.push((name.to_owned(), Node::map(number, Vec::new())));
             continue;
@@ -52,5 +46,5 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
         }
     }
     top.append(&mut sections);
-    Ok(Node::map(1, top))
+    Node::map(1, top)
 }

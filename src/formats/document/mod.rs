@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 
 /// Real files nest five deep.
 const MAX_DEPTH: usize = 32;
-/// Bounds the memory that aliases can multiply a small file into.
+/// Bounds the memory of a tree, which aliases can make far larger than its file.
 const MAX_NODES: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
@@ -44,12 +44,17 @@ impl Node {
         let is_numeric =
             |c: char| c.is_ascii_digit() || c.is_whitespace() || ".,;+-eE[]()".contains(c);
         let uncommented = || text.lines().filter(|line| !line.trim_start().starts_with('#'));
-        if text.trim_start().starts_with('<') {
+        // Counted first, since the YAML parser holds all of a JSON text before it gives any.
+        let marks =
+            text.bytes().filter(|byte| matches!(byte, b'\n' | b',' | b':' | b'[' | b'{' | b'<'));
+        if marks.count() + text.matches("- ").count() > MAX_NODES {
+            Err(too_many(path, 0))
+        } else if text.trim_start().starts_with('<') {
             xml::parse(text, path)
         } else if uncommented().all(|line| line.chars().all(is_numeric)) {
             Ok(Self::text(1, uncommented().collect::<Vec<_>>().join("\n")))
         } else if ini::recognise(text) {
-            ini::parse(text, path)
+            Ok(ini::parse(text))
         } else {
             yaml::parse(text, path)
         }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use xmlparser::{ElementEnd, Token, Tokenizer};
 
-use super::{MAX_DEPTH, MAX_NODES, Node, fault, too_deep, too_many};
+use super::{MAX_DEPTH, Node, fault, too_deep};
 use crate::error::Result;
 
 #[derive(Default)]
@@ -18,7 +18,7 @@ struct Element<'a> {
 pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
     let body = text.trim_start();
     let first_line = 1 + text[..text.len() - body.len()].matches('\n').count();
-    let (mut line, mut counted_to, mut elements) = (first_line, 0, 0);
+    let (mut line, mut counted_to) = (first_line, 0);
     let mut open = Vec::<Element>::new();
     for token in Tokenizer::from(body) {
         let token = token.map_err(|cause| {
@@ -31,11 +31,7 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
             Token::ElementStart { .. } if open.len() > MAX_DEPTH => {
                 return Err(too_deep(path, line));
             }
-            Token::ElementStart { .. } if elements == MAX_NODES => {
-                return Err(too_many(path, line));
-            }
             Token::ElementStart { local, .. } => {
-                elements += 1;
                 open.push(Element { name: local.as_str(), line, ..Element::default() });
             }
             Token::Text { text } | Token::Cdata { text, .. } => {

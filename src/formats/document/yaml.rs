@@ -15,10 +15,6 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Node> {
         |line: &str| ["%YAML", "//"].iter().any(|start| line.trim_start().starts_with(start));
     let lines: Vec<_> = text.lines().map(|line| if is_foreign(line) { "" } else { line }).collect();
     let text = join_surrogates(&lines.join("\n")).replace('\u{a0}', " ");
-    // The parser holds all of a JSON text's tokens before it gives the first.
-    if text.matches([',', ':', '[', '{']).nth(MAX_NODES).is_some() {
-        return Err(too_many(path, 0));
-    }
     let mut reader =
         Reader { events: Parser::new_from_str(&text), path, anchors: HashMap::new(), weight: 0 };
     let mut documents = Vec::new();
