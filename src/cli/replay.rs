@@ -8,9 +8,9 @@ use super::common::{Failure, Outcome};
 use super::running::RunningArgs;
 use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files};
 use crate::error::Result;
-use crate::frame::Timestamp;
+use crate::frame::{Palette, Timestamp};
 use crate::geometry::Calibration;
-use crate::output::{OutputRequest, OutputTarget, Palette, check_output};
+use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::pipeline::{Pace, Setup, protect_source, replay_of_files, replay_of_recording};
 
 const DEFAULT_CALIBRATION: &str = "calibration.toml";

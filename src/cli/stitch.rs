@@ -11,10 +11,9 @@ use super::common::{
 use super::map::{Numbers, points_on_canvas};
 use crate::error::{Error, Result};
 use crate::formats::{check_alpha_target, check_image_target, save_image_with_alpha};
-use crate::frame::Frame;
+use crate::frame::{Frame, Palette, Viewer};
 use crate::geometry::{Calibration, Camera, CanvasPx};
 use crate::output::overlay::{Grid, Mark, overlay};
-use crate::output::{Palette, Viewer};
 use crate::stitch::Stitcher;
 
 #[derive(clap::Args)]

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use super::rig_file::filled;
 use super::toml_file::Value;
 use crate::error::{Error, Result};
+use crate::frame::Palette;
 use crate::size::Size;
 
 #[derive(Clone, PartialEq)]
@@ -19,6 +20,7 @@ pub(crate) struct HttpEntry {
     /// The most pictures a second.
     pub fps: f64,
     pub quality: u8,
+    pub palette: Palette,
     pub size: Option<Size>,
 }
 
@@ -32,6 +34,7 @@ impl Default for HttpEntry {
             hosts: Vec::new(),
             fps: 15.0,
             quality: 80,
+            palette: Palette::Gray,
             size: None,
         }
     }
@@ -47,8 +50,17 @@ impl std::fmt::Debug for HttpEntry {
 impl HttpEntry {
     pub(super) fn read(value: Value) -> Result<Self> {
         let (table, usual) = (value.table()?, Self::default());
-        let keys =
-            ["listen", "token", "allow_without_token", "setup", "hosts", "fps", "quality", "size"];
+        let keys = [
+            "listen",
+            "token",
+            "allow_without_token",
+            "setup",
+            "hosts",
+            "fps",
+            "quality",
+            "palette",
+            "size",
+        ];
         table.allow_only(&keys)?;
         let text = |value: Value| Ok(filled(value)?.text()?.to_owned());
         let listen = table.optional("listen", |value| {
@@ -60,7 +72,10 @@ impl HttpEntry {
         })?;
         let hosts = table.optional("hosts", |value| value.items()?.into_iter().map(text).collect());
         let quality = table.optional("quality", |value| Ok(value.integer(1..=100)? as u8))?;
+        let palette =
+            table.optional("palette", |it| it.text()?.parse().map_err(|error| it.locate(error)))?;
         Ok(Self {
+            palette: palette.unwrap_or(usual.palette),
             listen: listen.unwrap_or(usual.listen),
             token: table.optional("token", text)?,
             allow_without_token: table.optional("allow_without_token", Value::boolean)?

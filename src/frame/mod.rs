@@ -8,7 +8,7 @@ mod pool;
 mod resize;
 mod time;
 mod view;
-mod visible;
+mod viewing;
 
 pub use color::{ColorMatrix, ColorRange, ColorSpace};
 pub(crate) use convert::{Reformatter, convert, read_run, write_run};
@@ -20,3 +20,4 @@ pub(crate) use resize::Resizer;
 pub use time::Timestamp;
 pub(crate) use view::recycle_views;
 pub use view::{FrameView, FrameViewMut, Plane, PlaneMut};
+pub(crate) use viewing::{Palette, Viewer};

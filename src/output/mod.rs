@@ -13,10 +13,8 @@ mod target;
 mod tests;
 #[cfg(target_os = "linux")]
 mod v4l2;
-mod viewing;
 mod y4m;
 
 pub(crate) use crate::frame::Resizer;
 pub(crate) use sink::{OutputRequest, Sink, check_output, open_sink};
 pub(crate) use target::OutputTarget;
-pub(crate) use viewing::{Palette, Viewer};

@@ -5,11 +5,11 @@ use std::time::Duration;
 use super::images::ImageSink;
 use super::rate::FrameRate;
 use super::y4m::Y4mSink;
-use super::{OutputTarget, Palette, Resizer, Viewer, ffmpeg, images, y4m};
+use super::{OutputTarget, Resizer, ffmpeg, images, y4m};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::check_writable;
 use crate::formats::check_image_target;
-use crate::frame::{FrameSpec, FrameView};
+use crate::frame::{FrameSpec, FrameView, Palette, Viewer};
 use crate::size::Size;
 
 /// Takes panoramas, all of one spec. Errors name the target.

@@ -13,7 +13,6 @@ mod routes;
 mod server;
 mod setup;
 mod socket;
-mod stretch;
 mod watch;
 
 pub(crate) use access::Access;

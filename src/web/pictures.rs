@@ -8,10 +8,9 @@ use hyper::body::Bytes;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::stretch::Stretch;
 use crate::error::{Error, Result};
 use crate::formats::{HttpEntry, encode_jpeg};
-use crate::frame::{Frame, FrameSpec, PixelFormat};
+use crate::frame::{Frame, FrameSpec, PixelFormat, Viewer};
 use crate::output::Resizer;
 use crate::pipeline::{Monitor, Timing, spawn};
 use crate::ring::Panorama;
@@ -70,7 +69,8 @@ impl Pictures {
             interval: Duration::from_secs_f64(1.0 / entry.fps),
             quality: entry.quality,
             resizer: entry.size.map(Resizer::new).transpose()?,
-            stretch: Stretch::default(),
+            viewer: Viewer::new(entry.palette),
+            encoded_at: Instant::now(),
             size: BLANK_SIZE,
         };
         spawn("http-encoder".into(), move || encoder.run(&woken))?;
@@ -129,7 +129,8 @@ struct Encoder {
     interval: Duration,
     quality: u8,
     resizer: Option<Resizer>,
-    stretch: Stretch,
+    viewer: Viewer,
+    encoded_at: Instant,
     /// Of the latest JPEG. The stripes keep it, since players dislike a change.
     size: Size,
 }
@@ -165,7 +166,8 @@ impl Encoder {
 
     fn encode(&mut self, frame: &Frame) -> Result<Vec<u8>> {
         let started = Instant::now();
-        let mut view = self.stretch.apply(&frame.view())?;
+        let since = started - std::mem::replace(&mut self.encoded_at, started);
+        let mut view = self.viewer.show(&frame.view(), since)?;
         if let Some(resizer) = &mut self.resizer {
             view = resizer.resize(&view)?;
         }

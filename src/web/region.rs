@@ -2,18 +2,17 @@
 //! holds no more than about a screenful of it.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use hyper::StatusCode;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::query::Query;
 use super::reply::{Response, nothing, text, whole};
-use super::stretch::Stretch;
 use crate::capture::Crop;
 use crate::error::{Result, bail};
 use crate::formats::encode_jpeg;
-use crate::frame::FrameView;
+use crate::frame::{FrameView, Palette, Viewer};
 use crate::output::Resizer;
 use crate::pipeline::HeldFrame;
 
@@ -25,10 +24,11 @@ pub(super) struct Region {
     crop: Crop,
     /// The picture's pixels to one of the JPEG's, along each side.
     step: usize,
+    palette: Palette,
 }
 
 impl Region {
-    fn of(query: &Query) -> Result<Self> {
+    fn of(query: &Query, palette: Palette) -> Result<Self> {
         let [x, y, width, height] = ["x", "y", "width", "height"].map(|key| query.get::<u32>(key));
         let crop = Crop([x?, y?, width?, height?]);
         let size = crop.size().checked()?;
@@ -36,7 +36,7 @@ impl Region {
             bail!("`x` and `y` must be even, as colour samples are shared");
         }
         let least_step = size.width.max(size.height).div_ceil(MAX_SIDE);
-        Ok(Self { crop, step: usize::from(query.get::<u16>("step")?).max(least_step) })
+        Ok(Self { crop, step: usize::from(query.get::<u16>("step")?).max(least_step), palette })
     }
 
     /// `None` if the region lies outside the frame, whose size may just have changed.
@@ -44,7 +44,8 @@ impl Region {
         let Ok(part) = self.crop.of(*frame) else { return Ok(None) };
         let mut resizer = Resizer::new(self.crop.size().reduced(self.step))?;
         let part = resizer.resize(&part)?;
-        encode_jpeg(&Stretch::default().apply_to_part(&part, frame)?, quality).map(Some)
+        encode_jpeg(&Viewer::new(self.palette).show_part(&part, frame, Duration::ZERO)?, quality)
+            .map(Some)
     }
 
     pub fn encode_held(self, frame: Option<HeldFrame>, quality: u8) -> Result<Option<Vec<u8>>> {
@@ -58,11 +59,12 @@ pub(super) struct Regions {
     turn: Arc<Semaphore>,
     /// Whether to rest as long as it has worked, so as to leave a stitcher its cores.
     rests: bool,
+    palette: Palette,
 }
 
 impl Regions {
-    pub fn new(rests: bool) -> Self {
-        Self { turn: Arc::new(Semaphore::new(1)), rests }
+    pub fn new(rests: bool, palette: Palette) -> Self {
+        Self { turn: Arc::new(Semaphore::new(1)), rests, palette }
     }
 
     /// Answers with what `encode` makes of the region that the query names.
@@ -71,7 +73,7 @@ impl Regions {
         query: &Query,
         encode: impl FnOnce(Region) -> Result<Option<Vec<u8>>> + Send + 'static,
     ) -> Result<Response> {
-        let (region, rests) = (Region::of(query)?, self.rests);
+        let (region, rests) = (Region::of(query, self.palette)?, self.rests);
         let turn = self.turn.clone().acquire_owned().await;
         let (done, outcome) = oneshot::channel();
         tokio::task::spawn_blocking(move || {

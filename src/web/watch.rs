@@ -53,7 +53,7 @@ impl Watch {
             pictures: Pictures::start(monitor.clone(), entry)?,
             rig: Arc::new(Watched { monitor, layout: Mutex::default() }),
             streams: Arc::new(Semaphore::new(MAX_STREAMS)),
-            regions: Regions::new(true),
+            regions: Regions::new(true, entry.palette),
             quality: entry.quality,
             has_setup,
         })

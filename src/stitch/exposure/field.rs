@@ -165,9 +165,11 @@ impl Field {
 
 #[inline]
 fn weighted_sum(nodes: &[(usize, f32)], values: &[Light]) -> Light {
-    nodes
-        .iter()
-        .fold([0.0; 3], |sum, &(node, part)| [0, 1, 2].map(|c| sum[c] + part * values[node][c]))
+    let mut sum = [0.0; 3];
+    for &(node, part) in nodes {
+        sum.iter_mut().zip(values[node]).for_each(|(sum, value)| *sum += part * value);
+    }
+    sum
 }
 
 impl Patch {

@@ -3,7 +3,7 @@
 use nalgebra::{Matrix3, Vector3};
 
 use super::CameraExposure;
-use super::light::{Channels, Light};
+use super::light::Channels;
 use crate::frame::Family;
 use crate::stitch::kernels::correct::{Correction, KNOTS, Tint};
 
@@ -18,14 +18,9 @@ pub(in crate::stitch) enum Grade {
     Mixed(Tint),
 }
 
-/// How a tile's correction varies, at its knots.
-#[derive(Default)]
-pub(in crate::stitch) struct Shading {
-    /// For each channel, a factor of at most one, which comes before the grade.
-    pub factors: [[[f32; KNOTS]; 2]; 3],
-    /// What U and V take from luma.
-    pub from_luma: Option<[[[f32; KNOTS]; 2]; 2]>,
-}
+/// How a tile's correction varies, at its knots. For gray and RGB, each channel's factor of at most
+/// one, which comes before the grade. For YUV, one such factor, and what U and V take from luma.
+pub(in crate::stitch) type Shading = [[[f32; KNOTS]; 2]; 3];
 
 /// The channels from the channels, above black.
 #[derive(Clone, Copy)]
@@ -54,7 +49,14 @@ impl Tone {
         let Self { matrix, offsets, .. } = self;
         let mixes = |at: usize| at / 3 != at % 3 && matrix[at].abs() > NEGLIGIBLE_MIX;
         if must_mix || (0..9).any(mixes) {
-            let rows = [0, 1, 2].map(|row| [0, 1, 2].map(|at| matrix[(row, at)] * scales[at]));
+            let row = |at: usize| {
+                [
+                    matrix[(at, 0)] * scales[0],
+                    matrix[(at, 1)] * scales[1],
+                    matrix[(at, 2)] * scales[2],
+                ]
+            };
+            let rows = [row(0), row(1), row(2)];
             return Grade::Mixed(Tint::new(rows, (*offsets).into(), channels.black.into()));
         }
         Grade::Apart([0, 1, 2].map(|channel| {
@@ -64,37 +66,38 @@ impl Tone {
         }))
     }
 
-    /// For a tile with further `gains` at its knots, which differ by colour if it is `colored`.
-    pub fn shaded(
-        &self,
-        channels: &Channels,
-        gains: [[Light; KNOTS]; 2],
-        colored: bool,
-    ) -> (Grade, Shading) {
-        let in_yuv = colored && channels.spec.format().family() == Family::Yuv;
-        let (mut factors, mut from_luma) = ([[[0.0; KNOTS]; 2]; 3], [[[0.0; KNOTS]; 2]; 2]);
-        let mut greatest = [f32::MIN_POSITIVE; 3];
-        for (row, knot) in (0..2).flat_map(|row| (0..KNOTS).map(move |knot| (row, knot))) {
-            let mut gains = gains[row][knot];
-            if in_yuv {
-                // This is exact for gray. Colours take the field's brightness, and gray's shift.
-                let (m, light) =
-                    (&channels.from_light, [0, 1, 2].map(|c| gains[c] * self.gains[c]));
-                let [y, u, v] = [0, 1, 2].map(|at| {
-                    m[(at, 0)] * light[0] + m[(at, 1)] * light[1] + m[(at, 2)] * light[2]
-                });
-                (from_luma[0][row][knot], from_luma[1][row][knot]) = (u / y, v / y);
-                gains = [y * channels.to_light[(0, 0)] / self.matrix[(0, 0)]; 3];
-            }
-            for channel in 0..3 {
-                factors[channel][row][knot] = gains[channel];
-                greatest[channel] = greatest[channel].max(gains[channel]);
+    /// For a tile with further `gains` at its knots, for red, green and blue.
+    pub fn shaded(&self, channels: &Channels, mut gains: Shading) -> (Grade, Shading) {
+        if channels.spec.format().family() != Family::Yuv {
+            let greatest = gains.each_mut().map(normalize);
+            return (self.scaled(channels, greatest, false), gains);
+        }
+        // This is exact for gray. Colours take the field's brightness, and gray's shift.
+        let mut gray = Shading::default();
+        for (channel, sums) in gray.iter_mut().enumerate() {
+            for (color, gains) in gains.iter().enumerate() {
+                let share = channels.from_light[(channel, color)] * self.gains[color];
+                let knots = sums.as_flattened_mut().iter_mut().zip(gains.as_flattened());
+                knots.for_each(|(sum, gain)| *sum += share * gain);
             }
         }
-        for (factors, greatest) in factors.iter_mut().zip(greatest) {
-            factors.as_flattened_mut().iter_mut().for_each(|factor| *factor /= greatest);
+        let [luma, chroma @ ..] = &mut gray;
+        for shares in chroma {
+            shares
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(luma.as_flattened())
+                .for_each(|(it, luma)| *it /= luma);
         }
-        let shading = Shading { factors, from_luma: in_yuv.then_some(from_luma) };
-        (self.scaled(channels, greatest, in_yuv), shading)
+        let greatest = normalize(luma) * channels.to_light[(0, 0)] / self.matrix[(0, 0)];
+        (self.scaled(channels, [greatest; 3], true), gray)
     }
+}
+
+/// Divides by the greatest factor, and gives it.
+fn normalize(factors: &mut [[f32; KNOTS]; 2]) -> f32 {
+    let factors = factors.as_flattened_mut();
+    let greatest = factors.iter().fold(1e-6, |most: f32, &it| if it > most { it } else { most });
+    factors.iter_mut().for_each(|factor| *factor /= greatest);
+    greatest
 }

@@ -6,7 +6,7 @@ mod light;
 mod meter;
 mod solve;
 
-pub(super) use grade::{Grade, Shading};
+pub(super) use grade::Grade;
 pub(super) use light::{Channels, Light};
 
 use super::kernels::correct::Correction;
@@ -14,13 +14,13 @@ use super::plan::{Knots, Overlap, Spotter, spread_out};
 use super::{Exposure, StitchOptions};
 use crate::frame::{FrameSpec, FrameView};
 use field::Field;
-use grade::Tone;
+use grade::{Shading, Tone};
 use meter::{Meter, Reading};
 use solve::{Center, Link, Solver};
 
 const PROBES_PER_OVERLAP: usize = 512;
 /// Each frame set measures one overlap in so many.
-const TURNS: usize = 2;
+const TURNS: usize = 3;
 /// The share of a change that each frame follows: little of noise, and more of a large step.
 const FOLLOW: std::ops::RangeInclusive<f64> = 0.18..=0.4;
 const HASTE: f64 = 1.5;
@@ -205,14 +205,14 @@ impl Compensator {
         let Some(knots) = knots.filter(|knots| self.field.is_some() || !is_even(knots)) else {
             return (*grade, None);
         };
-        let gains = knots.map(|row| {
-            row.map(|spot| {
-                let gains =
-                    self.field.as_ref().map_or([1.0; 3], |field| field.gain_at(camera, spot));
-                gains.map(|gain| gain * spot.boost)
-            })
-        });
-        let (grade, shading) = tone.shaded(&self.channels, gains, self.field.is_some());
+        let mut gains = Shading::default();
+        for (knot, &spot) in knots.as_flattened().iter().enumerate() {
+            let field = self.field.as_ref().map_or([1.0; 3], |field| field.gain_at(camera, spot));
+            for (gains, gain) in gains.iter_mut().zip(field) {
+                gains.as_flattened_mut()[knot] = gain * spot.boost;
+            }
+        }
+        let (grade, shading) = tone.shaded(&self.channels, gains);
         (grade, Some(shading))
     }
 }

@@ -4,7 +4,7 @@ use super::buffer::Buffer;
 use super::source::{Sampler, Source};
 use super::{Job, Piece};
 use crate::stitch::Interpolation;
-use crate::stitch::exposure::{Grade, Shading};
+use crate::stitch::exposure::Grade;
 use crate::stitch::grid::TILE;
 use crate::stitch::kernels::correct::{self, Ramp, Sampled, Yuv};
 use crate::stitch::kernels::sample::{Samples, bicubic};
@@ -23,7 +23,7 @@ pub(super) struct Developer {
     pub ahead: ReadAhead,
     /// One for each channel, or for each byte of a 16-bit one.
     samples: Planes,
-    ramps: [Ramp; 2],
+    ramps: [Ramp; 3],
 }
 
 impl Developer {
@@ -41,11 +41,28 @@ impl Developer {
         let (grade, shading) =
             job.compensator.grade(piece.band.layers[layer].camera, piece.band.knots.get(layer));
         if let Some(shading) = &shading {
-            self.shade::<D>(job, shading);
+            let samples = job.plan.grids[job.plan.grids.len() - 1].tile;
+            job.simd.widen(
+                #[inline(always)]
+                || {
+                    for (ramp, knots) in self
+                        .ramps
+                        .iter_mut()
+                        .zip(shading)
+                        .take(job.spec.format().components().len())
+                    {
+                        ramp.fill(*knots, samples);
+                    }
+                },
+            );
         }
         match grade {
             Grade::Apart(corrections) => {
                 for (channel, size) in job.channels() {
+                    if shading.is_some() {
+                        let sampled = sampled::<D>(&mut self.samples, channel);
+                        correct::shade::<D>(job.simd, sampled, &self.ramps[channel]);
+                    }
                     let sampled = sampled::<D>(&mut self.samples, channel);
                     let out = out[channel].values_mut::<D>(size.area());
                     correct::channel(job.simd, sampled, corrections[channel], out);
@@ -56,7 +73,7 @@ impl Developer {
                     sampled: self.samples.each_ref().map(|plane| plane.values(TILE.area())),
                     chroma: job.plan.grids[1].tile,
                     tint: &tint,
-                    from_luma: shading.and_then(|it| it.from_luma).map(|_| &self.ramps),
+                    ramps: shading.is_some().then_some(&self.ramps),
                 };
                 correct::yuv(job.simd, tile, out.each_mut().map(|it| it.values_mut(TILE.area())));
             }
@@ -76,25 +93,6 @@ impl Developer {
                 sampler.sample(simd, source, ahead, &mut Samples { planes, stride })
             }
             _ => sampler.sample(simd, source, ahead, &mut Samples { planes: [a, b, c], stride }),
-        }
-    }
-
-    fn shade<D: Depth>(&mut self, job: &Job, shading: &Shading) {
-        let (simd, black) = (job.simd, job.spec.black());
-        for (channel, size) in job.channels() {
-            let ramp = &mut self.ramps[0];
-            simd.widen(
-                #[inline(always)]
-                || ramp.fill(shading.factors[channel], size),
-            );
-            let sampled = sampled::<D>(&mut self.samples, channel);
-            correct::shade::<D>(simd, sampled, size, black[channel], ramp);
-        }
-        for (ramp, knots) in self.ramps.iter_mut().zip(shading.from_luma.iter().flatten()) {
-            simd.widen(
-                #[inline(always)]
-                || ramp.fill(*knots, job.plan.grids[1].tile),
-            );
         }
     }
 }

@@ -79,6 +79,27 @@ impl<'a> Source<'a> {
         (one_stride && patch.holds(reach)).then_some(patch)
     }
 
+    /// Copies both byte planes at once, if they alternate and the rectangle lies in the frame.
+    fn unpack_pairs(
+        &self,
+        simd: Simd,
+        [low, high, _]: &mut [Buffer; 3],
+        len: usize,
+        stride: usize,
+    ) -> bool {
+        let ([columns, rows], first) = (self.in_frame(), &self.grid.bytes[0]);
+        first.step == 2 && Size::new(columns.len(), rows.len()) == self.part.size && {
+            let from = self.plane_from(first, columns.start, rows.start);
+            unpack::unpack_pairs(
+                simd,
+                from,
+                self.part.size,
+                [low.values_mut(len), high.values_mut(len)],
+                stride,
+            )
+        }
+    }
+
     /// Copies one byte plane of the rectangle, repeating the frame's rim where it juts out.
     fn unpack(&self, simd: Simd, bytes: &Component, to: &mut [u8], stride: usize) {
         let ([columns, rows], size) = (self.in_frame(), self.part.size);
@@ -164,8 +185,10 @@ impl Sampler {
     fn stage<'a, const N: usize>(&'a mut self, simd: Simd, source: Source<'a>) -> Patch<'a, N> {
         let ([(stride, len), (turned_stride, turned_len)], reach) = scratch_layouts(source.part);
         let upright = source.in_place(reach).unwrap_or_else(|| {
-            for (bytes, buffer) in source.grid.bytes.iter().zip(&mut self.unpacked) {
-                source.unpack(simd, bytes, buffer.values_mut(len), stride);
+            if N != 2 || !source.unpack_pairs(simd, &mut self.unpacked, len, stride) {
+                for (bytes, buffer) in source.grid.bytes.iter().zip(&mut self.unpacked) {
+                    source.unpack(simd, bytes, buffer.values_mut(len), stride);
+                }
             }
             Patch { planes: std::array::from_fn(|index| self.unpacked[index].values(len)), stride }
         });

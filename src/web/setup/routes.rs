@@ -30,7 +30,7 @@ pub(in crate::web) struct SetupSite {
 
 impl SetupSite {
     pub fn new(session: Arc<Session>, shares_cores: bool) -> Self {
-        Self { session, regions: Regions::new(shares_cores) }
+        Self { session, regions: Regions::new(shares_cores, Default::default()) }
     }
 
     /// A refusal is an answer like any other, with the state that the page is to go on from.

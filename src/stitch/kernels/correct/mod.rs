@@ -20,11 +20,10 @@ fn holds<D: Depth>(sampled: &Sampled, count: usize) -> bool {
     count.is_multiple_of(RUN) && sampled[..size_of::<D>()].iter().all(|bytes| bytes.len() >= count)
 }
 
-/// Scales a channel of `size` about its `black` by a `ramp` from 0 to 1.
-pub fn shade<D: Depth>(simd: Simd, sampled: Sampled, size: Size, black: u16, ramp: &Ramp) {
-    assert!(holds::<D>(&sampled, size.area()));
-    assert!(size.width.is_multiple_of(RUN) && size.width <= TILE.width);
-    dispatch!(simd, shade<D>(sampled: Sampled, size: Size, black: u16, ramp: &Ramp));
+/// Scales a gray or RGB channel by a `ramp` from 0 to 1.
+pub fn shade<D: Depth>(simd: Simd, sampled: Sampled, ramp: &Ramp) {
+    assert!(holds::<D>(&sampled, TILE.area()));
+    dispatch!(simd, shade<D>(sampled: Sampled, ramp: &Ramp));
 }
 
 /// Corrects a channel that depends on no other.
@@ -40,8 +39,9 @@ pub struct Yuv<'a> {
     /// A tile's size, halved along x or along both axes or not at all.
     pub chroma: Size,
     pub tint: &'a Tint,
-    /// What U and V take from luma, where that varies.
-    pub from_luma: Option<&'a [Ramp; 2]>,
+    /// Where the tint varies, at the chroma samples: a factor from 0 to 1 for all three channels,
+    /// and what U and V take from luma.
+    pub ramps: Option<&'a [Ramp; 3]>,
 }
 
 /// Corrects the three channels together.

@@ -30,13 +30,13 @@ impl Lanes for __m256i {
         fn average(self, other: Self) -> Self { _mm256_avg_epu16(self, other) }
         fn signed_saturating_add(self, other: Self) -> Self { _mm256_adds_epi16(self, other) }
         fn mul_fraction(self, other: Self) -> Self { _mm256_mulhrs_epi16(self, other) }
-        fn pair_sums(self, next: Self) -> Self {
-            _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_hadd_epi16(self, next))
+        fn load_split(from: *const u16) -> [Self; 2] {
+            let [a, b, c, d] = [from, from.add(8), from.add(16), from.add(24)];
+            [_mm256_loadu2_m128i(c.cast(), a.cast()), _mm256_loadu2_m128i(d.cast(), b.cast())]
         }
-        fn doubled(self) -> [Self; 2] {
-            let sorted = _mm256_permute4x64_epi64::<0b11_01_10_00>(self);
-            [_mm256_unpacklo_epi16(sorted, sorted), _mm256_unpackhi_epi16(sorted, sorted)]
-        }
+        fn store_split(self, next: Self, to: *mut u8) { _mm256_packus_epi16(self, next).store(to.cast()) }
+        fn pair_sums(self, next: Self) -> Self { _mm256_hadd_epi16(self, next) }
+        fn doubled(self) -> [Self; 2] { [_mm256_unpacklo_epi16(self, self), _mm256_unpackhi_epi16(self, self)] }
         fn signed_shift_right(self, bits: u16) -> Self { _mm256_sra_epi16(self, _mm_cvtsi32_si128(bits.into())) }
         fn shift_left(self, bits: u16) -> Self { _mm256_sll_epi16(self, _mm_cvtsi32_si128(bits.into())) }
         fn shift_right(self, bits: u16) -> Self { _mm256_srl_epi16(self, _mm_cvtsi32_si128(bits.into())) }

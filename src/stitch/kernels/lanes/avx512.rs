@@ -30,15 +30,16 @@ impl Lanes for __m512i {
         fn average(self, other: Self) -> Self { _mm512_avg_epu16(self, other) }
         fn signed_saturating_add(self, other: Self) -> Self { _mm512_adds_epi16(self, other) }
         fn mul_fraction(self, other: Self) -> Self { _mm512_mulhrs_epi16(self, other) }
+        fn load_split(from: *const u16) -> [Self; 2] {
+            let (first, second) = (Self::load(from), Self::load(from.add(32)));
+            [_mm512_shuffle_i64x2::<0b10_00_10_00>(first, second), _mm512_shuffle_i64x2::<0b11_01_11_01>(first, second)]
+        }
+        fn store_split(self, next: Self, to: *mut u8) { _mm512_packus_epi16(self, next).store(to.cast()) }
         fn pair_sums(self, next: Self) -> Self {
             let ones = Self::splat(1);
-            let packed = _mm512_packus_epi32(_mm512_madd_epi16(self, ones), _mm512_madd_epi16(next, ones));
-            _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), packed)
+            _mm512_packus_epi32(_mm512_madd_epi16(self, ones), _mm512_madd_epi16(next, ones))
         }
-        fn doubled(self) -> [Self; 2] {
-            let sorted = _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 4, 1, 5, 2, 6, 3, 7), self);
-            [_mm512_unpacklo_epi16(sorted, sorted), _mm512_unpackhi_epi16(sorted, sorted)]
-        }
+        fn doubled(self) -> [Self; 2] { [_mm512_unpacklo_epi16(self, self), _mm512_unpackhi_epi16(self, self)] }
         fn signed_shift_right(self, bits: u16) -> Self { _mm512_sra_epi16(self, _mm_cvtsi32_si128(bits.into())) }
         fn shift_left(self, bits: u16) -> Self { _mm512_sll_epi16(self, _mm_cvtsi32_si128(bits.into())) }
         fn shift_right(self, bits: u16) -> Self { _mm512_srl_epi16(self, _mm_cvtsi32_si128(bits.into())) }

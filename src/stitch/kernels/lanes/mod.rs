@@ -38,9 +38,13 @@ pub(super) trait Lanes: Copy {
     unsafe fn signed_saturating_add(self, other: Self) -> Self;
     /// Signed: the product divided by 2¹⁵, and rounded. The lanes are not both -2¹⁵.
     unsafe fn mul_fraction(self, other: Self) -> Self;
-    /// The sums of neighbouring lanes, of this register and then the next. Lanes are below 2¹⁵.
+    /// Loads `2 * LANES` values *split*: in whatever order spares the next three a shuffle.
+    unsafe fn load_split(from: *const u16) -> [Self; 2];
+    /// As [`Self::store_bytes`], for split values.
+    unsafe fn store_split(self, next: Self, to: *mut u8);
+    /// The sums of neighbours among split values, which are below 2¹⁵.
     unsafe fn pair_sums(self, next: Self) -> Self;
-    /// Each lane twice.
+    /// Each lane twice, split.
     unsafe fn doubled(self) -> [Self; 2];
     unsafe fn signed_shift_right(self, bits: u16) -> Self;
     /// By a constant below 16, as are the other shifts.

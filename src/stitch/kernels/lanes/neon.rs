@@ -34,6 +34,8 @@ impl Lanes for uint16x8_t {
         fn mul_fraction(self, other: Self) -> Self {
             vreinterpretq_u16_s16(vqrdmulhq_s16(vreinterpretq_s16_u16(self), vreinterpretq_s16_u16(other)))
         }
+        fn load_split(from: *const u16) -> [Self; 2] { [vld1q_u16(from), vld1q_u16(from.add(8))] }
+        fn store_split(self, next: Self, to: *mut u8) { self.store_bytes(next, to) }
         fn pair_sums(self, next: Self) -> Self { vpaddq_u16(self, next) }
         fn doubled(self) -> [Self; 2] { [vzip1q_u16(self, self), vzip2q_u16(self, self)] }
         fn signed_shift_right(self, bits: u16) -> Self {

@@ -26,6 +26,8 @@ impl Lanes for u16 {
         fn mul_fraction(self, other: Self) -> Self {
             ((i32::from(self as i16) * i32::from(other as i16) + (1 << 14)) >> 15) as u16
         }
+        fn load_split(from: *const u16) -> [Self; 2] { *from.cast() }
+        fn store_split(self, next: Self, to: *mut u8) { self.store_bytes(next, to) }
         fn pair_sums(self, next: Self) -> Self { self.wrapping_add(next) }
         fn doubled(self) -> [Self; 2] { [self; 2] }
         fn signed_shift_right(self, bits: u16) -> Self { (self as i16 >> bits) as u16 }

@@ -3,6 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::RUN;
+use crate::stitch::kernels::lanes::Lanes;
 
 /// Shuffles that pick every third of 48 bytes: one for each 16, repeated in both halves.
 const EVERY_THIRD: [[u8; 32]; 3] = {
@@ -31,6 +32,28 @@ pub(super) unsafe fn unpack<const STEP: usize>(
             unsafe {
                 let samples = pick::<STEP>(from.0.add(row * from.1 + run * RUN * STEP));
                 _mm256_storeu_si256(to.0.add(row * to.1 + run * RUN).cast(), samples);
+            }
+        }
+    }
+}
+
+/// # Safety
+/// As for [`unpack`], with two bytes to a sample in `from` and two starts in `to`.
+#[target_feature(enable = "avx2")]
+pub(super) unsafe fn unpack_pairs(
+    from: (*const u8, usize),
+    to: ([*mut u8; 2], usize),
+    runs: usize,
+    rows: usize,
+) {
+    for row in 0..rows {
+        for run in 0..runs {
+            // SAFETY: the run is one of those that the caller vouches for.
+            unsafe {
+                let [a, b] = __m256i::load_split(from.0.add(row * from.1 + run * RUN * 2).cast());
+                let (low, at) = (__m256i::splat(0xFF), row * to.1 + run * RUN);
+                a.and(low).store_split(b.and(low), to.0[0].add(at));
+                a.shift_right(8).store_split(b.shift_right(8), to.0[1].add(at));
             }
         }
     }

@@ -52,3 +52,31 @@ fn with_step<const STEP: usize>(simd: Simd, from: Plane, size: Size, to: PlaneMu
         plain::unpack::<STEP>(&from.data[row * from.stride..], samples);
     }
 }
+
+/// Parts `size` pairs of bytes into two planes of one `stride` at once. Does nothing, and gives
+/// false, if that takes the plain kernel or more room than `from` has.
+pub fn unpack_pairs(
+    simd: Simd,
+    from: Plane,
+    size: Size,
+    to: [&mut [u8]; 2],
+    stride: usize,
+) -> bool {
+    let (runs, rows) = (size.width.div_ceil(RUN), size.height);
+    assert!(to.iter().all(|to| holds(to.len(), stride, Size::new(runs * RUN, rows))));
+    if !holds(from.data.len(), from.stride, Size::new(2 * runs * RUN, rows)) {
+        return false;
+    }
+    let (source, target) =
+        ((from.data.as_ptr(), from.stride), (to.map(<[u8]>::as_mut_ptr), stride));
+    match simd.level() {
+        Level::Scalar => return false,
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the processor has AVX2, and all planes hold `rows` rows of `runs` runs.
+        Level::Avx2 | Level::Avx512 => unsafe { avx2::unpack_pairs(source, target, runs, rows) },
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: the processor has NEON, and all planes hold `rows` rows of `runs` runs.
+        Level::Neon => unsafe { neon::unpack_pairs(source, target, runs, rows) },
+    }
+    true
+}

@@ -29,3 +29,24 @@ pub(super) unsafe fn unpack<const STEP: usize>(
         }
     }
 }
+
+/// # Safety
+/// As for [`unpack`], with two bytes to a sample in `from` and two starts in `to`.
+#[target_feature(enable = "neon")]
+pub(super) unsafe fn unpack_pairs(
+    from: (*const u8, usize),
+    to: ([*mut u8; 2], usize),
+    runs: usize,
+    rows: usize,
+) {
+    for row in 0..rows {
+        for first in (0..runs * RUN).step_by(16) {
+            // SAFETY: the sixteen samples lie in a run that the caller vouches for.
+            unsafe {
+                let pairs = vld2q_u8(from.0.add(row * from.1 + first * 2));
+                vst1q_u8(to.0[0].add(row * to.1 + first), pairs.0);
+                vst1q_u8(to.0[1].add(row * to.1 + first), pairs.1);
+            }
+        }
+    }
+}

@@ -3,8 +3,8 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use super::{Family, Frame, FrameSpec, FrameView, PixelFormat, convert};
 use crate::error::{Error, Result};
-use crate::frame::{Family, Frame, FrameSpec, FrameView, PixelFormat};
 
 /// The share of the samples that may be clipped at each end.
 const CLIPPED: f32 = 0.005;
@@ -15,8 +15,9 @@ const MIN_SPAN: f32 = 32.0;
 const SETTLE_SECONDS: f32 = 1.0;
 
 /// The colours in which gray is shown, from the least value to the greatest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Palette {
+    #[default]
     Gray,
     Inferno,
     Viridis,
@@ -68,11 +69,21 @@ impl Viewer {
     /// For a frame that comes `after` the one before. Colour passes unchanged, and 8-bit gray
     /// keeps its range.
     pub fn show<'a>(&'a mut self, frame: &FrameView<'a>, after: Duration) -> Result<FrameView<'a>> {
+        self.show_part(frame, frame, after)
+    }
+
+    /// Shows `frame` as the `whole` that it was cut from would be.
+    pub fn show_part<'a>(
+        &'a mut self,
+        frame: &FrameView<'a>,
+        whole: &FrameView,
+        after: Duration,
+    ) -> Result<FrameView<'a>> {
         let format = frame.spec().format();
         if format.family() != Family::Gray || (format.bits() == 8 && self.colors.is_none()) {
             return Ok(*frame);
         }
-        let mut range = if format.bits() == 8 { [0.0, 255.0] } else { range_of(frame) };
+        let mut range = if format.bits() == 8 { [0.0, 255.0] } else { range_of(whole) };
         if let Some(before) = self.range {
             let kept = SETTLE_SECONDS / (SETTLE_SECONDS + after.as_secs_f32());
             range = [0, 1].map(|end| range[end] + kept * (before[end] - range[end]));
@@ -97,6 +108,15 @@ impl Viewer {
             }
         }
         Ok(result.view())
+    }
+}
+
+impl Frame {
+    /// The picture in 8-bit RGB, with deep gray in its automatic range.
+    pub(crate) fn visible(frame: &FrameView) -> Result<Self> {
+        let mut rgb = Self::zeroed(FrameSpec::new(PixelFormat::Rgb8, frame.spec().size()))?;
+        convert(&Viewer::default().show(frame, Duration::ZERO)?, &mut rgb.view_mut());
+        Ok(rgb)
     }
 }
 
