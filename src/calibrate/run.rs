@@ -149,8 +149,10 @@ fn place_cameras(
             // Patches that were cut to a poor guide's shape are worth matching again.
             let error_px =
                 |rig: &Rig| evidence.matched().map(|it| rig.median_error_px(it)).sum::<f64>();
-            if !evidence.has_depth && error_px(&choice.rig) < 0.6 * error_px(&guide) {
-                *evidence = overlaps::search_again(matcher, pictures, &choice.rig, &links);
+            let has_depth = evidence.has_depth;
+            if error_px(&choice.rig) < 0.6 * error_px(&guide) || has_depth {
+                let again = overlaps::search_again(matcher, pictures, &choice.rig, &links);
+                *evidence = Evidence { has_depth, ..again };
                 adjust(&mut choice.rig, evidence);
             }
             choice

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 
 use crate::error::{Error, Result};
 use crate::formats::{HttpEntry, encode_jpeg};
-use crate::frame::{Frame, FrameSpec, PixelFormat, Viewer};
+use crate::frame::{self, Frame, FrameSpec, PixelFormat};
 use crate::output::Resizer;
 use crate::pipeline::{Monitor, Timing, spawn};
 use crate::ring::Panorama;
@@ -69,7 +69,7 @@ impl Pictures {
             interval: Duration::from_secs_f64(1.0 / entry.fps),
             quality: entry.quality,
             resizer: entry.size.map(Resizer::new).transpose()?,
-            viewer: Viewer::new(entry.palette),
+            display: frame::Viewer::new(entry.palette),
             encoded_at: Instant::now(),
             size: BLANK_SIZE,
         };
@@ -129,7 +129,7 @@ struct Encoder {
     interval: Duration,
     quality: u8,
     resizer: Option<Resizer>,
-    viewer: Viewer,
+    display: frame::Viewer,
     encoded_at: Instant,
     /// Of the latest JPEG. The stripes keep it, since players dislike a change.
     size: Size,
@@ -167,7 +167,7 @@ impl Encoder {
     fn encode(&mut self, frame: &Frame) -> Result<Vec<u8>> {
         let started = Instant::now();
         let since = started - std::mem::replace(&mut self.encoded_at, started);
-        let mut view = self.viewer.show(&frame.view(), since)?;
+        let mut view = self.display.show(&frame.view(), since)?;
         if let Some(resizer) = &mut self.resizer {
             view = resizer.resize(&view)?;
         }

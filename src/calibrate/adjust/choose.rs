@@ -3,6 +3,7 @@
 use nalgebra::DVector;
 use rayon::prelude::*;
 
+use super::layer::best_layers;
 use super::optic::{ASPECT, CENTER, FOCAL, Freedom, RADIAL, Sharing};
 use super::solve::{Start, descend};
 use super::start::start;
@@ -128,6 +129,8 @@ pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Optio
 struct Judge<'a> {
     search: Search<'a>,
     evidence: Evidence,
+    /// What a trial is first brought near by.
+    seed: Evidence,
     /// What to fit and what to predict, in turn. Empty if nothing can be spared.
     folds: Vec<(Evidence, Vec<Group>)>,
 }
@@ -156,7 +159,10 @@ impl<'a> Judge<'a> {
         };
         let count = if evidence.groups.iter().any(can_spare) { FOLDS } else { 0 };
         let folds = (0..count).map(fold).collect();
-        Self { search, evidence, folds }
+        let rough = || start(&evidence, (Model::Homography, Freedom::NONE), search.reference);
+        let rough = evidence.has_depth.then(rough).flatten();
+        let seed = rough.map_or_else(|| evidence.clone(), |rig| best_layers(&rig, &evidence));
+        Self { search, evidence, seed, folds }
     }
 
     fn has_unknown_lens(&self) -> bool {
@@ -164,13 +170,13 @@ impl<'a> Judge<'a> {
     }
 
     fn started(&self, model: Model, freedom: Freedom) -> Option<Trial> {
-        let mut rig = start(&self.evidence, (model, freedom), self.search.reference)?;
-        descend(&mut rig, &self.evidence, Start::Rough, 10);
+        let mut rig = start(&self.seed, (model, freedom), self.search.reference)?;
+        descend(&mut rig, &self.seed, Start::Rough, 10);
         Some(self.trial(rig))
     }
 
     fn trial(&self, mut rig: Rig) -> Trial {
-        descend(&mut rig, &self.evidence, Start::Rough, 5);
+        descend(&mut rig, &self.seed, Start::Rough, 5);
         descend(
             &mut rig,
             &self.evidence,

@@ -6,6 +6,7 @@
 
 mod choose;
 mod evidence;
+mod layer;
 mod linear;
 mod model;
 mod optic;

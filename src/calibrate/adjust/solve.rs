@@ -146,9 +146,12 @@ impl<'a> Problem<'a> {
         let in_sigmas = |(group, errors): (&Group, &Vec<f64>)| {
             median(group.observations.iter().zip(errors).map(|(seen, error)| error / sigma(seen)))
         };
-        let noise = (median(matched().map(in_sigmas)) / MEDIAN_SIGMAS).max(MIN_NOISE);
+        let usual_noise = (median(matched().map(in_sigmas)) / MEDIAN_SIGMAS).max(MIN_NOISE);
         let weigh = |(group, errors): (&Group, &Vec<f64>)| {
             let observations = group.observations.iter();
+            // An overlap with little depth should not get the thick layers of one with much.
+            let own_noise = (in_sigmas((group, errors)) / MEDIAN_SIGMAS).max(MIN_NOISE);
+            let noise = if evidence.has_depth { own_noise.min(usual_noise) } else { usual_noise };
             let (sigmas_px, share): (Vec<_>, _) = match group.is_matched() {
                 true => (
                     observations.map(|seen| noise * sigma(seen)).collect(),
