@@ -49,5 +49,5 @@ fn every_mode_gives_its_known_checksum() {
             }
         }
     }
-    assert_eq!(checksum.finalize(), 0);
+    assert_eq!(checksum.finalize(), 4_126_382_843);
 }
