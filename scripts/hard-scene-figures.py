@@ -74,7 +74,8 @@ class Scenes:
 
     def tiles(self, counts: tuple[int, int], side: int, overlap: float, jumble: bool) -> Trial:
         step, jitter = side * (1 - overlap), 5 if overlap else 0
-        scene = self.photo(*(step * (count - 1) + side + jitter for count in counts))
+        width, height = (step * (count - 1) + side + jitter for count in counts)
+        scene = self.photo(width, height)
         truth = []
         for row, column in np.ndindex(counts[1], counts[0]):
             x, y = step * np.array([column, row]) + jitter * self.random.random(2)

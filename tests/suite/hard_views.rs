@@ -102,6 +102,15 @@ fn unlike_sensors_with_nearly_one_view_need_no_options() {
 }
 
 #[test]
+fn a_repeating_scene_is_not_taken_for_one_view() {
+    let (tile, size) = (clutter(50, 50, 1), [240, 180]);
+    let scene = GrayImage::from_fn(400, 200, |x, y| *tile.get_pixel(x % 50, y % 50));
+    let tiles = Tiles::of(&scene, vec![Cut::new(size, 0.0, 0.0), Cut::new(size, 143.0, 4.0)]);
+    tiles.refuses("", &["repeats"]);
+    tiles.refuses("--method intensity", &["does not join"]);
+}
+
+#[test]
 fn unrelated_pictures_give_no_calibration_by_any_method() {
     let cuts = vec![Cut::new([240, 180], 0.0, 0.0), Cut::new([240, 180], 0.0, 1.0)];
     let boxes = Tiles::new(cuts.clone(), |index, _| clutter(240, 180, index as u64));

@@ -8,6 +8,8 @@ use crate::calibrate::adjust::{Group, Model, Sensor, Trust};
 use crate::calibrate::checks::error_limit_px;
 use crate::calibrate::matching::{Metric, align};
 use crate::calibrate::overlaps;
+use crate::calibrate::phase::repeats;
+use crate::calibrate::view::View;
 use crate::calibrate::warp::Warp;
 use crate::error::Result;
 
@@ -67,7 +69,10 @@ impl Finder<'_> {
             warp: same_view(&sensors[a], &sensors[b]),
             bound_px,
         };
-        let starts: Vec<_> = pairs.map(start).collect();
+        // This start is only a guess, and a pattern that repeats would bear out any.
+        let is_unique =
+            |pair: &[usize; 2]| !pair.iter().any(|&it| repeats(View::new(&self.pictures[it])));
+        let starts: Vec<_> = pairs.filter(is_unique).map(start).collect();
         self.align(&starts);
     }
 

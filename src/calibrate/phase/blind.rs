@@ -70,6 +70,23 @@ pub(in crate::calibrate) fn search_blindly(
     (0..views.len()).into_par_iter().flat_map_iter(with_second).collect()
 }
 
+/// Whether much of a picture looks like itself some way further on.
+pub(in crate::calibrate) fn repeats(view: View) -> bool {
+    const MIN_CORRELATION: f64 = 0.4;
+    const MIN_DISTANCE: isize = 4;
+    let bin = (view.size().max() as usize).div_ceil(SIDE);
+    let Some(counts) = view.cut(Pixels::zeros(), view.size(), bin) else { return false };
+    let raster = detail(&counts, view.noise / bin as f32);
+    let comparison = at_any_offset([&raster; 2]);
+    let fourier = Fourier::at_least(comparison.transform_size());
+    let spectrum = fourier.spectrum(&raster);
+    comparison.peaks(&fourier.correlate(&spectrum, &spectrum)).iter().any(|peak| {
+        peak.offset.abs().max() >= MIN_DISTANCE
+            && peak.strength > SURE[1].0
+            && peak.correlation > MIN_CORRELATION
+    })
+}
+
 /// Whether the whole of both pictures agrees, and not only what the sensor adds.
 fn is_twin(peak: &Agreement) -> bool {
     peak.correlation > 0.9

@@ -13,7 +13,7 @@ mod subpixel;
 
 use nalgebra::Vector2;
 
-pub(super) use blind::search_blindly;
+pub(super) use blind::{repeats, search_blindly};
 pub(super) use loops::{Tie, solve};
 pub(crate) use prior::{Grid, GridOrder, Prior};
 pub(super) use stage::{Stage, Survey};
