@@ -69,6 +69,6 @@ export function sleep(milliseconds) {
  */
 export function explain(error) {
   return error instanceof Refusal
-    ? `rigstitch refuses this page: ${error.message}`
-    : "rigstitch does not answer. This page will carry on when it is back.";
+    ? `The rig refuses this page: ${error.message}`
+    : "The rig does not answer. This page will carry on when it is back.";
 }

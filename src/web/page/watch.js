@@ -1,6 +1,6 @@
 // The page of a running rig.
 
-import { explain, getJson, link, sleep } from "./api.js";
+import { explain, getJson, link } from "./api.js";
 import {
   badge,
   div,
@@ -54,6 +54,7 @@ const [cameraList, others] = [div("cards"), div("sections")];
 /** @type {{thumbnail: Thumbnail, text: HTMLElement}[]} */
 let cards = [];
 let layoutIsDoubtful = true;
+let isAsking = false;
 
 /** @param {import("./overlays.js").Layout & {has_setup: boolean}} layout */
 function showLayout(layout) {
@@ -140,18 +141,20 @@ function showStatus(status) {
 }
 
 async function poll() {
-  for (;;) {
-    try {
-      if (layoutIsDoubtful) showLayout(await getJson("layout"));
-      layoutIsDoubtful = false;
-      showStatus(await getJson("status"));
-      document.body.classList.remove("away");
-    } catch (error) {
-      showState("Offline", "poor", [explain(error)]);
-      document.body.classList.add("away");
-    }
-    await sleep(POLL_MS);
+  setTimeout(poll, POLL_MS);
+  if (isAsking) return;
+  isAsking = true;
+  const asked = Promise.all([layoutIsDoubtful && getJson("layout"), getJson("status")]);
+  const answers = await asked.catch((error) => showState("Offline", "poor", [explain(error)]));
+  isAsking = false;
+  document.body.classList.toggle("away", !answers);
+  if (!answers) return;
+  const [layout, status] = answers;
+  if (layout) {
+    layoutIsDoubtful = false;
+    showLayout(layout);
   }
+  showStatus(status);
 }
 
 // A new calibration makes the old one's pictures go missing.

@@ -218,6 +218,13 @@ impl Project {
                 self.cameras[index].lens = Some(load_lens(&self.lens_file(saved))?);
             }
         }
+        let before = picks.clone();
+        picks.renumber(|saved| place(saved).map(|_| saved));
+        if picks != before {
+            log::warn!(
+                "the rig lacks one of the cameras {cameras:?}, so what was picked in it is left out"
+            );
+        }
         picks.renumber(place);
         picks.check(self.cameras.len()).map(|()| picks)
     }

@@ -82,7 +82,9 @@ function focusMeter(stage) {
     meter.classList.toggle("good", share > 0.97);
     setText(
       text,
-      sharpness === null ? "No picture" : `${sharpness.toFixed(2)}, peak ${peak.toFixed(2)}`,
+      sharpness === null
+        ? "No picture"
+        : `${sharpness.toPrecision(3)}, peak ${peak.toPrecision(3)}`,
     );
   }
   void (async () => {
