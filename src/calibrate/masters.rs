@@ -50,25 +50,19 @@ impl Master {
         Self { map: PixelMap { size, channels, samples, file: None }, level }
     }
 
-    /// The median, as a share of white.
-    pub fn brightness(&self) -> f64 {
-        median(sparse(&self.map.samples).map(|&sample| sample.into())) / WHITE
+    /// One that was made earlier, of the same camera's frames.
+    pub fn beside(&self, map: &PixelMap) -> Self {
+        Self { map: map.clone(), level: self.level }
     }
 
     /// Refuses a flat that cannot show how the light falls off.
-    pub fn check_as_flat(&self, dark: Option<&PixelMap>) -> Result<()> {
+    pub fn check_as_flat(&self) -> Result<()> {
         let samples = &self.map.samples;
         let clipped =
             samples.iter().filter(|&&it| f64::from(it) > WHITE - 1.5 * self.level).count();
         let share = clipped as f64 / samples.len() as f64;
         if share > MAX_CLIPPED_SHARE {
             bail!("{:.0}% of the flat is clipped; take it again with less light", 100.0 * share);
-        }
-        let mean = |map: &PixelMap| {
-            map.samples.iter().map(|&it| f64::from(it)).sum::<f64>() / map.samples.len() as f64
-        };
-        if mean(&self.map) - dark.map_or(0.0, mean) < (16.0 * self.level).max(0.002 * WHITE) {
-            bail!("the flat is nearly as black as a dark; take it again with more light");
         }
         Ok(())
     }
@@ -108,10 +102,6 @@ impl Master {
             }
         });
     }
-}
-
-fn sparse<T>(items: &[T]) -> impl Iterator<Item = &T> {
-    items.iter().step_by((items.len() / 20_000) | 1)
 }
 
 fn combined(values: &mut [u16], deviations: &mut Vec<u16>, combine: Combine) -> f64 {

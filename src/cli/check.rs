@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::common::{Outcome, print_result};
 use super::run::RigArgs;
 use crate::error::{Error, Result};
+use crate::formats::atomic::check_creatable;
 use crate::pipeline::{Setup, probe_camera};
 use crate::web::{Access, Server};
 
@@ -52,6 +53,13 @@ impl Findings {
             self.note(outcome.map(|(spec, fps)| format!("camera {name:?}: {spec}, {fps:.2} fps")));
         }
         self.sound.extend(setup.outputs.iter().map(|output| format!("output: {}", output.target)));
+        if let Some((record, _)) = &setup.record {
+            let series = &record.series;
+            self.note(
+                check_creatable(&series.path(0))
+                    .map(|()| format!("record: {}", series.folder.display())),
+            );
+        }
         if let Some(http) = &setup.http {
             let try_port = |access| if files_only { Ok(()) } else { Server::try_address(&access) };
             self.note(

@@ -7,7 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::common::{CalibrationArg, Outcome, print_result, refuse_to_overwrite};
 use crate::calibrate::masters::{Combine, Master};
-use crate::capture::{SourceAddress, SourceRequest};
+use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::error::{Error, Result, bail};
 use crate::formats::RigFile;
 use crate::formats::atomic::{check_writable, folder_of};
@@ -25,7 +25,7 @@ const MAX_DARK: f64 = 0.25;
 pub struct Args {
     /// The camera's name in the calibration
     camera: String,
-    /// Its frames with the lens covered: images, a folder, a video, a device or a rig file
+    /// Its frames with the lens covered: images, a folder, a video, a recording, a device or a rig file
     #[arg(long, value_name = "INPUT", num_args = 1..)]
     dark: Vec<PathBuf>,
     /// Its frames of a plain, evenly lit surface, at the same exposure
@@ -63,29 +63,31 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let master = |flag, inputs| args.master(camera, inputs).map_err(|error| error.at(flag));
     let (dark, flat) = (master("--dark", &args.dark)?, master("--flat", &args.flat)?);
     let mut sensor = camera.sensor().clone();
-    if let Some(percent) =
-        dark.as_ref().map(Master::brightness).filter(|&it| it > MAX_DARK).map(|it| 100.0 * it)
-    {
+    if let Some(share) = dark.as_ref().map(|it| it.map.mean()).filter(|&it| it > MAX_DARK) {
+        let percent = 100.0 * share;
         log::warn!(
             "the dark is {percent:.0}% of white, all of which is taken off; was the lens covered?"
         );
     }
-    if let Some(flat) = &flat {
-        flat.check_as_flat(dark.as_ref().map(|it| &it.map).or(sensor.dark.as_deref()))?;
-    }
+    flat.iter().try_for_each(Master::check_as_flat)?;
     sensor.bayer = args.bayer.or(sensor.bayer);
 
-    // What the other kind of frames once showed still holds.
-    let known = sensor.bad_pixels.as_ref().filter(|_| dark.is_none() || flat.is_none());
     let mut bad = vec![0; camera.size().area()];
-    bad.iter_mut()
-        .zip(known.iter().flat_map(|it| it.marks()))
-        .for_each(|(bad, is)| *bad = u16::MAX * u16::from(is));
-    for (master, is_flat) in [(&dark, false), (&flat, true)] {
-        master
-            .iter()
-            .for_each(|it| it.mark_bad(is_flat, 1 + usize::from(sensor.bayer.is_some()), &mut bad));
+    if let Some(fresh) = dark.as_ref().or(flat.as_ref()) {
+        // A map of the user's own is added to; ours is made anew.
+        let ours = std::path::absolute(&paths[2]).ok();
+        let own = sensor.bad_pixels.take().filter(|map| map.file != ours);
+        let marks = own.iter().flat_map(|map| map.marks());
+        bad.iter_mut().zip(marks).for_each(|(bad, is)| *bad = u16::MAX * u16::from(is));
+        let pitch = 1 + usize::from(sensor.bayer.is_some());
+        for (new, kept, is_flat) in
+            [(&dark, &mut sensor.dark, false), (&flat, &mut sensor.flat, true)]
+        {
+            *kept = new.as_ref().map(|it| Arc::new(it.map.clone())).or(kept.take());
+            kept.iter().for_each(|map| fresh.beside(map).mark_bad(is_flat, pitch, &mut bad));
+        }
     }
+    sensor.check()?;
     let bad_count = bad.iter().filter(|&&it| it > 0).count();
     if bad_count > bad.len() / 20 {
         return Err(Error::invalid(format!(
@@ -93,9 +95,6 @@ pub fn run(args: &Args, json: bool) -> Outcome {
              the lens for a dark, use a plain surface for a flat, and give --bayer for a mosaic"
         ))
         .into());
-    }
-    if dark.is_some() || flat.is_some() {
-        sensor.bad_pixels = None;
     }
     let bad = (bad_count > 0).then(|| PixelMap {
         size: camera.size(),
@@ -177,14 +176,15 @@ impl Args {
 }
 
 fn request(camera: &Camera, input: &Path) -> Result<SourceRequest> {
-    let request = if input.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")) {
-        let cameras = camera_requests(&RigFile::load(input)?)?;
-        let Some((_, request)) = cameras.into_iter().find(|(name, _)| name == camera.name()) else {
-            bail!("{} has no camera {:?}", input.display(), camera.name());
-        };
-        request
+    let cameras = if let Some(files) = recording_files(input) {
+        open_takes(&files)?[0].cameras(false)
+    } else if input.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")) {
+        camera_requests(&RigFile::load(input)?)?
     } else {
-        SourceRequest::new(SourceAddress::from_path(input)?)
+        vec![(camera.name().to_owned(), SourceRequest::new(SourceAddress::from_path(input)?))]
+    };
+    let Some((_, request)) = cameras.into_iter().find(|(name, _)| name == camera.name()) else {
+        bail!("{} has no camera {:?}", input.display(), camera.name());
     };
     let size = request.size.or(request.crop.is_none().then_some(camera.size()));
     Ok(SourceRequest { size, ..request })

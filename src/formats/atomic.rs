@@ -111,6 +111,11 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
     check().map_err(|cause| write_error(path, &cause))
 }
 
+/// Fails unless `path` and its missing folders could be made, without making them.
+pub(crate) fn check_creatable(path: &Path) -> Result<()> {
+    check_writable(path.ancestors().find(|path| folder_of(path).exists()).unwrap_or(path))
+}
+
 /// A file that takes its name at [`commit`](Self::commit). Dropped before, it leaves nothing.
 pub(crate) struct AtomicFile {
     file: File,

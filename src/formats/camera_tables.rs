@@ -90,14 +90,15 @@ fn read_sensor(table: Table, pictures: &Pictures) -> Result<SensorModel> {
         let [a, b, c] = value.exactly("three numbers, [a, b, c]")?.map(coordinate);
         Ok(Vignetting([a?, b?, c?]))
     })?;
-    Ok(SensorModel {
+    let sensor = SensorModel {
         dark: pictures.read(table, "dark")?,
         flat: pictures.read(table, "flat")?,
         bad_pixels: pictures.read(table, "bad_pixels")?,
         response: response.unwrap_or_default(),
         vignetting,
         bayer: table.optional("bayer", |value| value.one_of(&Bayer::NAMED))?,
-    })
+    };
+    sensor.check().map(|()| sensor).map_err(|error| table.locate(error))
 }
 
 /// The tables for a file in `folder`; with no folder, they hold the pictures themselves.

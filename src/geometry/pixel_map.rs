@@ -22,6 +22,12 @@ impl PixelMap {
         self.samples.chunks_exact(self.channels)
     }
 
+    /// As a share of white.
+    pub fn mean(&self) -> f64 {
+        let sum: u64 = self.samples.iter().map(|&sample| u64::from(sample)).sum();
+        sum as f64 / self.samples.len() as f64 / f64::from(u16::MAX)
+    }
+
     /// For each pixel, whether it is painted rather than black.
     pub fn marks(&self) -> impl Iterator<Item = bool> {
         // Lighter than the black of limited-range video, and than a JPEG's ringing around it.

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::{PixelMap, RawPx};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, bail};
 use crate::size::Size;
 
 /// The colours of a sensor's top-left two by two pixels.
@@ -85,6 +85,26 @@ impl SensorModel {
     pub fn maps(&self) -> [(&'static str, Option<&Arc<PixelMap>>); 3] {
         [("dark", &self.dark), ("flat", &self.flat), ("bad_pixels", &self.bad_pixels)]
             .map(|(key, map)| (key, map.as_ref()))
+    }
+
+    /// Refuses pictures that no frame could be corrected by.
+    pub fn check(&self) -> Result<()> {
+        const MIN_FLAT_LIGHT: f64 = 0.002;
+        const MAX_BAD_SHARE: f64 = 0.2;
+        let dark = self.dark.as_deref().map_or(0.0, PixelMap::mean);
+        if self.flat.as_ref().is_some_and(|flat| flat.mean() - dark < MIN_FLAT_LIGHT) {
+            bail!(
+                "the flat is black, or no lighter than the dark; take the dark with the lens \
+                 covered, and the flat of a plain surface with more light"
+            );
+        }
+        if let Some(map) = &self.bad_pixels {
+            let count = map.marks().filter(|&is_bad| is_bad).count();
+            if count as f64 > MAX_BAD_SHARE * map.size.area() as f64 {
+                bail!("bad_pixels marks {count} pixels; the good ones must be black");
+            }
+        }
+        Ok(())
     }
 
     /// The light for a value, both from 0 to 1.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Sink;
 use super::target::Numbered;
 use crate::error::Result;
-use crate::formats::atomic::{check_writable, folder_of, write_error};
+use crate::formats::atomic::{folder_of, write_error};
 use crate::formats::{DEFAULT_JPEG_QUALITY, save_image_with_quality};
 use crate::frame::FrameView;
 
@@ -43,9 +43,4 @@ impl Sink for ImageSink {
 
 pub(super) fn create_folder_for(path: &Path) -> Result<()> {
     std::fs::create_dir_all(folder_of(path)).map_err(|cause| write_error(path, &cause))
-}
-
-/// Fails unless `path` and its missing folders could be made, without making them.
-pub(super) fn check_creatable(path: &Path) -> Result<()> {
-    check_writable(path.ancestors().find(|path| folder_of(path).exists()).unwrap_or(path))
 }

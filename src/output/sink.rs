@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::images::ImageSink;
 use super::rate::FrameRate;
 use super::y4m::Y4mSink;
-use super::{OutputTarget, Resizer, ffmpeg, images, y4m};
+use super::{OutputTarget, Resizer, ffmpeg, y4m};
 use crate::error::{Error, Result, bail};
-use crate::formats::atomic::check_writable;
+use crate::formats::atomic::{check_creatable, check_writable};
 use crate::formats::check_image_target;
 use crate::frame::{FrameSpec, FrameView, Palette, Viewer};
 use crate::size::Size;
@@ -54,7 +54,7 @@ pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
         OutputTarget::V4l2(path) => super::v4l2::check(path),
         OutputTarget::Y4m(path) => check_writable(path),
         OutputTarget::Image(path) => check_image_target(path),
-        OutputTarget::NumberedImages(numbered) => images::check_creatable(&numbered.path(0)),
+        OutputTarget::NumberedImages(numbered) => check_creatable(&numbered.path(0)),
         OutputTarget::Video(_) | OutputTarget::Url(_) => ffmpeg::check(request),
     }
 }

@@ -114,6 +114,7 @@ pub(super) struct Recorder {
     queued_bytes: Arc<AtomicUsize>,
     outcome: Receiver<Result<()>>,
     streams: Vec<usize>,
+    epoch_ns: u64,
     counts: SharedRecordCounts,
 }
 
@@ -135,10 +136,13 @@ impl Recorder {
             }
             return Ok(None);
         };
-        let header = Header {
+        let mut header = Header {
             calibration: Some(setup.calibration.to_text()),
             ..header(rig, &setup.cameras, &setup.stitch, setup.tolerance)
         };
+        // The cameras' times run on through a reload, so they keep their epoch.
+        header.manifest.epoch_ns =
+            previous.as_ref().map_or(header.manifest.epoch_ns, |it| it.epoch_ns);
         Self::start(Place::Series(entry.clone()), header, status, previous).map(Some)
     }
 
@@ -153,12 +157,13 @@ impl Recorder {
         let (queued_bytes, counts) = (Arc::<AtomicUsize>::default(), status.recording.clone());
         counts.lock().get_or_insert_default();
         let streams = header.manifest.cameras.iter().map(|camera| camera.stream).collect();
+        let epoch_ns = header.manifest.epoch_ns;
         let (archive, bytes) = (Archive::new(place, header, counts.clone()), queued_bytes.clone());
         spawn("recorder".into(), move || {
             drop(previous);
             done.send(write_all(archive, &entries, &bytes))
         })?;
-        Ok(Self { queue: Some(queue), queued_bytes, outcome, streams, counts })
+        Ok(Self { queue: Some(queue), queued_bytes, outcome, streams, epoch_ns, counts })
     }
 
     pub fn has_room(&self) -> bool {

@@ -96,6 +96,9 @@ impl Stitcher {
         simd: Simd,
     ) -> Result<Self> {
         let reference = options.reference_in(calibration)?;
+        if options.feather_px.is_some() && options.blend != Blend::Feather {
+            log::warn!("the feather's width has no effect on the blend {}", options.blend);
+        }
         let mut inputs = Vec::new();
         for (index, (camera, &frames)) in calibration.cameras().iter().zip(cameras).enumerate() {
             let input = Input::new(camera, frames, reduction(calibration, index), spec);

@@ -185,6 +185,7 @@ fn bad_flats_are_named_or_left_neutral() {
         fails(&mut command(folder, "stitch scene.png -o out.png"), 1, words);
     }
     set("flat = 'zeros.png'");
+    fails(&mut command(folder, "sensor 0 --dark scene.png"), 1, &["no lighter than the dark"]);
     let row = bytes_of(&stitch(folder, "scene.png"));
     assert_eq!([row[50], row[150], row[300]], [100, 200, 100]);
 }

@@ -1,24 +1,19 @@
 //! Replaces each bad pixel by the median of its nearest good neighbours of the same colour.
 
-use crate::error::{Result, bail};
 use crate::frame::{Frame, FrameSpec};
 use crate::geometry::PixelMap;
 
 const NEIGHBOURS: usize = 8;
 /// A pixel further than this from any good one is left as it is.
 const MAX_REACH: isize = 4;
-const MAX_BAD_SHARE: f64 = 0.2;
 
 /// Places are byte offsets into a [`Frame`].
 pub(super) struct Repairs(Vec<(usize, Vec<usize>)>);
 
 impl Repairs {
     /// Pixels `pitch` apart have one colour.
-    pub fn new(map: &PixelMap, spec: FrameSpec, pitch: usize) -> Result<Self> {
+    pub fn new(map: &PixelMap, spec: FrameSpec, pitch: usize) -> Self {
         let pixels: Vec<_> = map.marks().enumerate().filter(|it| it.1).map(|it| it.0).collect();
-        if pixels.len() as f64 > MAX_BAD_SHARE * map.size.area() as f64 {
-            bail!("bad_pixels marks {} pixels; the good ones must be black", pixels.len());
-        }
         let (layout, mut repairs) = (Frame::layout(spec), Vec::new());
         for component in spec.format().components() {
             let ([across, down], size) = (component.subsampling, component.size(map.size));
@@ -46,7 +41,7 @@ impl Repairs {
                 repairs.extend((1..=MAX_REACH).find_map(within).map(|good| (offset((y, x)), good)));
             }
         }
-        Ok(Self(repairs))
+        Self(repairs)
     }
 
     pub fn apply(&self, frame: &mut Frame) {

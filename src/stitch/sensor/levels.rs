@@ -1,6 +1,5 @@
 //! The response curve, the dark and the flat, in that order.
 
-use crate::error::{Result, bail};
 use crate::frame::{Family, FrameSpec, FrameView, FrameViewMut, read_run, write_run};
 use crate::geometry::{PixelMap, SensorModel};
 use crate::size::Size;
@@ -12,7 +11,6 @@ const GAIN_ONE: f32 = 8192.0;
 const DARK_WHITE: f32 = 65535.0;
 /// A flat's brightest part is sought among this many blocks each way.
 const BLOCKS: usize = 16;
-const MIN_FLAT_LIGHT: f32 = 0.002;
 const MAX_CLIPPED_SHARE: f32 = 0.05;
 
 /// For each pixel of one channel. Either is empty if its picture is not given.
@@ -32,14 +30,9 @@ pub(super) struct Levels {
 
 impl Levels {
     /// `None` if there is nothing to do. Pixels `pitch` apart have one colour.
-    pub fn new(
-        name: &str,
-        sensor: &SensorModel,
-        spec: FrameSpec,
-        pitch: usize,
-    ) -> Result<Option<Self>> {
+    pub fn new(name: &str, sensor: &SensorModel, spec: FrameSpec, pitch: usize) -> Option<Self> {
         if sensor.dark.is_none() && sensor.flat.is_none() && sensor.response.is_empty() {
-            return Ok(None);
+            return None;
         }
         if let Some(flat) = &sensor.flat {
             let clipped = flat.samples.iter().filter(|&&sample| sample >= 0xFF80).count();
@@ -62,7 +55,7 @@ impl Levels {
             });
             let darks =
                 darks.into_iter().flatten().map(|dark| u16::nearest(dark * DARK_WHITE, DARK_WHITE));
-            Ok(Maps { darks: darks.collect(), gains: gains.transpose()?.unwrap_or_default() })
+            Maps { darks: darks.collect(), gains: gains.unwrap_or_default() }
         };
         let (black, white) = (f64::from(spec.black()[0]), f64::from(spec.white()));
         let values = (0..=spec.format().max_value()).filter(|_| !sensor.response.is_empty());
@@ -70,12 +63,12 @@ impl Levels {
             black + (white - black) * sensor.light((f64::from(value) - black) / (white - black))
         };
         let colors = if spec.format().family() == Family::Rgb { 3 } else { 1 };
-        Ok(Some(Self {
+        Some(Self {
             response: values.map(|value| linear(value) as f32).collect(),
-            maps: (0..colors).map(maps).collect::<Result<_>>()?,
+            maps: (0..colors).map(maps).collect(),
             row: vec![0.0; spec.size().width],
             bytes: vec![0; spec.size().width],
-        }))
+        })
     }
 
     #[inline(always)]
@@ -153,7 +146,7 @@ fn light_of(map: &PixelMap, sensor: &SensorModel, spec: FrameSpec, channel: usiz
 }
 
 /// What raises each pixel of a flat to the brightest block of its colour.
-fn gains_of(light: &[f32], size: Size, pitch: usize) -> Result<Vec<u16>> {
+fn gains_of(light: &[f32], size: Size, pitch: usize) -> Vec<u16> {
     let color = |at: usize| at / size.width % pitch * 2 + at % size.width % pitch;
     let mut blocks = vec![[(0.0, 0.0); BLOCKS * BLOCKS]; 4];
     for (at, &light) in light.iter().enumerate() {
@@ -166,14 +159,9 @@ fn gains_of(light: &[f32], size: Size, pitch: usize) -> Result<Vec<u16>> {
         blocks.iter().map(|(sum, n)| (sum / n) as f32).fold(0.0, f32::max)
     };
     let brightest: Vec<_> = blocks.iter().map(brightest).collect();
-    if brightest[0] < MIN_FLAT_LIGHT {
-        bail!(
-            "the flat is black, or no lighter than the dark; take it of an evenly lit, plain surface"
-        );
-    }
     let gain = |(at, light): (usize, &f32)| match brightest[color(at)] / light {
         gain @ 0.01..=MAX_GAIN => u16::nearest(gain * GAIN_ONE, u16::MAX.into()),
         _ => GAIN_ONE as u16,
     };
-    Ok(light.iter().enumerate().map(gain).collect())
+    light.iter().enumerate().map(gain).collect()
 }

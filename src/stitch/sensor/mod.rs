@@ -34,9 +34,8 @@ impl Corrector {
         let bayer = mosaic(sensor, spec);
         // The distance to the next pixel of the same colour.
         let pitch = if bayer.is_some() { 2 } else { 1 };
-        let levels = Levels::new(name, sensor, spec, pitch)?;
-        let repairs =
-            sensor.bad_pixels.as_ref().map(|map| Repairs::new(map, spec, pitch)).transpose()?;
+        let levels = Levels::new(name, sensor, spec, pitch);
+        let repairs = sensor.bad_pixels.as_ref().map(|map| Repairs::new(map, spec, pitch));
         let mended = (levels.is_some() || repairs.is_some()).then(|| Frame::zeroed(spec));
         let demosaiced = bayer.map(|bayer| {
             Frame::zeroed(corrected_spec(sensor, spec)).map(|it| (Demosaicer::new(bayer, spec), it))
