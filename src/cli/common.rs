@@ -134,7 +134,7 @@ pub fn refuse_to_overwrite<'a>(
     let Ok(target) = output.canonicalize() else { return Ok(()) };
     match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == target)) {
         Some(input) => Err(Failure::usage(format!(
-            "{} is an input, and would be overwritten; name another file with -o",
+            "{} is an input, and would be overwritten; name another file",
             input.display()
         ))),
         None => Ok(()),

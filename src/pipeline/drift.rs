@@ -168,7 +168,7 @@ impl Sample {
             let name = self.watch.name(camera);
             match (alarm, was_raised) {
                 (Some(alarm), false) => log::warn!(
-                    "{when}camera {name:?} {}; put it back, or run `rigstitch calibrate --refine`",
+                    "{when}camera {name:?} {}; put it back, or run `rigstitch calibrate --refine` on the rig file",
                     self.describe(alarm)
                 ),
                 (None, true) => log::info!("{when}camera {name:?} is in its place again"),

@@ -178,7 +178,7 @@ impl Finder<'_> {
         self.findings.unconfirmed = self.names(&loose);
         self.warnings.push(format!(
             "no overlap joins {} to the rest, so the prior and the neighbours give the place, which may \
-             be some pixels off",
+             be some pixels off, or far off if the prior is wrong",
             self.named(&loose)
         ));
         Ok(())

@@ -19,6 +19,9 @@ use motion::Kind;
 use solve::{Fit, Problem, shift_px};
 use ties::{Scene, Ties, errors_px, landing};
 
+/// A camera that seems to have moved by this share of its diagonal was more likely mistaken for another.
+const MAX_BUMP: f64 = 0.25;
+
 /// Cameras are in the calibration's order throughout.
 pub(crate) struct Refinement<'a> {
     pub calibration: &'a Calibration,
@@ -45,7 +48,8 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
     let mut groups = ties.groups;
 
     progress("adjusting", 0.3);
-    if moved.is_empty() {
+    let is_named = !moved.is_empty();
+    if !is_named {
         moved = match references.is_empty() {
             true => suspects::by_seams(calibration, &groups, &mut warnings)?,
             false => suspects::by_references(count, &cameras, &groups),
@@ -70,6 +74,18 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
         scene.find_again(&fit(&groups)?.cameras, &moved, &mut groups);
         progress("adjusting", 0.7);
         let fit = fit(&groups)?;
+        let is_far = |&camera: &usize| {
+            let (before, after) = (&cameras[camera], &fit.cameras[camera]);
+            shift_px(canvas, [before, after]) > MAX_BUMP * Sensor::of(before).diagonal_px()
+        };
+        let far: Vec<_> = moved.iter().copied().filter(is_far).collect();
+        if !is_named && !far.is_empty() {
+            bail!(
+                "{} would move by over a quarter of a frame; check that the inputs are in the \
+                 calibration's order, and if they are, confirm it with --moved",
+                names(&cameras, &far)
+            );
+        }
         describe_fit(&problem, &fit, &mut report, &mut warnings);
         refined = Calibration::new(*canvas, calibration.world(), fit.cameras[..count].to_vec())?;
     }
