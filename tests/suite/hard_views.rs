@@ -107,7 +107,8 @@ fn a_repeating_scene_is_not_taken_for_one_view() {
     let scene = GrayImage::from_fn(400, 200, |x, y| *tile.get_pixel(x % 50, y % 50));
     let tiles = Tiles::of(&scene, vec![Cut::new(size, 0.0, 0.0), Cut::new(size, 143.0, 4.0)]);
     tiles.refuses("", &["repeats"]);
-    tiles.refuses("--method intensity", &["does not join"]);
+    let warnings = &tiles.calibrate("--method intensity")["warnings"];
+    assert!(warnings[0].as_str().unwrap().contains("repeats"));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{Finder, Method, new_matcher};
 use crate::calibrate::adjust::{Group, Model, Sensor, Trust};
-use crate::calibrate::checks::error_limit_px;
+use crate::calibrate::checks::{error_limit_px, pair_name};
 use crate::calibrate::matching::{Metric, align};
 use crate::calibrate::overlaps;
 use crate::calibrate::phase::repeats;
@@ -69,11 +69,19 @@ impl Finder<'_> {
             warp: same_view(&sensors[a], &sensors[b]),
             bound_px,
         };
-        // This start is only a guess, and a pattern that repeats would bear out any.
-        let is_unique =
-            |pair: &[usize; 2]| !pair.iter().any(|&it| repeats(View::new(&self.pictures[it])));
-        let starts: Vec<_> = pairs.filter(is_unique).map(start).collect();
-        self.align(&starts);
+        // A pattern that repeats would bear out any start, so there the user must vouch for it.
+        let is_repeating =
+            |pair: &[usize; 2]| pair.iter().any(|&it| repeats(View::new(&self.pictures[it])));
+        let is_asked = self.request.hints.method.is_some();
+        let starts: Vec<_> =
+            pairs.filter(|pair| is_asked || !is_repeating(pair)).map(start).collect();
+        for group in self.align(&starts).iter().filter(|it| is_asked && is_repeating(&it.nodes)) {
+            self.warnings.push(format!(
+                "the scene repeats, so this holds only if {} see the same view to within {bound_px} px; \
+                 if they may not, give --points",
+                pair_name(self.evidence, group.nodes)
+            ));
+        }
     }
 
     pub(super) fn by_intensity(&mut self) {
