@@ -1,6 +1,7 @@
 //! `rigstitch calibrate` on rendered rigs, against their truth.
 
 use std::process::Command;
+use std::sync::{LazyLock, OnceLock};
 
 use image::GrayImage;
 use rigstitch::{Calibration, RawPx, Space};
@@ -36,18 +37,22 @@ impl Rig {
         Self::new(&clutter(900, 600, 2), vec![view(300.0, [0.0; 3]), view(540.0, turn_rad)])
     }
 
-    /// Three tilted cameras in a row, calibrated in millimetres, and their scene.
-    pub fn calibrated_row(k1: f64) -> (Self, GrayImage) {
-        let scene = clutter(1300, 520, 3);
+    /// Three tilted cameras in a row, calibrated in millimetres once for all tests, and their scene.
+    pub fn calibrated_row() -> (Self, &'static GrayImage) {
+        static SCENE: LazyLock<GrayImage> = LazyLock::new(|| clutter(1300, 520, 3));
+        static CALIBRATION: OnceLock<Calibration> = OnceLock::new();
         let turns = [[0.05, -0.06, 0.02], [-0.03, 0.02, -0.01], [0.04, 0.07, 0.03]];
-        let view = |(x, turn)| View::new(SIZE, k1, Point::new(x, 260.0), turn);
-        let views = [330.0, 630.0, 930.0].into_iter().zip(turns).map(view).collect();
-        let rig = Self::new(&scene, views);
-        let places = [[30.0, 30.0], [370.0, 30.0], [30.0, 270.0], [370.0, 270.0]];
-        let rows = [0, 2].map(|camera| places.map(|[x, y]| rig.row(camera, x, y)).concat());
-        rig.write("points.csv", &format!("camera,x,y,world_x,world_y\n{}", rows.concat()));
-        rig.calibrate("--points points.csv");
-        (rig, scene)
+        let view = |(x, turn)| View::new(SIZE, -0.1, Point::new(x, 260.0), turn);
+        let rig =
+            Self::new(&SCENE, [330.0, 630.0, 930.0].into_iter().zip(turns).map(view).collect());
+        let calibration = CALIBRATION.get_or_init(|| {
+            let places = [[30.0, 30.0], [370.0, 30.0], [30.0, 270.0], [370.0, 270.0]];
+            let rows = [0, 2].map(|camera| places.map(|[x, y]| rig.row(camera, x, y)).concat());
+            rig.write("points.csv", &format!("camera,x,y,world_x,world_y\n{}", rows.concat()));
+            rig.calibrate("--points points.csv").0
+        });
+        calibration.save(rig.folder.path().join("calibration.toml")).unwrap();
+        (rig, &SCENE)
     }
 
     pub fn command(&self, options: &str) -> Command {

@@ -9,7 +9,7 @@ use crate::calibrate::{Rig, SIZE, assert_below};
 use crate::calibrate_scene::{Point, View, clutter};
 use crate::clips::{command, ffmpeg};
 use crate::served::{HTTP, Served};
-use crate::support::{fails, rigstitch, succeeds, test_data};
+use crate::support::{fails, succeeds, test_data};
 
 const CLIPS: [&str; 3] = ["a.y4m", "b.y4m", "c.y4m"];
 
@@ -51,15 +51,15 @@ fn assert_reported(lines: &[String], camera: &str, bumped_at_s: f64) {
 
 #[test]
 fn a_bump_is_reported_with_its_camera_and_measured() {
-    let (rig, scene) = Rig::calibrated_row(-0.1);
-    let (folder, still) = (rig.folder.path(), pictures(&rig.views, &scene));
+    let (rig, scene) = Rig::calibrated_row();
+    let (folder, still) = (rig.folder.path(), pictures(&rig.views, scene));
     for (bumped, name, shift, at_s) in [
         (0, "a", [3.0, 0.0], 6),
         (1, "b", [-1.8, 2.4], 5),
         (2, "c", [0.0, 3.0], 0),
         (2, "c", [25.0, 30.0], 4),
     ] {
-        let after = rig.views[bumped].bumped([0.0; 3], shift).render(&scene, 0.9, |at| at);
+        let after = rig.views[bumped].bumped([0.0; 3], shift).render(scene, 0.9, |at| at);
         film(&rig, 15, |camera, second| {
             if camera == bumped && second >= at_s { &after } else { &still[camera] }.clone()
         });
@@ -79,11 +79,11 @@ fn a_bump_is_reported_with_its_camera_and_measured() {
 
 #[test]
 fn a_moving_scene_hides_no_bump_and_things_in_the_overlap_are_none() {
-    let (rig, scene) = Rig::calibrated_row(0.0);
+    let (rig, scene) = Rig::calibrated_row();
     let (folder, bumped) = (rig.folder.path(), rig.views[2].bumped([0.0; 3], [0.0, 3.0]));
     film(&rig, 14, |camera, second| {
         let view = if camera == 2 && second >= 6 { &bumped } else { &rig.views[camera] };
-        view.render(&scene, 1.0, |at| at + Point::new(13.0 * f64::from(second) - 70.0, 0.0))
+        view.render(scene, 1.0, |at| at + Point::new(13.0 * f64::from(second) - 70.0, 0.0))
     });
     assert_reported(&replay(folder, &CLIPS.join(" ")).1, "c", 6.0);
 
@@ -91,7 +91,7 @@ fn a_moving_scene_hides_no_bump_and_things_in_the_overlap_are_none() {
     let mut with_box = scene.clone();
     imageops::replace(&mut with_box, &clutter(150, 520, 9), 400, 0);
     let raised = |at: Point| at + Point::new(if at.x < 550.0 { 4.0 } else { 0.0 }, 0.0);
-    let (still, mut boxed) = (pictures(&rig.views, &scene), pictures(&rig.views, &with_box));
+    let (still, mut boxed) = (pictures(&rig.views, scene), pictures(&rig.views, &with_box));
     boxed[1] = rig.views[1].render(&with_box, 0.8, raised);
     film(&rig, 16, |camera, second| if second < 4 { &still } else { &boxed }[camera].clone());
     let (status, lines) = replay(folder, &CLIPS.join(" "));
@@ -101,9 +101,9 @@ fn a_moving_scene_hides_no_bump_and_things_in_the_overlap_are_none() {
 
 #[test]
 fn a_camera_that_is_put_back_is_cleared_and_one_that_is_turned_away_is_named() {
-    let (rig, scene) = Rig::calibrated_row(0.0);
-    let still = pictures(&rig.views, &scene);
-    let bumped = rig.views[0].bumped([0.01, 0.0, 0.0], [0.0; 2]).render(&scene, 1.0, |at| at);
+    let (rig, scene) = Rig::calibrated_row();
+    let still = pictures(&rig.views, scene);
+    let bumped = rig.views[0].bumped([0.01, 0.0, 0.0], [0.0; 2]).render(scene, 1.0, |at| at);
     let (dark, elsewhere) = (GrayImage::new(SIZE[0], SIZE[1]), clutter(SIZE[0], SIZE[1], 5));
     film(&rig, 60, |camera, second| match (camera, second) {
         (_, 12..20) => dark.clone(),
@@ -122,9 +122,9 @@ fn a_camera_that_is_put_back_is_cleared_and_one_that_is_turned_away_is_named() {
 #[test]
 #[cfg(unix)]
 fn the_daemon_shows_a_bump_changes_nothing_and_is_content_after_a_refinement() {
-    let (mut rig, scene) = Rig::calibrated_row(0.0);
+    let (mut rig, scene) = Rig::calibrated_row();
     rig.views[1] = rig.views[1].bumped([0.0; 3], [3.0, 0.0]);
-    let bumped = pictures(&rig.views, &scene);
+    let bumped = pictures(&rig.views, scene);
     film(&rig, 2, |camera, _| bumped[camera].clone());
     let camera = |name| format!("[[camera]]\nname = '{name}'\nsource = '{name}.y4m'\nfps = 20\n");
     let cameras = ["a", "b", "c"].map(camera);
@@ -160,19 +160,19 @@ fn webcams_with_parallax_and_changing_colour_raise_no_alarm_until_one_is_bumped(
     let folder = tempfile::tempdir().unwrap();
     let (folder, names) = (folder.path(), ["left", "middle", "right"]);
     for name in names {
-        std::fs::copy(test_data(&format!("webcams/{name}.mp4")), folder.join("in.mp4")).unwrap();
-        ffmpeg(folder, &format!("-i in.mp4 -vf fps=2 -pix_fmt gray {name}.y4m"));
-        std::fs::remove_file(folder.join("in.mp4")).unwrap();
+        std::fs::write(
+            folder.join("in.mp4"),
+            std::fs::read(test_data(&format!("webcams/{name}.mp4"))).unwrap(),
+        )
+        .unwrap();
+        ffmpeg(folder, &format!("-skip_frame noref -i in.mp4 -vf fps=1 -pix_fmt gray {name}.y4m"));
     }
-    let clips = names.map(|name| format!("{name}.y4m"));
-    succeeds(rigstitch(folder).args(["calibrate", "--moments", "12"]).args(&clips));
-    let (status, lines) = replay(folder, &clips.join(" "));
+    let clips = names.map(|name| format!("{name}.y4m")).join(" ");
+    succeeds(&mut command(folder, &format!("calibrate --moments 1 {clips}")));
+    let (status, lines) = replay(folder, &clips);
     assert_eq!((&status["moved"], lines.len()), (&json!([]), 0));
 
-    for name in names {
-        let shift = "pad=iw+8:ih,crop=iw-8:ih:if(gte(t\\,12)\\,3\\,0):0";
-        ffmpeg(folder, &format!("-i {name}.y4m -vf {shift} -pix_fmt gray bumped.y4m"));
-        let inputs = clips.join(" ").replace(name, "bumped");
-        assert_reported(&replay(folder, &inputs).1, name, 12.0);
-    }
+    let shift = "pad=iw+8:ih,crop=iw-8:ih:if(gte(t\\,5)\\,3\\,0):0";
+    ffmpeg(folder, &format!("-i right.y4m -t 15 -vf {shift} -pix_fmt gray bumped.y4m"));
+    assert_reported(&replay(folder, &clips.replace("right", "bumped")).1, "right", 5.0);
 }

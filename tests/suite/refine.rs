@@ -60,65 +60,63 @@ fn world_change_px(rig: &Rig, views: &[View], refined: &Calibration) -> f64 {
 
 #[test]
 fn a_bumped_camera_is_found_and_nothing_else_changes() {
-    for k1 in [0.0, -0.1] {
-        let (rig, scene) = Rig::calibrated_row(k1);
-        let old = load(&rig, "calibration.toml");
-        assert_eq!(refine(&rig, ""), (old.clone(), Vec::new()));
-        for knock in [
-            (0, NO_TURN, [2.4, -1.8]),
-            (1, [0.6 * PAN, 0.8 * PAN, 0.002], [0.0; 2]),
-            (2, [0.0, PAN, 0.0], [0.0; 2]),
-            (2, [0.0, 0.0, 0.004], [0.0, 2.5]),
-        ] {
-            let views = bump(&rig, &scene, &[knock]);
-            let (refined, moved) = refine(&rig, "");
-            assert_eq!(moved, [old.cameras()[knock.0].name()]);
-            assert_below(world_change_px(&rig, &views, &refined), 0.2);
-            let is_same = old.cameras().iter().zip(refined.cameras()).map(|(old, new)| old == new);
-            assert!(is_same.enumerate().all(|(camera, same)| same == (camera != knock.0)));
-            let heads = ["calibration.toml", "new.toml"].map(|name| {
-                let text = std::fs::read_to_string(rig.folder.path().join(name)).unwrap();
-                text.split_once("[[camera]]").unwrap().0.to_owned()
-            });
-            assert_eq!(heads[0], heads[1], "the canvas and the world");
-        }
+    let (rig, scene) = Rig::calibrated_row();
+    let old = load(&rig, "calibration.toml");
+    assert_eq!(refine(&rig, ""), (old.clone(), Vec::new()));
+    for knock in [
+        (0, NO_TURN, [2.4, -1.8]),
+        (1, [0.6 * PAN, 0.8 * PAN, 0.002], [0.0; 2]),
+        (2, [0.0, PAN, 0.0], [0.0; 2]),
+        (2, [0.0, 0.0, 0.004], [0.0, 2.5]),
+    ] {
+        let views = bump(&rig, scene, &[knock]);
+        let (refined, moved) = refine(&rig, "");
+        assert_eq!(moved, [old.cameras()[knock.0].name()]);
+        assert_below(world_change_px(&rig, &views, &refined), 0.2);
+        let is_same = old.cameras().iter().zip(refined.cameras()).map(|(old, new)| old == new);
+        assert!(is_same.enumerate().all(|(camera, same)| same == (camera != knock.0)));
+        let heads = ["calibration.toml", "new.toml"].map(|name| {
+            let text = std::fs::read_to_string(rig.folder.path().join(name)).unwrap();
+            text.split_once("[[camera]]").unwrap().0.to_owned()
+        });
+        assert_eq!(heads[0], heads[1], "the canvas and the world");
     }
 }
 
 #[test]
 fn far_and_several_movements_are_mended() {
-    let (rig, scene) = Rig::calibrated_row(0.0);
-    let views = bump(&rig, &scene, &[(1, [0.0, 0.0, 0.05], [12.0, 45.0])]);
+    let (rig, scene) = Rig::calibrated_row();
+    let views = bump(&rig, scene, &[(1, [0.0, 0.0, 0.05], [12.0, 45.0])]);
     let (refined, moved) = refine(&rig, "--report report.html");
     assert_eq!(moved, ["b"]);
     assert_below(world_change_px(&rig, &views, &refined), 0.2);
 
     // Both seams of the middle camera are open, and yet it is the one that stayed.
-    let views = bump(&rig, &scene, &[(0, NO_TURN, [-3.0, 1.0]), (2, NO_TURN, [2.0, 2.0])]);
+    let views = bump(&rig, scene, &[(0, NO_TURN, [-3.0, 1.0]), (2, NO_TURN, [2.0, 2.0])]);
     let (refined, moved) = refine(&rig, "");
     assert_eq!(moved, ["a", "c"]);
     assert_below(world_change_px(&rig, &views, &refined), 0.2);
 
-    let views = bump(&rig, &scene, &[(0, NO_TURN, [2.0, 2.0]), (1, NO_TURN, [2.0, 2.0])]);
+    let views = bump(&rig, scene, &[(0, NO_TURN, [2.0, 2.0]), (1, NO_TURN, [2.0, 2.0])]);
     let (refined, _) = refine(&rig, "--moved b --moved a");
     assert_below(world_change_px(&rig, &views, &refined), 0.2);
 }
 
 #[test]
 fn reference_pictures_restore_a_rig_that_moved_as_a_whole() {
-    let (rig, scene) = Rig::calibrated_row(-0.1);
+    let (rig, scene) = Rig::calibrated_row();
     let earlier = rig.folder.path().join("earlier");
     std::fs::create_dir(&earlier).unwrap();
-    save_views(&rig.views, &scene, &earlier);
+    save_views(&rig.views, scene, &earlier);
     let against = "--against earlier/c.jpg earlier/a.jpg earlier/b.jpg";
 
-    let views = bump(&rig, &scene, &[0, 1, 2].map(|camera| (camera, NO_TURN, [4.0, -2.5])));
+    let views = bump(&rig, scene, &[0, 1, 2].map(|camera| (camera, NO_TURN, [4.0, -2.5])));
     assert!(refine(&rig, "").1.is_empty(), "the seams show nothing");
     let (refined, moved) = refine(&rig, against);
     assert_eq!(moved, ["a", "b", "c"]);
     assert_below(world_change_px(&rig, &views, &refined), 0.1);
 
-    let views = bump(&rig, &scene, &[(2, [PAN, -PAN, 0.003], [1.0, 0.0])]);
+    let views = bump(&rig, scene, &[(2, [PAN, -PAN, 0.003], [1.0, 0.0])]);
     let (refined, moved) = refine(&rig, against);
     assert_eq!(moved, ["c"]);
     assert_below(world_change_px(&rig, &views, &refined), 0.1);

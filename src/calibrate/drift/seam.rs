@@ -4,7 +4,7 @@ use nalgebra::Vector2;
 
 use super::{Gaps, NEAR_PX, far_radii_px};
 use crate::calibrate::adjust::Sensor;
-use crate::calibrate::matching::{CameraPictures, Cells};
+use crate::calibrate::matching::{CameraPictures, Cells, Sighting};
 use crate::geometry::{Calibration, Camera, Canvas, CanvasPx, RawPx};
 
 /// Overlaps are looked for at this many places along each side of a frame.
@@ -12,6 +12,7 @@ const SURVEY: usize = 24;
 /// A frame that is smaller than this holds no patch to match.
 const MIN_SIDE_PX: usize = 24;
 const CELLS: usize = 40;
+const LANDMARKS: usize = 24;
 
 /// Where a pixel of one camera lies in another, if the canvas shows it. Beyond the canvas the
 /// scene need not be the one that was calibrated.
@@ -66,6 +67,7 @@ pub(super) enum Fit {
 pub(super) struct Seam {
     pub cameras: [usize; 2],
     cells: Option<Cells>,
+    landmarks: Option<Cells>,
     pub misalignment_px: Option<f64>,
     pub fit: Fit,
     /// The latest fit that was not unknown.
@@ -80,6 +82,7 @@ impl Seam {
         Self {
             cameras,
             cells: None,
+            landmarks: None,
             misalignment_px: None,
             fit: Fit::Unknown,
             known_fit: Fit::Unknown,
@@ -98,20 +101,34 @@ impl Seam {
         let [Some(a), Some(b)] = self.cameras.map(|camera| pictures[camera]) else { return };
         let cameras = self.cameras.map(|camera| &calibration.cameras()[camera]);
         let transfer = |pixel| across(calibration.canvas(), cameras, pixel);
-        let cells = self.cells.get_or_insert_with(|| Cells::new([a, b], &transfer, CELLS));
-        let search = |radius_px| cells.search([a, b], &transfer, radius_px);
-        let sighting = search(NEAR_PX).or_else(|| search(far_radii_px(cameras[1].size())[0]));
-        if !sighting.has_matches() {
-            return;
-        }
-        let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), transfer);
-        self.misalignment_px = Some(gaps.median_px());
-        self.fit = match gaps.median_px() / threshold_px {
-            ..0.5 => Fit::Tight,
-            ..1.0 => Fit::Closed,
-            _ if sighting.is_convincing() && gaps.look_like_a_movement() => Fit::Open,
-            _ => Fit::Unknown,
+        let judge = |sighting: &Sighting| {
+            let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), transfer);
+            let fit = match gaps.median_px() / threshold_px {
+                ..0.5 => Fit::Tight,
+                ..1.0 => Fit::Closed,
+                _ if sighting.is_convincing() && gaps.look_like_a_movement() => Fit::Open,
+                _ => Fit::Unknown,
+            };
+            (fit, gaps)
         };
+        let glance = self.landmarks.as_ref().map(|it| it.search([a, b], &transfer, NEAR_PX));
+        let (fit, gaps) = match glance.filter(Sighting::is_nearly_whole).map(|it| judge(&it)) {
+            // Only the whole overlap can show that it is open.
+            None | Some((Fit::Open, _)) => {
+                let cells = self.cells.get_or_insert_with(|| Cells::new([a, b], &transfer, CELLS));
+                let search = |radius_px| cells.search([a, b], &transfer, radius_px);
+                let sighting =
+                    search(NEAR_PX).or_else(|| search(far_radii_px(cameras[1].size())[0]));
+                self.landmarks =
+                    sighting.has_matches().then(|| Cells::landmarks(&sighting, LANDMARKS));
+                if self.landmarks.is_none() {
+                    return;
+                }
+                judge(&sighting)
+            }
+            Some(verdict) => verdict,
+        };
+        (self.misalignment_px, self.fit) = (Some(gaps.median_px()), fit);
         self.was_ever_tight |= self.fit == Fit::Tight;
         self.was_ever_sound |= gaps.quantile_px(0.25) < 0.5 * threshold_px || self.is_closed();
         if self.fit != Fit::Unknown {

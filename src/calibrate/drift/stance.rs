@@ -2,9 +2,12 @@
 //! a camera that moved from a scene that did.
 
 use super::{Gaps, NEAR_PX, far_radii_px};
-use crate::calibrate::matching::{CameraPictures, Cells};
+use crate::calibrate::matching::{CameraPictures, Cells, Sighting};
 
 const CELLS: usize = 30;
+/// A camera that stands still is known by so many places, each looked for this near.
+const LANDMARKS: usize = 14;
+const GLANCE_PX: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Stance {
@@ -24,6 +27,7 @@ pub(super) enum Stance {
 pub(super) struct Keepsake {
     picture: CameraPictures,
     cells: Cells,
+    landmarks: Option<Cells>,
     /// The numbers of the sample that it is from, and of the latest that was like it.
     pub taken: u64,
     pub confirmed: u64,
@@ -32,30 +36,39 @@ pub(super) struct Keepsake {
 impl Keepsake {
     pub fn new(picture: &CameraPictures, sample: u64) -> Self {
         let cells = Cells::new([picture; 2], &Some, CELLS);
-        Self { picture: picture.clone(), cells, taken: sample, confirmed: sample }
+        Self { picture: picture.clone(), cells, landmarks: None, taken: sample, confirmed: sample }
     }
 
-    pub fn compare(&self, now: &CameraPictures, threshold_px: f64) -> Stance {
-        self.compare_within(now, NEAR_PX, threshold_px)
+    pub fn compare(&mut self, now: &CameraPictures, threshold_px: f64) -> Stance {
+        let search =
+            |cells: &Cells, radius_px| cells.search([now, &self.picture], &Some, radius_px);
+        let glance = self.landmarks.as_ref().map(|landmarks| search(landmarks, GLANCE_PX));
+        if glance
+            .is_some_and(|it| it.is_nearly_whole() && judge(&it, threshold_px) == Stance::Still)
+        {
+            return Stance::Still;
+        }
+        let sighting = search(&self.cells, NEAR_PX);
+        let stance = judge(&sighting, threshold_px);
+        self.landmarks = (stance == Stance::Still).then(|| Cells::landmarks(&sighting, LANDMARKS));
+        stance
     }
 
     /// Takes many times as long, and finds a camera that has moved far.
     pub fn compare_far(&self, now: &CameraPictures, threshold_px: f64) -> Option<Stance> {
-        let radii_px = far_radii_px(now.moments[0].size()).into_iter();
-        let mut stances =
-            radii_px.map(|radius_px| self.compare_within(now, radius_px, threshold_px));
-        stances.find(|stance| matches!(stance, Stance::Shifted(_)))
+        let search = |radius_px| self.cells.search([now, &self.picture], &Some, radius_px);
+        let mut sightings = far_radii_px(now.moments[0].size()).into_iter().map(search);
+        sightings.find(Sighting::is_convincing).map(|sighting| judge(&sighting, threshold_px))
     }
+}
 
-    fn compare_within(&self, now: &CameraPictures, radius_px: f64, threshold_px: f64) -> Stance {
-        let sighting = self.cells.search([now, &self.picture], &Some, radius_px);
-        let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), Some);
-        match gaps.median_px() / threshold_px {
-            ..0.5 if sighting.has_matches() => Stance::Still,
-            _ if !sighting.is_convincing() && sighting.has_detail() => Stance::Changed,
-            _ if !sighting.is_convincing() => Stance::Blank,
-            1.0.. if gaps.look_like_a_movement() => Stance::Shifted(gaps.median_px()),
-            _ => Stance::Unsure,
-        }
+fn judge(sighting: &Sighting, threshold_px: f64) -> Stance {
+    let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), Some);
+    match gaps.median_px() / threshold_px {
+        ..0.5 if sighting.has_matches() => Stance::Still,
+        _ if !sighting.is_convincing() && sighting.has_detail() => Stance::Changed,
+        _ if !sighting.is_convincing() => Stance::Blank,
+        1.0.. if gaps.look_like_a_movement() => Stance::Shifted(gaps.median_px()),
+        _ => Stance::Unsure,
     }
 }

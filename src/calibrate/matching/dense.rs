@@ -44,8 +44,8 @@ pub(super) struct Cell {
 /// The centres of equal cells, and half their size.
 #[derive(Clone, Default)]
 pub(super) struct Lattice {
-    centres: Vec<Vector2<f64>>,
-    half: Vector2<f64>,
+    pub centres: Vec<Vector2<f64>>,
+    pub half: Vector2<f64>,
 }
 
 struct Corner {

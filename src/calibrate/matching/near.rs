@@ -1,5 +1,7 @@
 //! The guided search by itself, for when a calibration exists and no features are needed.
 
+use nalgebra::Vector2;
+
 use super::dense::{Lattice, Search};
 use super::verify::BARE_DETAIL;
 use super::{CameraPictures, Guide, Match};
@@ -8,6 +10,8 @@ use super::{CameraPictures, Guide, Match};
 const MIN_MATCHES: usize = 6;
 /// The share of the cells with detail that match, when two pictures truly show one scene.
 const MIN_AGREEMENT: f64 = 0.3;
+/// Half the side of a landmark's cell.
+const LANDMARK_PX: f64 = 4.0;
 
 /// The cells that an overlap is cut into. Finding them takes as long as searching a few dozen.
 #[derive(Clone)]
@@ -25,6 +29,14 @@ impl Cells {
     /// About `count` of them, or fewer in a small overlap.
     pub fn new(cameras: [&CameraPictures; 2], transfer: Guide, count: usize) -> Self {
         Self(Search { cameras, transfer, radius_px: 0.0 }.cut(count))
+    }
+
+    /// Small cells about the most certain matches, which are many times as quick to search.
+    pub fn landmarks(sighting: &Sighting, count: usize) -> Self {
+        let mut best = sighting.matches.clone();
+        best.sort_by(|a, b| a.sigma_px.total_cmp(&b.sigma_px));
+        let centres = best.iter().take(count).map(|it| Vector2::new(it.a.x, it.a.y)).collect();
+        Self(Lattice { centres, half: Vector2::repeat(LANDMARK_PX) })
     }
 
     /// Looks within `radius_px` of where `transfer` takes the first camera's pixels.
@@ -49,6 +61,11 @@ impl Cells {
 impl Sighting {
     pub fn has_matches(&self) -> bool {
         self.matches.len() >= MIN_MATCHES
+    }
+
+    /// Whether most cells matched, as landmarks do while little has changed.
+    pub fn is_nearly_whole(&self) -> bool {
+        self.has_matches() && 3 * self.matches.len() >= 2 * self.cells
     }
 
     /// Whether the matches speak for the overlap as a whole.

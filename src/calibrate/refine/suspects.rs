@@ -48,8 +48,8 @@ pub(super) fn by_references(count: usize, cameras: &[Camera], ties: &[Group]) ->
     (0..count).filter(|&camera| has_moved[camera].unwrap_or_else(|| is_loose(camera))).collect()
 }
 
-/// The fewest that explain the open seams. If moving those does not close them, as on another
-/// channel, where everything is a little off: all but the largest group that is still whole.
+/// The fewest that explain the open seams. If those are most, or moving them does not close the
+/// seams, everything is a little off, as on another channel: then all but the largest whole group.
 pub(super) fn by_seams(
     calibration: &Calibration,
     seams: &[Group],
@@ -67,12 +67,13 @@ pub(super) fn by_seams(
         return Ok(moved);
     }
 
-    let mut kinds = Kind::all(moved.iter().map(|&camera| &cameras[camera]), None);
-    kinds.retain(|kind| !kind.can_stretch());
-    let fit = Problem { canvas, cameras, moved: &moved }.best_fit(&kinds, seams);
-    if open.len() > 1
-        && fit.is_none_or(|fit| !sort_seams(&fit.cameras, seams, limit_px)[1].is_empty())
-    {
+    let closes_them = || {
+        let mut kinds = Kind::all(moved.iter().map(|&camera| &cameras[camera]), None);
+        kinds.retain(|kind| !kind.can_stretch());
+        let fit = Problem { canvas, cameras, moved: &moved }.best_fit(&kinds, seams);
+        fit.is_some_and(|fit| sort_seams(&fit.cameras, seams, limit_px)[1].is_empty())
+    };
+    if open.len() > 1 && (2 * moved.len() > cameras.len() || !closes_them()) {
         return Ok(all_but_the_largest_group(cameras, seams));
     }
     if let Some(culprit) = culprits.iter().find(|it| !it.or_else.is_empty()) {

@@ -1,0 +1,211 @@
+//! The splines that close a rig's misses with the least bending: one linear problem for all cameras.
+
+use nalgebra::{Matrix2, Vector2};
+
+use crate::calibrate::adjust::{Evidence, Group, Observation, Rig, Sensor, median, quantile};
+use crate::geometry::{Knots, RawPx, Spline, straightened};
+
+/// Away from the evidence a field fades over this share of the diagonal, and past the next it is zero.
+const FADE_SHARE: f64 = 1.0 / 16.0;
+const REACH_SHARE: f64 = 0.25;
+const MIN_SPACING_PX: f64 = 12.0;
+/// At each round the loss lets go of misses a third as long.
+const ROUNDS: i32 = 4;
+const MAX_STEPS: usize = 250;
+const TOLERANCE: f64 = 1e-4;
+
+type Shifts = Vec<Vector2<f64>>;
+
+/// One camera's part of the unknowns.
+struct Sheet {
+    knots: Knots,
+    first: usize,
+    /// The length over which it fades, in cells.
+    fade: f64,
+}
+
+/// A miss, to first order: `Σ slope · Σ weight · shift` should be `target`.
+struct Row {
+    sides: Vec<(Matrix2<f64>, [(usize, f64); 16])>,
+    target: Vector2<f64>,
+    weight: f64,
+}
+
+/// Differences of the shifts that are drawn towards zero: (x, y, factor) of each node, and the
+/// weight. These are the thin plate's.
+const BENDS: [(&[(usize, usize, f64)], f64); 3] = [
+    (&[(0, 0, 1.0), (1, 0, -2.0), (2, 0, 1.0)], 1.0),
+    (&[(0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)], 1.0),
+    (&[(0, 0, 1.0), (1, 0, -1.0), (0, 1, -1.0), (1, 1, 1.0)], 2.0),
+];
+
+/// `rig`, which has no splines, with some of `cells` cells along each camera's longer side.
+pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
+    let mut len = 0;
+    let sheet = |sensor: &Sensor| {
+        let longer = sensor.size.width.max(sensor.size.height);
+        let spacing_px = (longer as f64 / cells as f64).ceil().max(MIN_SPACING_PX);
+        let (knots, first) = (Knots::covering(sensor.size, spacing_px), len);
+        len += knots.count.area();
+        Sheet { knots, first, fade: FADE_SHARE * sensor.diagonal_px() / spacing_px }
+    };
+    let sheets: Vec<_> = evidence.sensors.iter().map(sheet).collect();
+    let is_free = free_nodes(&sheets, evidence);
+    let errors_px = |rig: &Rig, matched: bool| -> Vec<_> {
+        let groups = evidence.groups.iter().filter(|group| group.is_matched() == matched);
+        groups.flat_map(|group| rig.errors_px(group)).collect()
+    };
+    let height_px = quantile(errors_px(rig, true), 0.97).max(quantile(errors_px(rig, false), 0.8));
+    let height_px = height_px.max(0.05);
+    // With this factor the prior's own spread is half of that height: two cameras share the work.
+    let stiffness = 0.5 / (height_px * height_px);
+
+    let (mut bent, mut shifts) = (rig.clone(), vec![Vector2::zeros(); len]);
+    for round in 0..ROUNDS {
+        let mut rows = Vec::new();
+        for group in &evidence.groups {
+            let typical_px = median(bent.errors_px(group));
+            let knee_px = (2.0 * height_px / 3.0_f64.powi(round)).max(3.0 * typical_px);
+            let row = |seen| row(&bent, &sheets, group, seen, [0.5 * typical_px, knee_px]);
+            rows.extend(group.observations.iter().filter_map(row));
+        }
+        System { sheets: &sheets, rows, stiffness }.solve(&is_free, &mut shifts);
+        for (node, Sheet { knots, first, .. }) in bent.nodes.iter_mut().zip(&sheets) {
+            node.spline = Some(Spline::tamed(*knots, &shifts[*first..][..knots.count.area()]).ok()?);
+        }
+    }
+    Some(bent)
+}
+
+/// Whether each node is within reach of some evidence.
+fn free_nodes(sheets: &[Sheet], evidence: &Evidence) -> Vec<bool> {
+    let of_camera = |(camera, (sheet, sensor)): (usize, (&Sheet, &Sensor))| {
+        let groups = evidence.groups.iter().filter(|group| group.nodes.contains(&camera));
+        let places = groups.flat_map(|group| {
+            group.sample(300).map(|seen| if group.nodes[0] == camera { seen.from } else { seen.to })
+        });
+        let (places, knots) = (places.collect::<Vec<_>>(), sheet.knots);
+        // A node bears on two cells each way.
+        let reach_px = (REACH_SHARE * sensor.diagonal_px() - knots.spacing_px).max(knots.spacing_px);
+        (0..knots.count.area())
+            .map(move |node| places.iter().any(|at| at.distance(knots.position(node)) < reach_px))
+    };
+    sheets.iter().zip(&evidence.sensors).enumerate().flat_map(of_camera).collect()
+}
+
+fn row(
+    rig: &Rig,
+    sheets: &[Sheet],
+    group: &Group,
+    seen: &Observation,
+    [shared_px, knee_px]: [f64; 2],
+) -> Option<Row> {
+    let land = |dx: f64, dy: f64| {
+        let at = rig.transfer(group.nodes, RawPx::new(seen.from.x + dx, seen.from.y + dy))?;
+        Some(Vector2::new(at.x, at.y))
+    };
+    let landing = land(0.0, 0.0)?;
+    let miss = landing - Vector2::new(seen.to.x, seen.to.y);
+    let (mut sides, mut target) = (Vec::new(), -miss);
+    let mut add = |camera: usize, raw: RawPx, slope: Matrix2<f64>| {
+        let (sheet, spline) = (&sheets[camera], rig.nodes[camera].spline.as_ref());
+        let straight = straightened(spline, raw);
+        target += slope * Vector2::new(raw.x - straight.x, raw.y - straight.y);
+        sides.push((slope, sheet.knots.weights(straight).map(|(node, it)| (sheet.first + node, it))));
+    };
+    add(group.nodes[1], RawPx::new(landing.x, landing.y), Matrix2::identity());
+    // The world's plane has no spline.
+    if group.nodes[0] < sheets.len() {
+        let slope = Matrix2::from_columns(&[land(1.0, 0.0)? - landing, land(0.0, 1.0)? - landing]);
+        add(group.nodes[0], seen.from, -slope);
+    }
+    let knee_px = knee_px.max(2.0 * seen.sigma_px);
+    let variance = seen.sigma_px.powi(2) + shared_px.powi(2);
+    Some(Row { sides, target, weight: 1.0 / variance / (1.0 + miss.norm_squared() / knee_px.powi(2)) })
+}
+
+/// The normal equations, which are never written out.
+struct System<'a> {
+    sheets: &'a [Sheet],
+    rows: Vec<Row>,
+    stiffness: f64,
+}
+
+impl Row {
+    fn spread(&self, value: Vector2<f64>, sums: &mut Shifts) {
+        for (slope, taps) in &self.sides {
+            let pull = slope.tr_mul(&value) * self.weight;
+            taps.iter().for_each(|&(node, weight)| sums[node] += pull * weight);
+        }
+    }
+}
+
+impl System<'_> {
+    /// Visits each term of the prior: its nodes with their factors, and its weight.
+    fn each_bend(&self, mut visit: impl FnMut(&[(usize, f64)], f64)) {
+        for &Sheet { knots: Knots { count, .. }, first, fade } in self.sheets {
+            (first..first + count.area()).for_each(|it| visit(&[(it, 1.0)], self.stiffness / (fade * fade)));
+            for (stencil, weight) in BENDS {
+                let (across, down, _) = stencil[stencil.len() - 1];
+                let mut taps = [(0, 0.0); 4];
+                for y in 0..count.height - down {
+                    for x in 0..count.width - across {
+                        for (tap, &(dx, dy, factor)) in taps.iter_mut().zip(stencil) {
+                            *tap = (first + (y + dy) * count.width + x + dx, factor);
+                        }
+                        visit(&taps[..stencil.len()], self.stiffness * weight * fade * fade);
+                    }
+                }
+            }
+        }
+    }
+
+    fn times(&self, shifts: &Shifts) -> Shifts {
+        let mut sums = vec![Vector2::zeros(); shifts.len()];
+        let gather = |taps: &[(usize, f64)]| {
+            taps.iter().map(|&(node, weight)| shifts[node] * weight).sum::<Vector2<f64>>()
+        };
+        for row in &self.rows {
+            row.spread(row.sides.iter().map(|(slope, taps)| slope * gather(taps)).sum(), &mut sums);
+        }
+        self.each_bend(|taps, weight| {
+            let bend = gather(taps) * weight;
+            taps.iter().for_each(|&(node, factor)| sums[node] += bend * factor);
+        });
+        sums
+    }
+
+    /// Conjugate gradients from `shifts` as they are, scaled by the diagonal.
+    fn solve(&self, is_free: &[bool], shifts: &mut Shifts) {
+        let (mut wanted, mut diagonal) = (vec![Vector2::zeros(); shifts.len()], vec![0.0; shifts.len()]);
+        for row in &self.rows {
+            row.spread(row.target, &mut wanted);
+            for (slope, taps) in &row.sides {
+                let weight = 0.5 * row.weight * slope.norm_squared();
+                taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it);
+            }
+        }
+        self.each_bend(|taps, weight| taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it));
+        let scaled = |values: &Shifts| -> Shifts {
+            let scales = diagonal.iter().zip(is_free).map(|(it, &free)| f64::from(free) / it);
+            values.iter().zip(scales).map(|(value, scale)| value * scale).collect()
+        };
+        let dot = |a: &Shifts, b: &Shifts| a.iter().zip(b).map(|(a, b)| a.dot(b)).sum::<f64>();
+        let enough = TOLERANCE * TOLERANCE * dot(&wanted, &scaled(&wanted));
+        let mut left: Shifts = wanted.iter().zip(self.times(shifts)).map(|(a, b)| a - b).collect();
+        let mut heading = scaled(&left);
+        let mut size = dot(&left, &heading);
+        for _ in 0..MAX_STEPS {
+            if size <= enough {
+                break;
+            }
+            let change = self.times(&heading);
+            let step = size / dot(&heading, &change);
+            shifts.iter_mut().zip(&heading).for_each(|(shift, it)| *shift += it * step);
+            left.iter_mut().zip(&change).for_each(|(left, it)| *left -= it * step);
+            let next = scaled(&left);
+            let before = std::mem::replace(&mut size, dot(&left, &next));
+            heading.iter_mut().zip(next).for_each(|(it, next)| *it = next + *it * (size / before));
+        }
+    }
+}
