@@ -22,6 +22,9 @@ pub(crate) struct Report {
     pub pairs: Vec<PairReport>,
     pub points: Vec<PointReport>,
     pub world: Option<WorldReport>,
+    /// Only if one was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spline: Option<SplineReport>,
     /// Only in a refinement.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub moved: Option<Vec<MovedReport>>,
@@ -41,6 +44,15 @@ pub(crate) struct Findings {
     pub unconfirmed: Vec<String>,
     /// For each camera, the factor that evens out the fluxes of its point sources.
     pub gains: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct SplineReport {
+    pub kept: bool,
+    /// The mean error of what was left out of its fit, without it and with it.
+    pub flat_px: f64,
+    pub bent_px: f64,
+    pub largest_px: f64,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -156,6 +168,9 @@ impl fmt::Display for Report {
                 _ => writeln!(f, "lens    {}: {text}", cameras.join(", "))?,
             }
         }
+        if let Some(spline) = &self.spline {
+            writeln!(f, "spline  {spline}")?;
+        }
         if let Some(worst) = self.points.iter().map(|point| point.error_px).reduce(f64::max) {
             writeln!(f, "points  {}, the worst off by {worst:.2} px", self.points.len())?;
         }
@@ -172,6 +187,20 @@ impl fmt::Display for Report {
         let [width, height] = self.canvas_size;
         let circle = if self.closed_circle { ", a closed circle" } else { "" };
         write!(f, "canvas  {width}x{height}, {}{circle}", self.projection)
+    }
+}
+
+impl fmt::Display for SplineReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { kept, flat_px, bent_px, largest_px } = self;
+        match kept {
+            false if *flat_px == 0.0 => {
+                return write!(f, "left out: too little evidence to test it");
+            }
+            false => write!(f, "left out")?,
+            true => write!(f, "kept, and shifts by up to {largest_px:.2} px")?,
+        }
+        write!(f, ": unseen places are off by {bent_px:.2} px with it, {flat_px:.2} px without")
     }
 }
 

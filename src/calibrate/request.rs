@@ -24,6 +24,8 @@ pub(crate) struct Request {
     /// By the camera's name. They hold for matching, and go into the calibration.
     pub masks: Vec<(String, Mask)>,
     pub hints: Hints,
+    /// Tries a spline on each camera, for a surface that is not flat.
+    pub spline: bool,
     pub world: WorldRequest,
     pub canvas: CanvasRequest,
 }

@@ -3,10 +3,10 @@
 use super::adjust::{Choice, Evidence, Model, Rig, Search, Sensor, adjust};
 use super::matching::{CameraPictures, Matcher};
 use super::methods::{Found, find_overlaps};
-use super::report::Findings;
+use super::report::{Findings, SplineReport};
 use super::request::{BoardSearch, Progress, Request};
 use super::shading::Shading;
-use super::{Report, canvas, checks, describe, fit, overlaps, shading, world};
+use super::{Report, canvas, checks, describe, fit, overlaps, shading, surface, world};
 use crate::error::{Result, bail};
 use crate::geometry::{Calibration, MAX_CAMERAS};
 
@@ -34,6 +34,7 @@ pub(crate) struct Placement {
     /// What the world's plane came from, if it is known already.
     source: Option<String>,
     shading: Shading,
+    spline: Option<SplineReport>,
     feature_counts: Vec<usize>,
     findings: Findings,
     warnings: Vec<String>,
@@ -65,8 +66,15 @@ pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placeme
     let model = request.model.map(|model| (model, "as asked")).or(model);
     let models = model.as_ref().map_or(&Model::ALL[..], |it| std::slice::from_ref(&it.0));
     let search = Search { models, reference, distortion, thorough: true };
-    let mut choice =
-        place_cameras(&mut evidence, search, matcher.as_ref(), &pictures, progress, &mut warnings)?;
+    let (mut choice, spline) = place_cameras(
+        &mut evidence,
+        search,
+        request.spline,
+        matcher.as_ref(),
+        &pictures,
+        progress,
+        &mut warnings,
+    )?;
     if let Some((_, reason)) = model {
         choice.reason = reason.into();
     }
@@ -74,7 +82,7 @@ pub(crate) fn place(request: &mut Request, progress: Progress) -> Result<Placeme
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
     let shading = Shading::new(masks, &choice.rig, &evidence, &pictures);
-    Ok(Placement { choice, evidence, source, shading, feature_counts, findings, warnings })
+    Ok(Placement { choice, evidence, source, shading, spline, feature_counts, findings, warnings })
 }
 
 impl Placement {
@@ -85,6 +93,7 @@ impl Placement {
             mut evidence,
             source,
             shading,
+            spline,
             feature_counts,
             findings,
             mut warnings,
@@ -94,6 +103,7 @@ impl Placement {
         let calibration = shading.put_into(&calibration)?;
         let features = |camera: usize| feature_counts[camera];
         let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
+        report.spline = spline;
         (report.findings, report.warnings) = (findings, warnings);
         Ok((calibration, report))
     }
@@ -128,16 +138,17 @@ fn take_cameras(request: &mut Request) -> Result<(Vec<Sensor>, Vec<CameraPicture
 fn place_cameras(
     evidence: &mut Evidence,
     search: Search,
+    with_spline: bool,
     matcher: Option<&Matcher>,
     pictures: &[CameraPictures],
     progress: Progress,
     warnings: &mut Vec<String>,
-) -> Result<Choice> {
+) -> Result<(Choice, Option<SplineReport>)> {
     let step = |done| progress("adjusting", done);
     step(0.0);
     let by_points = fit::by_points_alone(evidence, search);
     let mut links = evidence.clone();
-    let choice = match matcher {
+    let mut choice = match matcher {
         None => fit::best(evidence, search)?,
         Some(matcher) => {
             let guide = fit::guide(&mut links, search, warnings)?;
@@ -158,8 +169,10 @@ fn place_cameras(
             choice
         }
     };
+    let spline = with_spline.then(|| surface::bend(&mut choice.rig, evidence, pictures));
+    let by_points = by_points.filter(|_| !spline.as_ref().is_some_and(|spline| spline.kept));
     step(1.0);
     let choice = fit::unless_points_object(choice, by_points, evidence, warnings);
     checks::judge(&choice, evidence, &links, search, warnings)?;
-    Ok(choice)
+    Ok((choice, spline))
 }

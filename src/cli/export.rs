@@ -119,6 +119,13 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             ))
             .into());
         }
+        (Format::BbStitcher | Format::Hugin, Some(rig)) if rig.has_spline() => {
+            return Err(Error::invalid(
+                "this format cannot hold the calibration's spline; export maps (--format remap), \
+                 or calibrate without --spline",
+            )
+            .into());
+        }
         (Format::BbStitcher, Some(rig)) => export_parameters(&args.output, rig, extension)?,
         (Format::Hugin, Some(rig)) => export_project(args, rig, &mut result)?,
         (Format::Remap, Some(rig)) => export_opencv_maps(&args.output, rig)?,

@@ -6,6 +6,7 @@ use nalgebra::Matrix3;
 
 use super::atomic::{folder_of, write_atomically};
 use super::camera_tables::{camera_tables_text, read_camera_tables};
+use super::spline_entry::{SPLINE_FORMAT, read_spline, spline_lines};
 use super::toml_file::{Table, Value, parse_toml, read_toml};
 use crate::error::{Error, Result};
 use crate::geometry::{
@@ -44,19 +45,20 @@ impl Calibration {
 }
 
 fn read_calibration(file: Table, folder: &Path) -> Result<Calibration> {
-    file.check_format(FORMAT)?;
+    file.check_format(SPLINE_FORMAT)?;
     if file.get("canvas").is_none() && file.get("format").is_none() {
         return Err(file.locate(Error::invalid(
             "this is not a calibration file: it has no \"format\" and no [canvas]",
         )));
     }
     file.allow_only(&["format", "canvas", "world", "camera", "bb_stitcher_skew"])?;
-    file.require("format")?;
+    let format = file.require("format")?.integer(FORMAT..=SPLINE_FORMAT)?;
     let canvas = read_canvas(file.require("canvas")?.table()?)?;
     let world = file.optional("world", |value| read_world(value.table()?, &canvas))?;
     let mut cameras = Vec::new();
     for (table, name) in named_cameras(&file)? {
-        cameras.push(read_camera_tables(table, read_camera(table, name, &canvas)?, folder)?);
+        let camera = read_camera_tables(table, read_camera(table, name, &canvas)?, folder)?;
+        cameras.push(camera.with_spline(table.optional("spline", |it| read_spline(it, format))?));
     }
     let skew = file.optional("bb_stitcher_skew", Value::number)?.unwrap_or(0.0);
     let calibration = Calibration::new(canvas, world, cameras).map_err(|error| file.locate(error));
@@ -122,7 +124,16 @@ fn read_world(table: Table, canvas: &Canvas) -> Result<World> {
 }
 
 fn read_camera(table: Table, name: &str, canvas: &Canvas) -> Result<Camera> {
-    table.allow_only(&["name", "size", "homography", "rotation", "lens", "mask", "sensor"])?;
+    table.allow_only(&[
+        "name",
+        "size",
+        "homography",
+        "rotation",
+        "lens",
+        "mask",
+        "sensor",
+        "spline",
+    ])?;
     let (key, other_key, pose): (_, _, fn(Matrix3<f64>) -> Pose) = match canvas.projection {
         Projection::Plane => ("homography", "rotation", Pose::Homography),
         _ => ("rotation", "homography", Pose::Rotation),
@@ -186,7 +197,8 @@ fn read_distortion(value: Value, model: LensModel) -> Result<[f64; 8]> {
 // Numbers are written with `{:?}`: the shortest text that reads back exactly, and valid TOML.
 fn calibration_text(calibration: &Calibration, folder: Option<&Path>) -> String {
     let Canvas { size, projection } = calibration.canvas();
-    let mut text = format!("format = {FORMAT}\n");
+    let format = if calibration.has_spline() { SPLINE_FORMAT } else { FORMAT };
+    let mut text = format!("format = {format}\n");
     if calibration.bb_stitcher_skew() != 0.0 {
         text += &format!("bb_stitcher_skew = {:?}\n", calibration.bb_stitcher_skew());
     }
@@ -211,6 +223,7 @@ fn calibration_text(calibration: &Calibration, folder: Option<&Path>) -> String 
             text += &lens_lines(lens.intrinsics());
         }
         text += &camera_tables_text(camera, folder);
+        text.extend(camera.spline().map(spline_lines));
     }
     text
 }

@@ -26,6 +26,7 @@ mod record_entry;
 pub(crate) mod recording;
 mod rig_editor;
 mod rig_file;
+mod spline_entry;
 pub(crate) mod text;
 mod toml_file;
 pub(crate) mod y4m_reader;

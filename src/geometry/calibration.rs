@@ -108,6 +108,10 @@ impl Calibration {
         self.set_sensor(camera, SensorModel { vignetting, ..before.sensor().clone() });
     }
 
+    pub(crate) fn has_spline(&self) -> bool {
+        self.cameras.iter().any(|camera| camera.spline().is_some())
+    }
+
     pub(crate) fn canvas(&self) -> &Canvas {
         &self.canvas
     }

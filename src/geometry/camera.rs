@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::{Lens, Mask, RawPx, SensorModel};
+use super::{Lens, Mask, RawPx, SensorModel, Spline, bent, straightened};
 use crate::error::{Result, bail};
 use crate::size::Size;
 
@@ -23,6 +23,7 @@ pub struct Camera {
     name: String,
     size: Size,
     lens: Option<Lens>,
+    spline: Option<Spline>,
     pose: Pose,
     to_rig: Matrix3<f64>,
     from_rig: Matrix3<f64>,
@@ -55,8 +56,8 @@ impl Camera {
                 (to_rig, rotation.transpose())
             }
         };
-        let (mask, sensor) = Default::default();
-        Ok(Self { name, size: size.checked()?, lens, pose, to_rig, from_rig, mask, sensor })
+        let (mask, sensor, spline) = Default::default();
+        Ok(Self { name, size: size.checked()?, lens, spline, pose, to_rig, from_rig, mask, sensor })
     }
 
     pub(crate) fn with_mask(self, mask: Mask) -> Result<Self> {
@@ -126,6 +127,14 @@ impl Camera {
         self.lens.as_ref().unwrap_or(&Lens::IDENTITY)
     }
 
+    pub(crate) fn spline(&self) -> Option<&Spline> {
+        self.spline.as_ref()
+    }
+
+    pub(crate) fn with_spline(self, spline: Option<Spline>) -> Self {
+        Self { spline, ..self }
+    }
+
     pub(crate) fn pose(&self) -> &Pose {
         &self.pose
     }
@@ -136,12 +145,12 @@ impl Camera {
     }
 
     pub(crate) fn rig_ray(&self, pixel: RawPx) -> Option<Vector3<f64>> {
-        Some(self.to_rig * self.lens().unproject(pixel)?)
+        Some(self.to_rig * self.lens().unproject(straightened(self.spline(), pixel))?)
     }
 
     /// The raw position of a rig ray, which may lie outside the frame.
     pub(crate) fn pixel(&self, rig_ray: &Vector3<f64>) -> Option<RawPx> {
-        self.lens().project(&(self.from_rig * rig_ray))
+        Some(bent(self.spline(), self.lens().project(&(self.from_rig * rig_ray))?))
     }
 }
 

@@ -8,6 +8,7 @@ mod mask;
 mod pixel_map;
 mod point;
 mod sensor;
+mod spline;
 mod transfer;
 
 pub use calibration::Calibration;
@@ -20,4 +21,5 @@ pub(crate) use mask::{Circle, Mask};
 pub(crate) use pixel_map::PixelMap;
 pub use point::{CanvasPx, RawPx, WorldMm};
 pub(crate) use sensor::{Bayer, SensorModel, Vignetting};
+pub(crate) use spline::{Knots, Spline, bent, straightened};
 pub use transfer::{Space, Transfer};

@@ -69,7 +69,8 @@ impl Knots {
             _ => Vector2::zeros(),
         };
         let places = (0..=height).flat_map(|y| (0..=width).map(move |x| (x, y)));
-        let steps = places.flat_map(|(x, y)| [shift(x + 1, y), shift(x, y + 1)].map(|it| it - shift(x, y)));
+        let steps =
+            places.flat_map(|(x, y)| [shift(x + 1, y), shift(x, y + 1)].map(|it| it - shift(x, y)));
         steps.map(|step| step.amax()).fold(0.0, f64::max) / self.spacing_px
     }
 }
@@ -119,7 +120,29 @@ impl Spline {
 
     #[inline]
     pub fn shift_px(&self, straight: RawPx) -> Vector2<f64> {
-        self.knots.weights(straight).iter().map(|&(node, weight)| self.shifts_px[node] * weight).sum()
+        self.knots
+            .weights(straight)
+            .iter()
+            .map(|&(node, weight)| self.shifts_px[node] * weight)
+            .sum()
+    }
+
+    /// The longest shift within a frame, near enough.
+    pub fn largest_px(&self, frame: Size) -> f64 {
+        let along = |side: usize| (0..=64).map(move |step| (step * (side - 1)) as f64 / 64.0);
+        let places =
+            along(frame.height).flat_map(|y| along(frame.width).map(move |x| RawPx::new(x, y)));
+        places.map(|at| self.shift_px(at).norm()).fold(0.0, f64::max)
+    }
+
+    /// The same field for a camera that has moved, and sees at a straight pixel what it saw at
+    /// `before` of that.
+    pub fn carried(&self, before: impl Fn(RawPx) -> Option<RawPx>) -> Result<Self> {
+        let carry = |(node, shift): (usize, &Vector2<f64>)| {
+            let at = self.knots.position(node);
+            shift + self.shift_px(before(at).unwrap_or(at)) - self.shift_px(at)
+        };
+        Self::tamed(self.knots, &Vec::from_iter(self.shifts_px.iter().enumerate().map(carry)))
     }
 
     #[inline]
@@ -157,7 +180,8 @@ mod tests {
 
     #[test]
     fn the_wildest_field_that_is_allowed_still_has_an_inverse() {
-        let (mut random, knots) = (fastrand::Rng::with_seed(1), Knots::covering(Size::new(90, 70), 10.0));
+        let (mut random, knots) =
+            (fastrand::Rng::with_seed(1), Knots::covering(Size::new(90, 70), 10.0));
         let mut wild = || Vector2::new(random.f64() - 0.5, random.f64() - 0.5) * 100.0;
         let shifts: Vec<_> = (0..knots.count.area()).map(|_| wild()).collect();
         assert!(Spline::new(knots, shifts.clone()).is_err());

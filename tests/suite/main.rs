@@ -37,6 +37,7 @@ mod served;
 mod setup;
 #[cfg(target_os = "linux")]
 mod shared_ring;
+mod spline;
 mod stitch;
 mod support;
 #[cfg(target_os = "linux")]

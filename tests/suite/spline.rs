@@ -68,13 +68,15 @@ fn a_bulge_is_taken_out_of_the_seam_the_panorama_and_the_map() {
     println!("at worst {before:.2} px, then {after:.2}: {}", report["spline"]);
     assert!(before > 3.5 && report["spline"]["kept"] == true);
     assert_below(after, 0.5);
+    assert_below(report["spline"]["largest_px"].as_f64().unwrap(), 3.5);
     let page = std::fs::read_to_string(folder.join("report.html")).unwrap();
     assert_eq!(page.matches("The spline's field").count(), 2);
 
     // Far from the overlap, nothing has changed.
     for (camera, x) in [(0, 0.0), (0, 80.0), (1, 560.0), (1, 639.0)] {
         let on_canvas = |it: &Calibration| {
-            let [here, corner] = [240.0, 0.0].map(|y| it.raw_to_canvas(camera, RawPx::new(x, y)).unwrap());
+            let [here, corner] =
+                [240.0, 0.0].map(|y| it.raw_to_canvas(camera, RawPx::new(x, y)).unwrap());
             here.distance(corner)
         };
         assert_below((on_canvas(&flat) - on_canvas(&bent)).abs(), 0.01);
@@ -108,7 +110,7 @@ fn a_bulge_is_taken_out_of_the_seam_the_panorama_and_the_map() {
 fn the_field_stays_with_the_scene_when_a_camera_moves() {
     let mut hill = Hill::new();
     let (bent, _) = hill.rig.calibrate("--spline");
-    hill.rig.views[1] = hill.rig.views[1].bumped([0.0; 3], [9.0, -14.0]);
+    hill.rig.views[1] = hill.rig.views[1].bumped([0.0; 3], [9.0, -7.0]);
     hill.save(1);
     let (refined, _) = hill.rig.calibrate("--refine --moved b");
     assert_eq!(refined.cameras()[0], bent.cameras()[0]);
@@ -137,7 +139,11 @@ fn control_points_on_a_bulge_are_followed_but_a_slip_is_not() {
     }
     rows.push("a,100,100,10,10\n".into());
     hill.rig.write("points.csv", &rows.concat());
-    fails(&mut hill.rig.command("--spline --points points.csv"), 1, &[&format!("csv:{}", rows.len())]);
+    fails(
+        &mut hill.rig.command("--spline --points points.csv --no-features"),
+        1,
+        &[&format!("csv:{}", rows.len())],
+    );
 }
 
 #[test]
@@ -149,7 +155,8 @@ fn a_flat_scene_gets_no_spline() {
 
 #[test]
 fn a_file_with_a_spline_has_a_format_of_its_own_and_cannot_fold() {
-    let (folder, path) = (tempfile::tempdir().unwrap(), project_file("tests/formats/calibration-2.toml"));
+    let (folder, path) =
+        (tempfile::tempdir().unwrap(), project_file("tests/formats/calibration-2.toml"));
     let (calibration, copy) = (Calibration::load(&path).unwrap(), folder.path().join("copy.toml"));
     // On a node, that node counts 4/9, and each one beside it 1/9.
     let pixel = calibration.canvas_to_raw(0, CanvasPx::new(20.0, 20.0)).unwrap();
@@ -157,6 +164,14 @@ fn a_file_with_a_spline_has_a_format_of_its_own_and_cannot_fold() {
     calibration.save(&copy).unwrap();
     assert_eq!(Calibration::load(&copy).unwrap(), calibration);
     assert!(std::fs::read_to_string(&copy).unwrap().starts_with("format = 2\n"));
+
+    for name in ["rig.pto", "rig.json"] {
+        fails(
+            &mut command(folder.path(), &format!("export -c copy.toml -o {name}")),
+            1,
+            &["spline"],
+        );
+    }
 
     let text = std::fs::read_to_string(path).unwrap();
     for (good, bad, words) in [

@@ -5,7 +5,7 @@ use nalgebra::{DVector, Matrix2x3, Matrix3, Vector2, Vector3};
 use super::model::{Generator, apply};
 use super::optic::{self, Sharing, TERMS};
 use super::{Evidence, Model, Observation, Rig};
-use crate::geometry::{Intrinsics, Lens, RawPx};
+use crate::geometry::{Intrinsics, Lens, RawPx, Spline, straightened};
 
 /// The most unknowns that one observation depends on: two poses and two lenses.
 pub(super) const MAX_COLUMNS: usize = 2 * (8 + TERMS);
@@ -82,6 +82,7 @@ impl Layout {
 
 struct Side {
     lens: Lens,
+    spline: Option<Spline>,
     generators: &'static [Generator],
     /// The lens with each of its free terms nudged.
     nudged: Vec<Intrinsics>,
@@ -141,7 +142,7 @@ impl Pairing {
                 Some(optic::intrinsics(&evidence.sensors[index], rig.freedom.model, &terms))
             };
             let nudged = layout.terms[index].iter().filter_map(nudge).collect();
-            Side { lens: node.lens, generators, nudged }
+            Side { lens: node.lens, spline: node.spline.clone(), generators, nudged }
         });
         let relative = rig.nodes[nodes[1]].from_rig * rig.nodes[nodes[0]].to_rig;
         Self { sides, relative, columns }
@@ -149,7 +150,7 @@ impl Pairing {
 
     pub fn linearise(&self, seen: &Observation) -> Option<Linearised> {
         let [from, to] = &self.sides;
-        let from_ray = from.lens.unproject(seen.from)?;
+        let from_ray = from.lens.unproject(straightened(from.spline.as_ref(), seen.from))?;
         let to_ray = self.relative * from_ray;
         let (from_at, from_slope) = from.project(&from_ray)?;
         let (to_at, to_slope) = to.project(&to_ray)?;
@@ -168,7 +169,7 @@ impl Pairing {
         from.lens_slopes(from_ray, from_at).for_each(|slope| push(-(transfer * slope)));
         to.generators.iter().for_each(|it| push(-(to_slope * apply(it, &to_ray))));
         to.lens_slopes(to_ray, to_at).for_each(&mut push);
-        let miss = to_at - vector(seen.to);
+        let miss = to_at - vector(straightened(to.spline.as_ref(), seen.to));
         transfer.sum().is_finite().then_some(Linearised { miss, slopes })
     }
 }

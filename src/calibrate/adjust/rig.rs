@@ -4,7 +4,7 @@ use nalgebra::{Matrix3, Vector2, Vector3};
 
 use super::optic::{self, FOCAL, Freedom, TERMS};
 use super::{Evidence, Group, Model, Observation, Sensor, median};
-use crate::geometry::{Lens, RawPx};
+use crate::geometry::{Lens, RawPx, Spline, bent, straightened};
 
 /// The error of an observation that the rig cannot place at all.
 pub(in crate::calibrate) const LOST_PX: f64 = 1e4;
@@ -12,6 +12,8 @@ pub(in crate::calibrate) const LOST_PX: f64 = 1e4;
 #[derive(Clone, Debug)]
 pub(in crate::calibrate) struct Node {
     pub lens: Lens,
+    /// Is fitted last, and held by any adjustment after that.
+    pub spline: Option<Spline>,
     /// Takes this node's rays to the rig's.
     pub to_rig: Matrix3<f64>,
     pub from_rig: Matrix3<f64>,
@@ -21,7 +23,13 @@ pub(in crate::calibrate) struct Node {
 
 impl Node {
     pub(super) fn new(lens: Lens, terms: Option<[f64; TERMS]>) -> Self {
-        Self { lens, to_rig: Matrix3::identity(), from_rig: Matrix3::identity(), terms }
+        Self {
+            lens,
+            spline: None,
+            to_rig: Matrix3::identity(),
+            from_rig: Matrix3::identity(),
+            terms,
+        }
     }
 
     /// `None` if the pose is singular.
@@ -32,11 +40,11 @@ impl Node {
     }
 
     pub fn ray(&self, pixel: RawPx) -> Option<Vector3<f64>> {
-        Some(self.to_rig * self.lens.unproject(pixel)?)
+        Some(self.to_rig * self.lens.unproject(straightened(self.spline.as_ref(), pixel))?)
     }
 
     pub fn pixel(&self, rig_ray: &Vector3<f64>) -> Option<RawPx> {
-        self.lens.project(&(self.from_rig * rig_ray))
+        Some(bent(self.spline.as_ref(), self.lens.project(&(self.from_rig * rig_ray))?))
     }
 
     pub fn focal_px(&self) -> f64 {

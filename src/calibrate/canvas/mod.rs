@@ -136,6 +136,7 @@ fn cameras(rig: &Rig, evidence: &Evidence, pose: impl Fn(usize) -> Pose) -> Resu
     let cameras = evidence.sensors.iter().enumerate().map(|(camera, sensor)| {
         let lens = sensor.lens.or(estimated.then_some(rig.nodes[camera].lens));
         Camera::new(sensor.name.clone(), sensor.size, lens, pose(camera))
+            .map(|it| it.with_spline(rig.nodes[camera].spline.clone()))
             .map_err(|error| error.for_camera(&sensor.name))
     });
     cameras.collect()

@@ -62,8 +62,7 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
     report.moved = Some(Vec::new());
     if !moved.is_empty() {
         let kinds = Kind::all(moved.iter().map(|&camera| &cameras[camera]), model);
-        let problem = Problem { canvas, cameras: &cameras, moved: &moved };
-        let fit = |groups: &[Group]| {
+        let fit = |problem: &Problem, groups: &[Group]| {
             problem.best_fit(&kinds, &to_fit(count, groups)).ok_or_else(|| {
                 Error::invalid(match model {
                     Some(_) => "this --model cannot move these cameras; leave it out",
@@ -71,9 +70,15 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
                 })
             })
         };
-        scene.find_again(&fit(&groups)?.cameras, &moved, &mut groups);
+        let problem = Problem { canvas, cameras: &cameras, moved: &moved };
+        let rough = fit(&problem, &groups)?.cameras;
+        scene.find_again(&rough, &moved, &mut groups);
         progress("adjusting", 0.7);
-        let fit = fit(&groups)?;
+        let mut carried = cameras.clone();
+        for &camera in &moved {
+            carried[camera] = with_spline_carried(&cameras[camera], &rough[camera])?;
+        }
+        let fit = fit(&Problem { cameras: &carried, ..problem }, &groups)?;
         let is_far = |&camera: &usize| {
             let (before, after) = (&cameras[camera], &fit.cameras[camera]);
             shift_px(canvas, [before, after]) > MAX_BUMP * Sensor::of(before).diagonal_px()
@@ -87,7 +92,7 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
             );
         }
         describe_fit(&problem, &fit, &mut report, &mut warnings);
-        refined = Calibration::new(*canvas, calibration.world(), fit.cameras[..count].to_vec())?;
+        refined = calibration.with_cameras(fit.cameras[..count].to_vec())?;
     }
 
     let cameras = [refined.cameras(), &cameras[count..]].concat();
@@ -100,6 +105,13 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
     let Report { model, reason, moved, .. } = report;
     let report = Report { model, reason, moved, warnings, ..describe::outline(&refined, pairs) };
     Ok((refined, report))
+}
+
+/// A spline belongs to the surface, so in a camera that has moved it lies elsewhere.
+fn with_spline_carried(before: &Camera, after: &Camera) -> Result<Camera> {
+    let [then, now] = [before, after].map(|camera| camera.clone().with_spline(None));
+    let carried = before.spline().map(|it| it.carried(|pixel| then.pixel(&now.rig_ray(pixel)?)));
+    Ok(then.with_spline(carried.transpose()?))
 }
 
 /// The groups between two of the `count` real cameras.

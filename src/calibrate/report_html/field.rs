@@ -15,7 +15,11 @@ const LONGEST_SIDE_PX: f64 = 480.0;
 const ARROWS: f64 = 24.0;
 const TINT: [f64; 3] = [235.0, 50.0, 60.0];
 
-pub(super) fn section(calibration: &Calibration, report: &Report, frames: &[Frame]) -> Result<String> {
+pub(super) fn section(
+    calibration: &Calibration,
+    report: &Report,
+    frames: &[Frame],
+) -> Result<String> {
     let mut bent: Vec<_> = (calibration.cameras().iter().zip(frames))
         .filter_map(|(camera, frame)| Some((camera, camera.spline()?, frame)))
         .map(|(camera, spline, frame)| (spline.largest_px(camera.size()), camera, spline, frame))
@@ -24,7 +28,8 @@ pub(super) fn section(calibration: &Calibration, report: &Report, frames: &[Fram
     let mut html = report.spline.as_ref().map(|it| format!("<p>The spline was {it}.</p>\n"));
     if let Some(&(scale_px, ..)) = bent.first() {
         let figures = bent.iter().take(MAX_PICTURED);
-        let figures = figures.map(|(_, camera, spline, frame)| figure(camera, spline, frame, scale_px));
+        let figures =
+            figures.map(|(_, camera, spline, frame)| figure(camera, spline, frame, scale_px));
         *html.get_or_insert_default() += &format!(
             "<p>An arrow runs from where a flat surface would show a place to where the camera sees \
              it. The redder, the further, up to {scale_px:.2} px.</p>\n<div class=\"overlaps\">\n{}</div>",
@@ -39,7 +44,8 @@ fn figure(camera: &Camera, spline: &Spline, frame: &Frame, scale_px: f64) -> Res
     let (picture, Size { width, height }) = (Picture::from_frame(&frame.view()), camera.size());
     let (sides, scale_px) = ([width as f64, height as f64], scale_px.max(1e-3));
     let places = |count: Size| {
-        let along = |index: usize, count: usize, side: f64| (index as f64 + 0.5) * side / count as f64;
+        let along =
+            |index: usize, count: usize, side: f64| (index as f64 + 0.5) * side / count as f64;
         (0..count.area()).map(move |at| {
             let x = along(at % count.width, count.width, sides[0]);
             RawPx::new(x, along(at / count.width, count.height, sides[1]))
@@ -48,7 +54,8 @@ fn figure(camera: &Camera, spline: &Spline, frame: &Frame, scale_px: f64) -> Res
     let tinted = |at: RawPx| {
         let mut level = [0.0];
         picture.read(at.x as usize, at.y as usize, &mut level);
-        let (gray, share) = (40.0 + 110.0 * f64::from(level[0]), spline.shift_px(at).norm() / scale_px);
+        let (gray, share) =
+            (40.0 + 110.0 * f64::from(level[0]), spline.shift_px(at).norm() / scale_px);
         TINT.map(|tint| (gray + 0.8 * share * (tint - gray)) as u8)
     };
     let (size, longest) = (fitted(sides, LONGEST_SIDE_PX), sides[0].max(sides[1]));

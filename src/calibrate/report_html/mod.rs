@@ -1,5 +1,6 @@
 //! The report as one HTML file, which holds its pictures and has no script.
 
+mod field;
 mod layout;
 mod markup;
 mod overlap;
@@ -28,6 +29,7 @@ pub(crate) fn html_report(
         summary(report),
         layout::section(calibration, report, frames)?,
         overlaps(calibration, report, frames)?,
+        field::section(calibration, report, frames)?,
         details(report),
     ];
     Ok(format!(

@@ -75,7 +75,7 @@ fn length(residual: &Residual) -> f64 {
 }
 
 /// SVG path commands, in a picture whose longer side is `longest`.
-fn arrow(residual: &Residual, gain: f64, longest: f64) -> String {
+pub(super) fn arrow(residual: &Residual, gain: f64, longest: f64) -> String {
     let ([x, y], [dx, dy]) = (residual.at, residual.miss.map(|miss| gain * miss));
     let (angle, barb) = (dy.atan2(dx), (0.4 * dx.hypot(dy)).min(longest / 100.0));
     let [[ax, ay], [bx, by]] = [angle - 0.5, angle + 0.5]

@@ -11,10 +11,14 @@ const REACH_SHARE: f64 = 0.25;
 const MIN_SPACING_PX: f64 = 12.0;
 /// At each round the loss lets go of misses a third as long.
 const ROUNDS: i32 = 4;
-const MAX_STEPS: usize = 250;
-const TOLERANCE: f64 = 1e-4;
+const MAX_STEPS: usize = 100;
+const TOLERANCE: f64 = 3e-4;
 
 type Shifts = Vec<Vector2<f64>>;
+/// A node, and its weight in a sum.
+type Tap = (usize, f64);
+/// The (x, y, factor) of each node of a difference.
+type Stencil = &'static [(usize, usize, f64)];
 
 /// One camera's part of the unknowns.
 struct Sheet {
@@ -24,16 +28,22 @@ struct Sheet {
     fade: f64,
 }
 
-/// A miss, to first order: `Σ slope · Σ weight · shift` should be `target`.
+/// What one camera's shifts add to a miss.
+struct Side {
+    slope: Matrix2<f64>,
+    taps: [Tap; 16],
+}
+
+/// A miss, to first order: its sides should add up to `target`.
 struct Row {
-    sides: Vec<(Matrix2<f64>, [(usize, f64); 16])>,
+    to: Side,
+    from: Option<Side>,
     target: Vector2<f64>,
     weight: f64,
 }
 
-/// Differences of the shifts that are drawn towards zero: (x, y, factor) of each node, and the
-/// weight. These are the thin plate's.
-const BENDS: [(&[(usize, usize, f64)], f64); 3] = [
+/// The differences that a thin plate resists, and their weights.
+const BENDS: [(Stencil, f64); 3] = [
     (&[(0, 0, 1.0), (1, 0, -2.0), (2, 0, 1.0)], 1.0),
     (&[(0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)], 1.0),
     (&[(0, 0, 1.0), (1, 0, -1.0), (0, 1, -1.0), (1, 1, 1.0)], 2.0),
@@ -55,8 +65,12 @@ pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
         let groups = evidence.groups.iter().filter(|group| group.is_matched() == matched);
         groups.flat_map(|group| rig.errors_px(group)).collect()
     };
-    let height_px = quantile(errors_px(rig, true), 0.97).max(quantile(errors_px(rig, false), 0.8));
-    let height_px = height_px.max(0.05);
+    // A slip or two among few points must not pass for the height of the surface.
+    let height_px = |errors: Vec<f64>| {
+        let share = (1.0 - 2.5 / errors.len() as f64).clamp(0.0, 0.98);
+        quantile(errors, share)
+    };
+    let height_px = height_px(errors_px(rig, true)).max(height_px(errors_px(rig, false))).max(0.05);
     // With this factor the prior's own spread is half of that height: two cameras share the work.
     let stiffness = 0.5 / (height_px * height_px);
 
@@ -66,12 +80,13 @@ pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
         for group in &evidence.groups {
             let typical_px = median(bent.errors_px(group));
             let knee_px = (2.0 * height_px / 3.0_f64.powi(round)).max(3.0 * typical_px);
-            let row = |seen| row(&bent, &sheets, group, seen, [0.5 * typical_px, knee_px]);
+            let row = |seen| row([rig, &bent], &sheets, group, seen, [0.5 * typical_px, knee_px]);
             rows.extend(group.observations.iter().filter_map(row));
         }
         System { sheets: &sheets, rows, stiffness }.solve(&is_free, &mut shifts);
         for (node, Sheet { knots, first, .. }) in bent.nodes.iter_mut().zip(&sheets) {
-            node.spline = Some(Spline::tamed(*knots, &shifts[*first..][..knots.count.area()]).ok()?);
+            node.spline =
+                Some(Spline::tamed(*knots, &shifts[*first..][..knots.count.area()]).ok()?);
         }
     }
     Some(bent)
@@ -86,42 +101,48 @@ fn free_nodes(sheets: &[Sheet], evidence: &Evidence) -> Vec<bool> {
         });
         let (places, knots) = (places.collect::<Vec<_>>(), sheet.knots);
         // A node bears on two cells each way.
-        let reach_px = (REACH_SHARE * sensor.diagonal_px() - knots.spacing_px).max(knots.spacing_px);
+        let reach_px =
+            (REACH_SHARE * sensor.diagonal_px() - knots.spacing_px).max(knots.spacing_px);
         (0..knots.count.area())
             .map(move |node| places.iter().any(|at| at.distance(knots.position(node)) < reach_px))
     };
     sheets.iter().zip(&evidence.sensors).enumerate().flat_map(of_camera).collect()
 }
 
+/// The slopes are those of the `flat` rig: the bent one's would reward cameras for shifting together.
 fn row(
-    rig: &Rig,
+    [flat, bent]: [&Rig; 2],
     sheets: &[Sheet],
     group: &Group,
     seen: &Observation,
     [shared_px, knee_px]: [f64; 2],
 ) -> Option<Row> {
-    let land = |dx: f64, dy: f64| {
+    let land = |rig: &Rig, dx: f64, dy: f64| {
         let at = rig.transfer(group.nodes, RawPx::new(seen.from.x + dx, seen.from.y + dy))?;
         Some(Vector2::new(at.x, at.y))
     };
-    let landing = land(0.0, 0.0)?;
+    let landing = land(bent, 0.0, 0.0)?;
     let miss = landing - Vector2::new(seen.to.x, seen.to.y);
-    let (mut sides, mut target) = (Vec::new(), -miss);
-    let mut add = |camera: usize, raw: RawPx, slope: Matrix2<f64>| {
-        let (sheet, spline) = (&sheets[camera], rig.nodes[camera].spline.as_ref());
+    let mut target = -miss;
+    let mut side = |camera: usize, raw: RawPx, slope: Matrix2<f64>| {
+        let (sheet, spline) = (&sheets[camera], bent.nodes[camera].spline.as_ref());
         let straight = straightened(spline, raw);
         target += slope * Vector2::new(raw.x - straight.x, raw.y - straight.y);
-        sides.push((slope, sheet.knots.weights(straight).map(|(node, it)| (sheet.first + node, it))));
+        let taps = sheet.knots.weights(straight).map(|(node, it)| (sheet.first + node, it));
+        Side { slope, taps }
     };
-    add(group.nodes[1], RawPx::new(landing.x, landing.y), Matrix2::identity());
+    let to = side(group.nodes[1], RawPx::new(landing.x, landing.y), Matrix2::identity());
     // The world's plane has no spline.
+    let mut from = None;
     if group.nodes[0] < sheets.len() {
-        let slope = Matrix2::from_columns(&[land(1.0, 0.0)? - landing, land(0.0, 1.0)? - landing]);
-        add(group.nodes[0], seen.from, -slope);
+        let here = land(flat, 0.0, 0.0)?;
+        let steps = [here - land(flat, 1.0, 0.0)?, here - land(flat, 0.0, 1.0)?];
+        from = Some(side(group.nodes[0], seen.from, Matrix2::from_columns(&steps)));
     }
     let knee_px = knee_px.max(2.0 * seen.sigma_px);
     let variance = seen.sigma_px.powi(2) + shared_px.powi(2);
-    Some(Row { sides, target, weight: 1.0 / variance / (1.0 + miss.norm_squared() / knee_px.powi(2)) })
+    let weight = 1.0 / variance / (1.0 + miss.norm_squared() / knee_px.powi(2));
+    Some(Row { to, from, target, weight })
 }
 
 /// The normal equations, which are never written out.
@@ -131,20 +152,27 @@ struct System<'a> {
     stiffness: f64,
 }
 
-impl Row {
-    fn spread(&self, value: Vector2<f64>, sums: &mut Shifts) {
-        for (slope, taps) in &self.sides {
-            let pull = slope.tr_mul(&value) * self.weight;
-            taps.iter().for_each(|&(node, weight)| sums[node] += pull * weight);
-        }
+impl Side {
+    fn value(&self, shifts: &Shifts) -> Vector2<f64> {
+        self.slope * gather(&self.taps, shifts)
     }
+
+    fn spread(&self, value: Vector2<f64>, sums: &mut Shifts) {
+        let pull = self.slope.tr_mul(&value);
+        self.taps.iter().for_each(|&(node, weight)| sums[node] += pull * weight);
+    }
+}
+
+fn gather(taps: &[Tap], shifts: &Shifts) -> Vector2<f64> {
+    taps.iter().map(|&(node, weight)| shifts[node] * weight).sum()
 }
 
 impl System<'_> {
     /// Visits each term of the prior: its nodes with their factors, and its weight.
-    fn each_bend(&self, mut visit: impl FnMut(&[(usize, f64)], f64)) {
+    fn each_bend(&self, mut visit: impl FnMut(&[Tap], f64)) {
         for &Sheet { knots: Knots { count, .. }, first, fade } in self.sheets {
-            (first..first + count.area()).for_each(|it| visit(&[(it, 1.0)], self.stiffness / (fade * fade)));
+            (first..first + count.area())
+                .for_each(|it| visit(&[(it, 1.0)], self.stiffness / (fade * fade)));
             for (stencil, weight) in BENDS {
                 let (across, down, _) = stencil[stencil.len() - 1];
                 let mut taps = [(0, 0.0); 4];
@@ -162,14 +190,20 @@ impl System<'_> {
 
     fn times(&self, shifts: &Shifts) -> Shifts {
         let mut sums = vec![Vector2::zeros(); shifts.len()];
-        let gather = |taps: &[(usize, f64)]| {
-            taps.iter().map(|&(node, weight)| shifts[node] * weight).sum::<Vector2<f64>>()
-        };
-        for row in &self.rows {
-            row.spread(row.sides.iter().map(|(slope, taps)| slope * gather(taps)).sum(), &mut sums);
+        for Row { to, from, weight, .. } in &self.rows {
+            let own = to.value(shifts);
+            let Some(from) = from else {
+                to.spread(own * *weight, &mut sums);
+                continue;
+            };
+            // A match cannot see both cameras shift alike, so that is resisted.
+            let other = from.value(shifts);
+            let (miss, alike) = ((own + other) * *weight, (own - other) * self.stiffness);
+            to.spread(miss + alike, &mut sums);
+            from.spread(miss - alike, &mut sums);
         }
         self.each_bend(|taps, weight| {
-            let bend = gather(taps) * weight;
+            let bend = gather(taps, shifts) * weight;
             taps.iter().for_each(|&(node, factor)| sums[node] += bend * factor);
         });
         sums
@@ -177,15 +211,18 @@ impl System<'_> {
 
     /// Conjugate gradients from `shifts` as they are, scaled by the diagonal.
     fn solve(&self, is_free: &[bool], shifts: &mut Shifts) {
-        let (mut wanted, mut diagonal) = (vec![Vector2::zeros(); shifts.len()], vec![0.0; shifts.len()]);
+        let (mut wanted, mut diagonal) =
+            (vec![Vector2::zeros(); shifts.len()], vec![0.0; shifts.len()]);
         for row in &self.rows {
-            row.spread(row.target, &mut wanted);
-            for (slope, taps) in &row.sides {
-                let weight = 0.5 * row.weight * slope.norm_squared();
-                taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it);
+            for side in row.from.iter().chain([&row.to]) {
+                side.spread(row.target * row.weight, &mut wanted);
+                let weight = 0.5 * row.weight * side.slope.norm_squared();
+                side.taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it);
             }
         }
-        self.each_bend(|taps, weight| taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it));
+        self.each_bend(|taps, weight| {
+            taps.iter().for_each(|&(node, it)| diagonal[node] += weight * it * it)
+        });
         let scaled = |values: &Shifts| -> Shifts {
             let scales = diagonal.iter().zip(is_free).map(|(it, &free)| f64::from(free) / it);
             values.iter().zip(scales).map(|(value, scale)| value * scale).collect()

@@ -32,16 +32,16 @@ const MIN_POINTS: usize = 12;
 type Errors = [f64; 2];
 
 /// Gives the cameras of `rig` their splines, and `evidence` the matches that those were fitted to;
-/// or changes neither. Without `pictures`, the evidence is taken as it is.
+/// or changes neither.
 pub(super) fn bend(
     rig: &mut Rig,
     evidence: &mut Evidence,
-    pictures: Option<&[CameraPictures]>,
+    pictures: &[CameraPictures],
 ) -> SplineReport {
     let points: usize = evidence.given().map(|group| group.observations.len()).sum();
     let mut follows_points = points >= MIN_POINTS;
     let mut dense = evidence.clone();
-    if let Some(pictures) = pictures {
+    if dense.matched().next().is_some() {
         match_again(rig, &mut dense, pictures);
         // The first search cut its patches to the wrong shape, and may have missed the steep places.
         if let Some(pilot) = field::fit(rig, &to_fit(rig, &dense, false), FINENESSES[1]) {
@@ -60,8 +60,7 @@ pub(super) fn bend(
     let mut report = SplineReport { kept: fitted.is_some(), flat_px, bent_px, largest_px: 0.0 };
     if let Some(mut fitted) = fitted {
         for (node, sensor) in fitted.nodes.iter_mut().zip(&evidence.sensors) {
-            let shift_px = |at| node.spline.as_ref().map_or(0.0, |it| it.shift_px(at).norm());
-            let largest_px = sensor.grid(65).map(shift_px).fold(0.0, f64::max);
+            let largest_px = node.spline.as_ref().map_or(0.0, |it| it.largest_px(sensor.size));
             node.spline.take_if(|_| largest_px < NEGLIGIBLE_PX);
             report.largest_px = report.largest_px.max(largest_px);
         }
@@ -120,7 +119,10 @@ fn best_trial(rig: &Rig, evidence: &Evidence, follows_points: bool) -> Trial {
     let errors = |rigs: &[Rig]| {
         [true, false].map(|matched| {
             let unseen = rigs.iter().zip(&folds).flat_map(|(rig, (_, unseen))| {
-                unseen.iter().filter(|it| it.is_matched() == matched).flat_map(|it| rig.errors_px(it))
+                unseen
+                    .iter()
+                    .filter(|it| it.is_matched() == matched)
+                    .flat_map(|it| rig.errors_px(it))
             });
             capped_mean(unseen.collect())
         })
@@ -128,11 +130,14 @@ fn best_trial(rig: &Rig, evidence: &Evidence, follows_points: bool) -> Trial {
     let flat_px = errors(&vec![rig.clone(); folds.len()]);
     let mut best = None::<Trial>;
     for cells in FINENESSES {
-        let fit = |(fitted, _): &(Evidence, _)| field::fit(rig, fitted, cells).unwrap_or(rig.clone());
+        let fit =
+            |(fitted, _): &(Evidence, _)| field::fit(rig, fitted, cells).unwrap_or(rig.clone());
         let bent_px = errors(&folds.par_iter().map(fit).collect::<Vec<_>>());
         log::debug!("a spline of {cells} cells: {bent_px:.3?} px held out, from {flat_px:.3?}");
         if best.as_ref().is_none_or(|best| helps(total(best.bent_px), total(bent_px))) {
             best = Some(Trial { cells, flat_px, bent_px });
+        } else if best.as_ref().is_some_and(|best| total(best.bent_px) < 1.02 * total(bent_px)) {
+            break;
         }
     }
     best.unwrap_or(Trial { cells: 0, flat_px, bent_px: flat_px })
@@ -142,7 +147,8 @@ fn best_trial(rig: &Rig, evidence: &Evidence, follows_points: bool) -> Trial {
 fn split(evidence: &Evidence, fold: usize, with_points: bool) -> (Evidence, Vec<Group>) {
     let mut fitted = evidence.clone();
     let hold_out = |group: &mut Group| {
-        let block_px = (BLOCK_SHARE * evidence.sensors[group.nodes[1]].diagonal_px()).max(MIN_BLOCK_PX);
+        let block_px =
+            (BLOCK_SHARE * evidence.sensors[group.nodes[1]].diagonal_px()).max(MIN_BLOCK_PX);
         let (is_matched, mut random) = (group.is_matched(), fastrand::Rng::with_seed(1));
         let is_unseen = |seen: &mut Observation| {
             let [column, row] = [seen.to.x, seen.to.y].map(|at| (at / block_px) as usize);

@@ -48,6 +48,9 @@ pub struct Args {
     /// Do not estimate lens distortion
     #[arg(long)]
     no_distortion: bool,
+    /// Also fit a smooth correction to each camera, for a surface that is not flat
+    #[arg(long, alias = "bspline")]
+    spline: bool,
     /// Do not match the pictures; place the cameras by points or a board alone
     #[arg(long, conflicts_with = "match_in")]
     no_features: bool,
@@ -79,6 +82,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         no_features: args.no_features,
         masks: Vec::new(),
         hints: Default::default(),
+        spline: args.spline,
         world: args.world.request()?,
         canvas: args.canvas.request(),
     };

@@ -11,7 +11,8 @@ use crate::frame::Frame;
 use crate::geometry::Calibration;
 
 /// What would lay out a new calibration.
-const FRESH_FLAGS: [&str; 27] = [
+const FRESH_FLAGS: &[&str] = &[
+    "spline",
     "mask",
     "exclude",
     "lens",

@@ -42,9 +42,14 @@ impl TileRays {
         let mut sight = Sight::blank(index, TILE);
         let lens = camera.lens();
         // The same call twice, so that each is compiled for one model and the first vectorises.
-        match lens.intrinsics().model {
-            LensModel::Pinhole => self.trace(camera, lens.as_model(LensModel::Pinhole), &mut sight),
-            LensModel::Fisheye => self.trace(camera, lens.as_model(LensModel::Fisheye), &mut sight),
+        match (lens.intrinsics().model, camera.spline()) {
+            (_, Some(spline)) => self.trace(camera, *lens, |at| spline.bend(at), &mut sight),
+            (LensModel::Pinhole, _) => {
+                self.trace(camera, lens.as_model(LensModel::Pinhole), |at| at, &mut sight)
+            }
+            (LensModel::Fisheye, _) => {
+                self.trace(camera, lens.as_model(LensModel::Fisheye), |at| at, &mut sight)
+            }
         }
         for (y, claims) in sight.claims.chunks_mut(TILE.width).enumerate() {
             claims[if y < self.on_canvas.height { self.on_canvas.width } else { 0 }..].fill(0.0);
@@ -53,7 +58,7 @@ impl TileRays {
     }
 
     #[inline(always)]
-    fn trace(&self, camera: &Camera, lens: Lens, sight: &mut Sight) {
+    fn trace(&self, camera: &Camera, lens: Lens, bend: impl Fn(RawPx) -> RawPx, sight: &mut Sight) {
         let to_camera = *camera.rig_to_camera();
         let (width, height) = (camera.size().width as f64, camera.size().height as f64);
         // A product, not the distance to the nearest edge: for cameras side by side the vertical
@@ -73,6 +78,7 @@ impl TileRays {
                 };
                 let (pixel, margin) =
                     lens.project_with_margin(&[along(0), along(1), along(2)].into());
+                let pixel = bend(pixel);
                 let claim = tent(pixel.x, width) * tent(pixel.y, height) * scale * margin;
                 let seen = camera.contains(pixel) & (margin > 0.0);
                 (xs[x], ys[x]) = (pixel.x, pixel.y);
