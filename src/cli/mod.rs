@@ -12,6 +12,7 @@ mod export;
 mod import;
 mod lens;
 mod logging;
+mod manual;
 mod map;
 mod record;
 mod replay;
@@ -26,7 +27,7 @@ mod written;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use common::Failure;
 
@@ -83,6 +84,10 @@ enum Command {
     Lens(lens::Args),
     /// Measure a camera's dark, flat and bad pixels
     Sensor(sensor::Args),
+    /// Print the script that completes rigstitch's commands in a shell
+    Completions(manual::CompletionsArgs),
+    /// Write the man pages into a folder
+    ManPages(manual::ManPagesArgs),
 }
 
 /// Runs the command line.
@@ -108,6 +113,8 @@ pub fn main() -> ExitCode {
         Command::Board(args) => board::run(&args, json),
         Command::Lens(args) => lens::run(&args, json),
         Command::Sensor(args) => sensor::run(&args, json),
+        Command::Completions(args) => manual::completions(&args, Arguments::command()),
+        Command::ManPages(args) => manual::man_pages(&args, Arguments::command()),
     };
     let (code, error) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

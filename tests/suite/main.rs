@@ -22,6 +22,7 @@ mod hard_tiles;
 mod hard_views;
 mod http;
 mod lens;
+mod manual;
 mod map;
 mod masks;
 #[cfg(target_os = "linux")]
