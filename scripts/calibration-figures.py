@@ -56,6 +56,8 @@ def seams(binary: Path, data: Path, scratch: Path) -> None:
             scored = stills if inputs is clips else inputs
             figures = score.main("seams", str(output), *map(str, scored))
             figures |= {key: report[key] for key in ("model", "closed_circle")}
+            if name == "newspaper" and calibrate(binary, inputs, output, "--spline"):
+                figures["spline"] = score.main("seams", str(output), *map(str, scored))
             figures["focal_px"] = (report["cameras"][0]["lens"] or {}).get("focal_px")
         print(json.dumps({"set": name, **figures}), flush=True)
 

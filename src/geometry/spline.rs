@@ -14,6 +14,7 @@ const MAX_SLOPE: f64 = 0.4;
 const MAX_NODES_EACH_WAY: usize = 1024;
 const INVERSE_TOLERANCE_PX: f64 = 1e-10;
 const MAX_INVERSE_STEPS: usize = 200;
+const CARRY_STEPS: usize = 8;
 
 /// Where a spline's nodes lie: that of column i and row j at (i - 1, j - 1) times the spacing.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -138,11 +139,15 @@ impl Spline {
     /// The same field for a camera that has moved, and sees at a straight pixel what it saw at
     /// `before` of that.
     pub fn carried(&self, before: impl Fn(RawPx) -> Option<RawPx>) -> Result<Self> {
-        let carry = |(node, shift): (usize, &Vector2<f64>)| {
-            let at = self.knots.position(node);
-            shift + self.shift_px(before(at).unwrap_or(at)) - self.shift_px(at)
-        };
-        Self::tamed(self.knots, &Vec::from_iter(self.shifts_px.iter().enumerate().map(carry)))
+        let places = || (0..self.shifts_px.len()).map(|node| self.knots.position(node));
+        let wanted: Vec<_> = places().map(|at| self.shift_px(before(at).unwrap_or(at))).collect();
+        // A spline does not pass through its nodes, so they are corrected by what is still missing.
+        let mut carried = self.clone();
+        for _ in 0..CARRY_STEPS {
+            let missing = places().zip(&wanted).map(|(at, wanted)| wanted - carried.shift_px(at));
+            carried.shifts_px = missing.zip(&*carried.shifts_px).map(|(a, b)| a + b).collect();
+        }
+        Self::tamed(self.knots, &carried.shifts_px)
     }
 
     #[inline]

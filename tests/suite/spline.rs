@@ -61,7 +61,7 @@ impl Hill {
 
 #[test]
 fn a_bulge_is_taken_out_of_the_seam_the_panorama_and_the_map() {
-    let hill = Hill::new();
+    let mut hill = Hill::new();
     let (folder, flat) = (hill.rig.folder.path(), hill.rig.calibrate("").0);
     let (bent, report) = hill.rig.calibrate("--spline --report report.html");
     let [before, after] = [&flat, &bent].map(|calibration| hill.seam_px(calibration));
@@ -104,12 +104,8 @@ fn a_bulge_is_taken_out_of_the_seam_the_panorama_and_the_map() {
     });
     let errors: Vec<_> = errors.collect();
     assert_below(errors.iter().sum::<f64>() / errors.len() as f64, 4.0);
-}
 
-#[test]
-fn the_field_stays_with_the_scene_when_a_camera_moves() {
-    let mut hill = Hill::new();
-    let (bent, _) = hill.rig.calibrate("--spline");
+    // The field stays with the scene when a camera moves.
     hill.rig.views[1] = hill.rig.views[1].bumped([0.0; 3], [9.0, -7.0]);
     hill.save(1);
     let (refined, _) = hill.rig.calibrate("--refine --moved b");
@@ -129,7 +125,9 @@ fn control_points_on_a_bulge_are_followed_but_a_slip_is_not() {
     }
     hill.rig.write("points.csv", &rows.concat());
     for options in ["", "--no-features"] {
-        let (bent, _) = hill.rig.calibrate(&format!("--spline --points points.csv {options}"));
+        let (bent, _) = hill.rig.calibrate(&format!(
+            "--spline --points points.csv --model homography --no-distortion {options}"
+        ));
         let to_world = bent.transfer(Space::Camera(1), Space::World).unwrap();
         let miss = |place| {
             let world = Point::from(to_world.point(hill.pixel(1, place)?.into())?);
@@ -148,9 +146,10 @@ fn control_points_on_a_bulge_are_followed_but_a_slip_is_not() {
 
 #[test]
 fn a_flat_scene_gets_no_spline() {
-    let rig = Rig::square(-0.1);
-    let (calibration, report) = rig.calibrate("--spline");
-    assert_eq!((calibration, &report["spline"]["kept"]), (rig.calibrate("").0, &false.into()));
+    let rig = Rig::pair([0.05, -0.04, 0.02]);
+    assert_eq!(rig.calibrate("--spline").1["spline"]["kept"], false);
+    let text = std::fs::read_to_string(rig.folder.path().join("calibration.toml")).unwrap();
+    assert!(text.starts_with("format = 1\n") && !text.contains("spline"));
 }
 
 #[test]

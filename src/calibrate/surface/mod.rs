@@ -134,9 +134,9 @@ fn best_trial(rig: &Rig, evidence: &Evidence, follows_points: bool) -> Trial {
             |(fitted, _): &(Evidence, _)| field::fit(rig, fitted, cells).unwrap_or(rig.clone());
         let bent_px = errors(&folds.par_iter().map(fit).collect::<Vec<_>>());
         log::debug!("a spline of {cells} cells: {bent_px:.3?} px held out, from {flat_px:.3?}");
-        if best.as_ref().is_none_or(|best| helps(total(best.bent_px), total(bent_px))) {
+        if best.as_ref().is_none_or(|best| total(best.bent_px) > GAIN * total(bent_px)) {
             best = Some(Trial { cells, flat_px, bent_px });
-        } else if best.as_ref().is_some_and(|best| total(best.bent_px) < 1.02 * total(bent_px)) {
+        } else {
             break;
         }
     }
