@@ -66,6 +66,7 @@ fn a_bumped_camera_is_found_and_nothing_else_changes() {
     for knock in [
         (0, NO_TURN, [2.4, -1.8]),
         (1, [0.6 * PAN, 0.8 * PAN, 0.002], [0.0; 2]),
+        (0, [-0.5 * PAN, 0.0, -0.002], [2.0, 0.0]),
         (2, [0.0, 0.5 * PAN, 0.004], [0.0, 2.0]),
     ] {
         let views = bump(&rig, scene, &[knock]);

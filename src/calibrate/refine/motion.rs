@@ -25,6 +25,8 @@ pub(super) struct Kind {
     frame: Frame,
     /// Among the generators of a homography; in [`Frame::Rays`], of a rotation.
     directions: &'static [usize],
+    /// Whether a shift along the plane comes on top, which in a tilted camera is another movement.
+    slides: bool,
 }
 
 const fn kind(
@@ -33,18 +35,23 @@ const fn kind(
     frame: Frame,
     directions: &'static [usize],
 ) -> Kind {
-    Kind { name, model, frame, directions }
+    Kind { name, model, frame, directions, slides: false }
 }
 
+const SLIDE: Kind = kind("a shift along the plane", Model::Translation, Frame::Canvas, &[0, 1]);
+const SWIVEL: Kind =
+    kind("a pan, a tilt and a roll", Model::Homography, Frame::Picture, &[0, 1, 2, 6, 7]);
+
 /// From the fewest numbers to the most.
-const KINDS: [Kind; 9] = [
+const KINDS: [Kind; 10] = [
     kind("a shift of the picture", Model::Translation, Frame::Picture, &[0, 1]),
-    kind("a shift along the plane", Model::Translation, Frame::Canvas, &[0, 1]),
+    SLIDE,
     kind("a shift and a turn of the picture", Model::Similarity, Frame::Picture, &[0, 1, 2]),
     kind("a shift and a turn on the plane", Model::Similarity, Frame::Canvas, &[0, 1, 2]),
     kind("a turn about the lens", Model::Rotation, Frame::Rays, &[0, 1, 2]),
     kind("a shift, a turn and a zoom", Model::Similarity, Frame::Picture, &[0, 1, 2, 3]),
-    kind("a pan, a tilt and a roll", Model::Homography, Frame::Picture, &[0, 1, 2, 6, 7]),
+    SWIVEL,
+    Kind { name: "a pan, a tilt, a roll and a shift along the plane", slides: true, ..SWIVEL },
     kind("a shear", Model::Affine, Frame::Picture, &[0, 1, 2, 3, 4, 5]),
     kind("a new perspective", Model::Homography, Frame::Picture, &[0, 1, 2, 3, 4, 5, 6, 7]),
 ];
@@ -77,7 +84,12 @@ impl Kind {
     }
 
     pub fn freedoms(&self) -> usize {
-        self.directions.len()
+        self.directions.len() + 2 * usize::from(self.slides)
+    }
+
+    /// How much it could go wrong beyond an overlap, in freedoms. A slide is nearly a pan.
+    pub fn risk(&self) -> f64 {
+        self.directions.len().min(7) as f64 + 0.3 * f64::from(self.slides)
     }
 
     /// Whether it can make a picture longer one way, and so close two seams that pull apart.
@@ -108,6 +120,11 @@ impl Kind {
             generators[index].iter().for_each(|&(row, column, it)| generator[(row, column)] = it);
             Direction { generator: basis * generator * back / unit_px, spread: SPREADS[index] }
         };
-        self.directions.iter().map(direction).collect()
+        let mut directions: Vec<_> = self.directions.iter().map(direction).collect();
+        if self.slides {
+            let slides = SLIDE.directions(canvas, camera).into_iter();
+            directions.extend(slides.map(|slide| Direction { spread: 1.0, ..slide }));
+        }
+        directions
     }
 }

@@ -75,10 +75,7 @@ impl Problem<'_> {
             Some((fit, unknowns, amounts))
         };
         let trials: Vec<_> = kinds.par_iter().filter_map(trial).collect();
-        let cost = |fit: &Fit| {
-            (fit.held_out_px + 0.2 * MIN_NOISE_PX)
-                * GAIN.powf((fit.kind.freedoms() as f64).min(7.0))
-        };
+        let cost = |fit: &Fit| (fit.held_out_px + 0.2 * MIN_NOISE_PX) * GAIN.powf(fit.kind.risk());
         let (fit, unknowns, amounts) =
             trials.into_iter().min_by(|a, b| cost(&a.0).total_cmp(&cost(&b.0)))?;
         Some(Fit { cameras: unknowns.cameras(&unknowns.descend(amounts, &groups)?)?, ..fit })
