@@ -7,13 +7,13 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use super::encoding::{Encoding, Feed};
-use super::images::{check_creatable, create_folder_for};
+use super::images::create_folder_for;
 use super::partial::PartialFile;
 use super::rate::FrameRate;
 use super::y4m::WRITE_BUFFER_BYTES;
 use super::{OutputRequest, OutputTarget, Sink};
 use crate::error::{Error, Result};
-use crate::formats::atomic::{Destination, check_writable, write_error};
+use crate::formats::atomic::{Destination, check_creatable, check_writable, write_error};
 use crate::formats::ffmpeg::{self, StderrTail};
 use crate::frame::{Frame, FrameSpec, FrameView, PixelFormat, Reformatter};
 use crate::size::Size;
