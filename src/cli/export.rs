@@ -146,6 +146,9 @@ fn left_out(calibration: &Calibration, format: Format) -> Vec<String> {
     let lost = [
         of_cameras("mask", &|camera| format != Format::Remap && !camera.mask().is_empty()),
         of_cameras("sensor corrections", &|camera| *camera.sensor() != SensorModel::default()),
+        of_cameras("spline", &|camera| {
+            matches!(format, Format::Opencv | Format::Ros) && camera.spline().is_some()
+        }),
         (format == Format::Hugin && calibration.world().is_some())
             .then(|| "the millimetres".into()),
     ];
