@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Draw the manual's pictures of the exposure modes and the blends, from the demo's scene.
 
-  mode-pictures.py RIGSTITCH FOLDER
+mode-pictures.py RIGSTITCH FOLDER
 """
 
 import subprocess
