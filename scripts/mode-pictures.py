@@ -48,7 +48,7 @@ def main(binary: Path, folder: Path, scratch: Path) -> None:
     unlike = [left, right * (0.6, 0.75, 0.9) * shade + 12]
     modes = ["none", "offset", "gain", "gain-offset", "blocks"]
     sheets = {"exposure": sheet(binary, unlike, "--exposure", modes, scratch)}
-    near = [left.copy(), right * shade]
+    near: list[Array] = [left.copy(), right * shade]
     for view, x in zip(near, (235, 235 - SHIFT + PARALLAX_PX), strict=True):
         cv2.circle(view, (x, 140), 30, (30, 200, 240), -1)
         cv2.circle(view, (x, 140), 12, (20, 20, 20), -1)
