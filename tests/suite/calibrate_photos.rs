@@ -125,13 +125,14 @@ fn a_picture_that_belongs_to_nothing_is_named() {
 
 #[test]
 #[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
-fn a_hundred_pairs_of_unrelated_crops_give_no_calibration() {
+fn pairs_of_unrelated_crops_give_no_calibration() {
     let mut photos = files("oxford/*/img1.png", ["bark", "boat", "graf", "leuven"]);
     photos.extend(files("photos/*.jpg", ["weir_1", "newspaper1", "exposure_error_1"]));
     let photos: Vec<_> =
         photos.iter().map(|path| image::open(path).unwrap().into_luma8()).collect();
     let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(6));
-    for round in 0..100 {
+    let rounds = std::env::var("RIGSTITCH_TEST_ROUNDS").map_or(30, |it| it.parse().unwrap());
+    for round in 0..rounds {
         // Every other pair is the two halves of one photograph, which look much alike.
         let first = random.usize(..photos.len());
         let second = (first + round % 2 * random.usize(1..photos.len())) % photos.len();

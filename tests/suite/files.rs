@@ -62,7 +62,7 @@ fn any_encoding_and_line_ending_gives_the_same_calibration() {
 #[test]
 fn a_bad_calibration_is_refused_with_its_line_and_camera() {
     for (good, bad, words) in [
-        ("format = 1", "format = 2\nnew_key = 1", "format 2 is newer"),
+        ("format = 1", "format = 9\nnew_key = 1", "format 9 is newer"),
         ("[1200, 480]", "[200000, 200000]", "past the limit"),
         ("\"plane\"", "\"flat\"", "one of plane, rectilinear"),
         ("0.25", "0,25", "write decimals with a point"),

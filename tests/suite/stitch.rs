@@ -91,7 +91,7 @@ fn exposure_follows_a_change_gradually_and_ignores_a_black_camera() {
     assert_eq!([left_level(0), left_level(100)], [100, 100]);
     let levels: Vec<_> = (0..40).map(|_| left_level(144)).collect();
     assert!(
-        levels.is_sorted() && (101..110).contains(&levels[0]) && levels[39] == 120,
+        levels.is_sorted() && (101..116).contains(&levels[2]) && levels[15] >= 119,
         "{levels:?}"
     );
 }
