@@ -1,5 +1,8 @@
 //! A streaming stitcher for fixed multi-camera rigs.
 
+// Shared code is not gated item by item: the linker drops what a smaller build leaves unused.
+#![cfg_attr(not(has_setup), allow(dead_code, unused_imports))]
+
 mod error;
 mod size;
 
@@ -10,6 +13,7 @@ mod formats;
 mod ring;
 mod stitch;
 
+#[cfg(feature = "calibrate")]
 mod calibrate;
 mod capture;
 mod output;

@@ -1,9 +1,8 @@
 //! The refusals and the warnings: nothing wrong may pass as good.
 
-use super::adjust::{
-    Choice, Evidence, Group, Model, Rig, Search, Sensor, Trust, median, placed_together,
-};
+use super::adjust::{Choice, Evidence, Group, Model, Rig, Search, Sensor, Trust, placed_together};
 use super::matching::{Attempt, Failure, Matcher};
+use crate::calibrate::statistics::median;
 use crate::error::{Result, bail};
 
 /// An overlap whose typical match misses by more than this is not calibrated.

@@ -2,9 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::adjust::{Choice, Evidence, Group, LOST_PX, Model, Observation, Rig, Trust, quantile};
+use super::adjust::{Choice, Evidence, Group, LOST_PX, Model, Observation, Rig, Trust};
 use super::report::{CameraReport, LensReport, PairReport, PointReport, Report, Residual};
 use super::world::PlaneFrame;
+use crate::calibrate::statistics::quantile;
 use crate::geometry::{Calibration, Camera, Lens, LensModel, RawPx};
 
 /// Enough arrows to see a pattern in.

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::adjust::median;
+use crate::calibrate::statistics::median;
 use crate::error::{Result, bail};
 use crate::frame::Frame;
 use crate::geometry::PixelMap;

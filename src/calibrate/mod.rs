@@ -27,6 +27,7 @@ pub(crate) mod report_html;
 mod request;
 mod run;
 mod shading;
+mod statistics;
 mod surface;
 mod view;
 mod warp;

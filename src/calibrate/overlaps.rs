@@ -3,10 +3,11 @@
 use nalgebra::{Matrix2, Vector2};
 use rayon::prelude::*;
 
-use super::adjust::{Evidence, Group, Observation, Rig, Trust, median, quantile};
+use super::adjust::{Evidence, Group, Observation, Rig, Trust};
 use super::checks::{error_limit_px, visible_error_px};
 use super::matching::{CameraPictures, Match, Matcher};
 use super::picture::Picture;
+use crate::calibrate::statistics::{median, quantile};
 use crate::geometry::RawPx;
 
 /// An overlap that only the fit suggests needs this many matches to be believed.

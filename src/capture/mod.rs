@@ -18,6 +18,7 @@ mod span;
 mod url;
 #[cfg(target_os = "linux")]
 mod v4l2;
+#[cfg(feature = "webcam")]
 mod webcam;
 mod y4m;
 
@@ -33,5 +34,10 @@ pub(crate) use source::{Payload, Pixels, Reading, Source, SourceFrame};
 pub(crate) use span::{Span, WHOLE};
 #[cfg(target_os = "linux")]
 pub(crate) use v4l2::list_cameras;
-#[cfg(not(target_os = "linux"))]
+#[cfg(all(not(target_os = "linux"), feature = "webcam"))]
 pub(crate) use webcam::list_cameras;
+
+#[cfg(not(any(target_os = "linux", feature = "webcam")))]
+pub(crate) fn list_cameras() -> Vec<CameraListing> {
+    Vec::new()
+}

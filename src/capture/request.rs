@@ -4,7 +4,6 @@ use super::ffmpeg::FfmpegSource;
 use super::images::ImageSource;
 use super::recording::TrackSource;
 use super::span::{Span, SpanSource, WHOLE};
-use super::webcam::WebcamSource;
 use super::y4m::Y4mSource;
 use super::{Crop, Source, SourceAddress, WireFormat};
 use crate::error::{Error, Result, bail};
@@ -59,7 +58,14 @@ fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
         SourceAddress::Device(path) => Box::new(super::v4l2::V4l2Source::open(path, request)?),
         #[cfg(not(target_os = "linux"))]
         SourceAddress::Device(_) => bail!("device paths work only on Linux; use webcam:0"),
-        SourceAddress::Webcam(number) => Box::new(WebcamSource::open(*number, request)?),
+        #[cfg(feature = "webcam")]
+        SourceAddress::Webcam(number) => {
+            Box::new(super::webcam::WebcamSource::open(*number, request)?)
+        }
+        #[cfg(not(feature = "webcam"))]
+        SourceAddress::Webcam(_) => {
+            bail!("this build lacks the `webcam` feature; give a device's path")
+        }
         SourceAddress::Images(images) => Box::new(ImageSource::open(images, request)?),
         SourceAddress::Y4m(path) => Box::new(Y4mSource::open(path, request)?),
         SourceAddress::Video(path) => Box::new(FfmpegSource::of_file(path, request)?),

@@ -1,15 +1,19 @@
 //! Arguments and messages, a file per command.
 
 mod bench;
+#[cfg(feature = "calibrate")]
 mod board;
+#[cfg(feature = "calibrate")]
 mod calibrate;
 mod check;
 mod common;
 mod demo;
+#[cfg(feature = "calibrate")]
 mod detect;
 mod devices;
 mod export;
 mod import;
+#[cfg(feature = "calibrate")]
 mod lens;
 mod logging;
 mod manual;
@@ -18,7 +22,11 @@ mod record;
 mod replay;
 mod run;
 mod running;
+#[cfg(feature = "calibrate")]
+mod sample;
+#[cfg(feature = "calibrate")]
 mod sensor;
+#[cfg(has_setup)]
 mod setup;
 mod signals;
 mod stitch;
@@ -52,9 +60,14 @@ struct Arguments {
 enum Command {
     /// Run a made-up rig; needs no camera and no file
     Demo(demo::Args),
+    /// Write the photos of a made-up rig, to follow a guide with
+    #[cfg(feature = "calibrate")]
+    Sample(sample::Args),
     /// Set a rig up in a browser: cameras, lenses, alignment and millimetres
+    #[cfg(has_setup)]
     Setup(setup::Args),
     /// Calibrate a rig from what its cameras see
+    #[cfg(feature = "calibrate")]
     Calibrate(Box<calibrate::Args>),
     /// Stitch a rig's cameras until stopped
     Run(run::Args),
@@ -73,16 +86,20 @@ enum Command {
     /// Write a calibration or its lenses for other tools
     Export(export::Args),
     /// List the stars or dots of a picture, as CSV
+    #[cfg(feature = "calibrate")]
     Detect(detect::Args),
     /// Time the stitch of a calibration on this machine
     Bench(bench::Args),
     /// List the cameras, with their stable paths, modes and controls
     Devices,
     /// Write a board to print at true size
+    #[cfg(feature = "calibrate")]
     Board(board::Args),
     /// Measure a lens from photos or a video of a board, or from a camera
+    #[cfg(feature = "calibrate")]
     Lens(lens::Args),
     /// Measure a camera's dark, flat and bad pixels
+    #[cfg(feature = "calibrate")]
     Sensor(sensor::Args),
     /// Print the script that completes rigstitch's commands in a shell
     Completions(manual::CompletionsArgs),
@@ -97,7 +114,11 @@ pub fn main() -> ExitCode {
     let json = arguments.json;
     let outcome: Result<(), Failure> = match arguments.command {
         Command::Demo(args) => demo::run(&args, json),
+        #[cfg(feature = "calibrate")]
+        Command::Sample(args) => sample::run(&args, json),
+        #[cfg(has_setup)]
         Command::Setup(args) => setup::run(&args, json),
+        #[cfg(feature = "calibrate")]
         Command::Calibrate(args) => calibrate::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Check(args) => check::run(&args, json),
@@ -107,11 +128,15 @@ pub fn main() -> ExitCode {
         Command::Map(args) => map::run(&args, json),
         Command::Import(args) => import::run(&args, json),
         Command::Export(args) => export::run(&args, json),
+        #[cfg(feature = "calibrate")]
         Command::Detect(args) => detect::run(&args, json),
         Command::Bench(args) => bench::run(&args, json),
         Command::Devices => devices::run(json),
+        #[cfg(feature = "calibrate")]
         Command::Board(args) => board::run(&args, json),
+        #[cfg(feature = "calibrate")]
         Command::Lens(args) => lens::run(&args, json),
+        #[cfg(feature = "calibrate")]
         Command::Sensor(args) => sensor::run(&args, json),
         Command::Completions(args) => manual::completions(&args, Arguments::command()),
         Command::ManPages(args) => manual::man_pages(&args, Arguments::command()),

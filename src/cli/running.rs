@@ -6,10 +6,10 @@ use std::time::Duration;
 use super::common::{Outcome, StitchArgs, print_result};
 use super::signals::{handle_signals, stop_on_signal};
 use crate::error::Result;
-use crate::formats::{DriftEntry, HttpEntry};
+use crate::formats::{DriftEntry, HttpEntry, RigFile};
 use crate::output::OutputTarget;
 use crate::pipeline::{Monitor, Pipeline, Reload, Setup, Snapshot, Stop, spawn};
-use crate::web::{Project, Server, Session};
+use crate::web::Server;
 
 #[derive(Clone, clap::Args)]
 pub struct RunningArgs {
@@ -67,18 +67,38 @@ impl RunningArgs {
 fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> Outcome {
     let stdout_is_taken = setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
     let http = setup.http.clone();
-    let rig = setup.rig_file.as_ref().filter(|_| http.as_ref().is_some_and(|http| http.setup));
-    let project = rig.map(Project::of_rig).transpose()?.zip(reload.clone());
-    let pipeline = Pipeline::new(setup).with_reload(reload);
-    let session = project.map(|(it, reload)| Session::in_daemon(it, pipeline.monitor(), reload));
-    let session = session.transpose()?;
-    let server = http.map(|http| Server::start(&http, pipeline.monitor(), session)).transpose()?;
+    let rig_file = setup.rig_file.clone();
+    let pipeline = Pipeline::new(setup).with_reload(reload.clone());
+    let server = http.map(|http| serve(&http, pipeline.monitor(), rig_file.zip(reload)));
+    let server = server.transpose()?;
     if let Some(server) = &server {
         invite(server.url(), pipeline.monitor())?;
     }
     let summary = pipeline.run(stop)?;
     log_summary(&summary);
     if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
+}
+
+/// `rig` is the file that a new set-up would be saved to, and the way to take it up.
+fn serve(
+    http: &HttpEntry,
+    monitor: Arc<Monitor>,
+    rig: Option<(RigFile, Reload)>,
+) -> Result<Server> {
+    match rig.filter(|_| http.setup) {
+        #[cfg(has_setup)]
+        Some((file, reload)) => {
+            use crate::web::{Project, Session};
+            let session = Session::in_daemon(Project::of_rig(&file)?, monitor.clone(), reload)?;
+            Server::start_with_setup(http, monitor, session)
+        }
+        #[cfg(not(has_setup))]
+        Some((file, _)) => crate::error::bail!(
+            "{}: `setup = true` needs a build with the `page` and `calibrate` features",
+            file.path.display()
+        ),
+        None => Server::start(http, monitor),
+    }
 }
 
 /// Logs the address once there is something to see, so that it is the last line of the start.

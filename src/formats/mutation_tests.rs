@@ -6,13 +6,17 @@ use fastrand::Rng;
 
 use super::foreign::bb_stitcher::Parameters;
 use super::foreign::{Hints, Import, Imported};
+use super::jpeg::{self, JpegDecoder};
 use super::numpy::{Array, NpzWriter, npy_header};
 use super::point_table::{PointFile, PointTable};
+use super::positions_file::load_positions;
 use super::recording::RecordingReader;
 use super::y4m_reader::{Progress, Y4mReader};
-use super::{RigFile, load_points};
+use super::{RigFile, encode_jpeg, fits, load_catalogue, load_points};
 use crate::error::Result;
+use crate::frame::{Frame, FramePool, FrameSpec, PixelFormat};
 use crate::geometry::{Calibration, RawPx};
+use crate::size::Size;
 
 const SPLINTERS: [&str; 30] = [
     "0",
@@ -74,16 +78,17 @@ fn sample(name: &str) -> Vec<u8> {
     std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats").join(name)).unwrap()
 }
 
-/// `RIGSTITCH_TEST_ROUNDS` replaces the usual number of rounds, for a longer search.
+/// The variables let `scripts/fuzz.py` search further.
 fn survives(sound: &[u8], usual_rounds: u64, read: impl Fn(&Path, &[u8]) -> Result<()>) {
-    let rounds = std::env::var("RIGSTITCH_TEST_ROUNDS")
-        .map_or(usual_rounds, |rounds| rounds.parse().unwrap());
+    let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
+    let rounds = number("RIGSTITCH_TEST_ROUNDS", usual_rounds);
+    let first_seed = rounds * number("RIGSTITCH_TEST_BATCH", 0);
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("given");
     std::fs::write(&path, sound).unwrap();
     read(&path, sound).unwrap();
     let mut refused = 0;
-    for seed in 0..rounds {
+    for seed in first_seed..first_seed + rounds {
         let (mut bytes, mut random) = (sound.to_vec(), Rng::with_seed(seed));
         (0..random.usize(1..4)).for_each(|_| mutate(&mut bytes, &mut random));
         // Truncating a file that holds data makes some file systems wait for the disk.
@@ -118,7 +123,7 @@ fn import(path: &Path, _: &[u8]) -> Result<()> {
 }
 
 #[test]
-fn yaml_and_json() {
+fn other_tools_lenses_and_rigs() {
     survives(
         &[b"%YAML:1.0\nold: &a {K: [9,9,5,5]}\nnew:\n  <<: *a\n", &sample("foreign/ros.yaml")[..]]
             .concat(),
@@ -126,10 +131,6 @@ fn yaml_and_json() {
         import,
     );
     survives(&sample("foreign/nextcv.json"), 200, import);
-}
-
-#[test]
-fn xml_and_ini() {
     survives(&sample("foreign/opencv.xml"), 500, import);
     survives(&sample("foreign/bb.ini"), 500, import);
 }
@@ -147,12 +148,13 @@ fn hugin_project() {
 #[test]
 fn our_toml_files() {
     survives(&sample("calibration-1.toml"), 300, import);
+    survives(&sample("calibration-2.toml"), 300, import);
     survives(&sample("lens-1.toml"), 300, import);
     survives(&sample("rig-1.toml"), 500, |path, _| RigFile::load(path).map(drop));
 }
 
 #[test]
-fn csv() {
+fn tables() {
     survives(&sample("foreign/bb.csv"), 300, import);
     let table =
         "\u{feff}A title\r\nCamera;x;y;id\r\n\"a;b\";1.234,5;2,5;é\r\n# so\r\nc;3;4;\"\"\"\"\r\n";
@@ -160,6 +162,15 @@ fn csv() {
     {
         survives(&bytes, 1000, |path, _| load_points(path, None).map(drop));
     }
+    for listing in [
+        "dim = 2\n# so\na.tif; ; (0.0, 0.0)\nb.tif; ; (90.5, -1.25)\n",
+        "file: a.tif; corr: 0.9; position: (0, 7); grid: (0, 0);\n",
+        "tile;x;y\na;0;0\nb;90,5;1\n",
+    ] {
+        survives(listing.as_bytes(), 300, |path, _| load_positions(path, None).map(drop));
+    }
+    let catalogue = b"x,y,flux,error,blended\n1.5,2,300,0.1,0\n40,5.25,20,0.5,1\n";
+    survives(catalogue, 300, |path, _| load_catalogue(path, None).map(drop));
 }
 
 fn write_every_way(file: PointFile) {
@@ -170,7 +181,7 @@ fn write_every_way(file: PointFile) {
 }
 
 #[test]
-fn numpy() {
+fn numpy_and_json_points() {
     let rig = Calibration::from_text(
         &String::from_utf8(sample("calibration-1.toml")).unwrap().replace("-0.1, 0.01", "0, 0"),
         Path::new(""),
@@ -199,10 +210,7 @@ fn numpy() {
                 .map(|array| (0..array.len()).for_each(|index| drop(array.get(index))))
         },
     );
-}
 
-#[test]
-fn json_points() {
     for text in [
         r#"{"camera": "a", "points": [[1, 2], [3, 4.5, 6]], "id": [7, null]}"#,
         r#"[{"x": 1, "y": 2}, {"y": 3, "n": "é"}]"#,
@@ -216,7 +224,20 @@ fn json_points() {
 }
 
 #[test]
-fn y4m() {
+fn pictures() {
+    let mut frame = Frame::new(FrameSpec::new(PixelFormat::Rgb8, Size::new(16, 8))).unwrap();
+    Rng::with_seed(1).fill(frame.bytes_mut());
+    let picture = encode_jpeg(&frame.view(), 50).unwrap();
+    survives(&picture, 200, |_, bytes| {
+        // A camera's frame is decoded only if it claims the camera's size.
+        if jpeg::size(bytes)? == frame.spec().size() {
+            JpegDecoder::default().decode(bytes, &FramePool::default())?;
+        }
+        Ok(())
+    });
+    let sky = fits::encode(&[7; 48], PixelFormat::Gray16, Size::new(6, 4)).unwrap();
+    survives(&sky, 300, |path, _| fits::load(path)?.frame(path).map(drop));
+
     let video = [
         &b"YUV4MPEG2 W4 H2 F30:1 Ip A1:1 C420jpeg XCOLORRANGE=FULL\nFRAME\n"[..],
         &[9; 12],

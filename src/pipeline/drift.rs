@@ -6,10 +6,9 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use serde::Serialize;
 
 use super::feed::Feed;
-use super::status::Status;
+use super::status::{DriftStatus, SeamStatus, Status};
 use super::{Pace, Setup};
 use crate::calibrate::drift::{Alarm, Watch};
 use crate::calibrate::matching::{CameraPictures, Mask};
@@ -21,19 +20,6 @@ use crate::geometry::Calibration;
 
 /// Lets cameras settle their exposure before the first sample.
 const WARM_UP: Duration = Duration::from_millis(500);
-
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct SeamStatus {
-    pub cameras: [String; 2],
-    /// Unknown while the overlap is bare or hidden, or a camera is absent.
-    pub misalignment_px: Option<f64>,
-}
-
-#[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct DriftStatus {
-    pub seams: Vec<SeamStatus>,
-    pub moved: Vec<String>,
-}
 
 /// Goes back and forth between the stitch loop, which fills it, and the watch's thread.
 struct Sample {

@@ -4,6 +4,7 @@ mod archive;
 mod camera;
 mod camera_setup;
 mod daemons;
+#[cfg(feature = "calibrate")]
 mod drift;
 mod engine;
 mod feed;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::camera::POLL;
+#[cfg(feature = "calibrate")]
 use super::drift::Sampler;
 use super::engine::{Engine, Formats, Prepared};
 use super::feed::{Feed, Supply};
@@ -74,6 +75,7 @@ impl Pipeline {
             reload,
             loading: None,
             engine: None,
+            #[cfg(feature = "calibrate")]
             drift: None,
             stitched: 0,
             take: 0,
@@ -108,6 +110,7 @@ struct StitchLoop<'a> {
     loading: Option<Loading>,
     /// Made for the first frame set, since only then are the formats known.
     engine: Option<Engine>,
+    #[cfg(feature = "calibrate")]
     drift: Option<Sampler>,
     stitched: u64,
     /// The take of a replay that the engine was made for.
@@ -150,6 +153,7 @@ impl StitchLoop<'_> {
         }
         self.service.stopping();
         self.monitor.viewfinder.clear();
+        #[cfg(feature = "calibrate")]
         self.drift.iter().for_each(Sampler::finish);
         Ok(self.status.snapshot())
     }
@@ -231,6 +235,7 @@ impl StitchLoop<'_> {
             self.engine = None;
             self.monitor.replace_calibration(&setup.calibration);
         }
+        #[cfg(feature = "calibrate")]
         if self.engine.is_none() {
             self.drift = Sampler::follow(self.drift.take(), setup, feed, &self.status)?;
         }
@@ -252,6 +257,7 @@ impl StitchLoop<'_> {
             panorama.stitched_at = monotonic_now();
             Ok(())
         })?;
+        #[cfg(feature = "calibrate")]
         if let Some((drift, time)) = self.drift.as_mut().zip(times.clone().flatten().max()) {
             drift.offer(time, &views);
         }
@@ -308,7 +314,10 @@ impl StitchLoop<'_> {
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
         self.monitor.replace_calibration(&setup.calibration);
-        self.drift = Sampler::follow(self.drift.take(), &setup, feed, &self.status)?;
+        #[cfg(feature = "calibrate")]
+        {
+            self.drift = Sampler::follow(self.drift.take(), &setup, feed, &self.status)?;
+        }
         self.setup = Arc::new(setup);
         log::info!("reloaded the rig and its calibration");
         let mut reloads = self.status.reloads.lock();

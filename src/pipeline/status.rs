@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::drift::DriftStatus;
 use crate::capture::monotonic_now;
 use crate::error::Error;
 use crate::frame::Timestamp;
@@ -16,6 +15,19 @@ use crate::stitch::CameraExposure;
 const STALE_AFTER: Duration = Duration::from_secs(1);
 /// An output is stalled once it has spent this long on one panorama.
 pub(super) const STALLED_AFTER: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct SeamStatus {
+    pub cameras: [String; 2],
+    /// Unknown while the overlap is bare or hidden, or a camera is absent.
+    pub misalignment_px: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct DriftStatus {
+    pub seams: Vec<SeamStatus>,
+    pub moved: Vec<String>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

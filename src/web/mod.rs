@@ -1,6 +1,7 @@
 //! HTTP: the stream, the status and the page.
 
 mod access;
+#[cfg(feature = "page")]
 mod assets;
 mod body;
 mod layout;
@@ -11,10 +12,12 @@ mod region;
 mod reply;
 mod routes;
 mod server;
+#[cfg(has_setup)]
 mod setup;
 mod socket;
 mod watch;
 
 pub(crate) use access::Access;
 pub(crate) use server::Server;
+#[cfg(has_setup)]
 pub(crate) use setup::{Project, Session};

@@ -49,3 +49,7 @@ pub(super) fn nothing() -> Response {
     *response.status_mut() = StatusCode::NO_CONTENT;
     response
 }
+
+pub(super) fn unauthorized(advice: &str) -> Response {
+    with_header(text(StatusCode::UNAUTHORIZED, advice), header::WWW_AUTHENTICATE, "Bearer")
+}

@@ -17,6 +17,7 @@ use tokio::sync::oneshot;
 use super::Access;
 use super::access::{any_token, machine_name};
 use super::routes::{Client, Site};
+#[cfg(has_setup)]
 use super::setup::{Session, SetupSite};
 use super::socket::Socket;
 use super::watch::{MAX_STREAMS, Watch};
@@ -40,18 +41,31 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// Shows a running rig, and with a session also lets it be set up anew.
-    pub fn start(
+    /// Shows a running rig.
+    pub fn start(entry: &HttpEntry, monitor: Arc<Monitor>) -> Result<Self> {
+        let watch = Some(Watch::new(monitor, entry, false)?);
+        Self::serve(Site {
+            access: Access::new(entry)?,
+            watch,
+            #[cfg(has_setup)]
+            setup: None,
+        })
+    }
+
+    /// Also lets the rig be set up anew.
+    #[cfg(has_setup)]
+    pub fn start_with_setup(
         entry: &HttpEntry,
         monitor: Arc<Monitor>,
-        session: Option<Arc<Session>>,
+        session: Arc<Session>,
     ) -> Result<Self> {
-        let setup = session.map(|session| SetupSite::new(session, true));
-        let watch = Some(Watch::new(monitor, entry, setup.is_some())?);
+        let setup = Some(SetupSite::new(session, true));
+        let watch = Some(Watch::new(monitor, entry, true)?);
         Self::serve(Site { access: Access::new(entry)?, watch, setup })
     }
 
     /// Also gives the page's address with its token, which there always is.
+    #[cfg(has_setup)]
     pub fn for_setup(entry: HttpEntry, session: Arc<Session>) -> Result<(Self, String)> {
         let token = any_token()?;
         let query: String = form_urlencoded::byte_serialize(token.as_bytes()).collect();

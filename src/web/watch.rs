@@ -10,12 +10,12 @@ use tokio::sync::Semaphore;
 
 use super::body::Body;
 use super::layout::Layout;
+use super::metrics;
 use super::pictures::{BOUNDARY, Pictures};
 use super::query::Query;
 use super::region::{Region, Regions};
 use super::reply::{Response, json, response, text, whole};
 use super::routes::Client;
-use super::{assets, metrics};
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::geometry::Calibration;
@@ -69,7 +69,10 @@ impl Watch {
     ) -> Result<Response> {
         let (rig, monitor, quality) = (self.rig.clone(), &self.rig.monitor, self.quality);
         Ok(match path {
-            "/" => assets::page(include_str!("page/watch.html")),
+            #[cfg(feature = "page")]
+            "/" => super::assets::page(include_str!("page/watch.html")),
+            #[cfg(not(feature = "page"))]
+            "/" => text(StatusCode::OK, "this build has no page; try /stream.mjpg or /status"),
             "/status" => json(monitor.snapshot()),
             "/healthz" => match &monitor.troubles()[..] {
                 [] => text(StatusCode::OK, "ok"),

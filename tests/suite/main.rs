@@ -17,6 +17,7 @@ mod exchange;
 mod exposure;
 mod faults;
 mod files;
+mod guides;
 mod hard_scenes;
 mod hard_tiles;
 mod hard_views;

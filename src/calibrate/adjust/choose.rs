@@ -7,8 +7,9 @@ use super::layer::best_layers;
 use super::optic::{ASPECT, CENTER, FOCAL, Freedom, RADIAL, Sharing};
 use super::solve::{Start, descend};
 use super::start::start;
-use super::{Evidence, Group, Model, Rig, adjust, median};
+use super::{Evidence, Group, Model, Rig, adjust};
 use crate::calibrate::report::TrialReport;
+use crate::calibrate::statistics::{median, trimmed_mean};
 use crate::geometry::LensModel;
 
 /// Each overlap is cut into this many regions, and each is predicted from the others.
@@ -327,11 +328,4 @@ impl<'a> Judge<'a> {
         });
         Some((chosen, format!("{why} to {:.2} px{next}", chosen.held_out_px)))
     }
-}
-
-/// The mean of the smaller four fifths: steadier than a median, and as deaf to false matches.
-pub(in crate::calibrate) fn trimmed_mean(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.truncate((values.len() * 4).div_ceil(5));
-    values.iter().sum::<f64>() / values.len() as f64
 }

@@ -227,14 +227,3 @@ impl Evidence {
             .unwrap_or_default()
     }
 }
-
-/// Zero if there are no values.
-pub(in crate::calibrate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<_> = values.into_iter().collect();
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1
-}
-
-pub(in crate::calibrate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    quantile(values, 0.5)
-}

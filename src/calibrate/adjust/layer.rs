@@ -3,7 +3,8 @@
 //! A fit that starts from all matches settles between the layers, or slants across them.
 
 use super::rig::LOST_PX;
-use super::{Evidence, Group, Model, Observation, RayPair, Rig, fit_rays, median};
+use super::{Evidence, Group, Model, Observation, RayPair, Rig, fit_rays};
+use crate::calibrate::statistics::median;
 
 const DRAWS: usize = 400;
 /// The best draws are refitted to the matches near them, so many times each.

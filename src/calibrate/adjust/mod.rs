@@ -17,8 +17,8 @@ mod start;
 #[cfg(test)]
 mod tests;
 
-pub(super) use choose::{Choice, Search, choose, trimmed_mean};
-pub(super) use evidence::{Evidence, Group, Mark, Observation, Sensor, Trust, median, quantile};
+pub(super) use choose::{Choice, Search, choose};
+pub(super) use evidence::{Evidence, Group, Mark, Observation, Sensor, Trust};
 pub(super) use linear::{RayPair, fit_rays, off_line_share};
 pub(crate) use model::Model;
 pub(super) use rig::{LOST_PX, Rig};

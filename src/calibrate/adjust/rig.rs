@@ -3,7 +3,8 @@
 use nalgebra::{Matrix3, Vector2, Vector3};
 
 use super::optic::{self, FOCAL, Freedom, TERMS};
-use super::{Evidence, Group, Model, Observation, Sensor, median};
+use super::{Evidence, Group, Model, Observation, Sensor};
+use crate::calibrate::statistics::median;
 use crate::geometry::{Lens, RawPx, Spline, bent, straightened};
 
 /// The error of an observation that the rig cannot place at all.

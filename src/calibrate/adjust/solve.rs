@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::optic::{FOCAL, SPREAD, Sharing, TERMS};
 use super::residual::{Layout, MAX_COLUMNS, Pairing};
 use super::rig::LOST_PX;
-use super::{Evidence, Group, Observation, Rig, median};
+use super::{Evidence, Group, Observation, Rig};
+use crate::calibrate::statistics::median;
 use crate::geometry::RawPx;
 
 /// Neighbouring matches share their errors, so an overlap never counts for more than this many.

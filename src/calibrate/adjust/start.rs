@@ -7,6 +7,7 @@ use nalgebra::{Matrix3, Vector3};
 use super::optic::{Freedom, USUAL_FOCAL};
 use super::rig::Node;
 use super::{Evidence, Group, Model, RayPair, Rig, Trust, fit_rays};
+use crate::calibrate::statistics::median;
 use crate::geometry::LensModel;
 
 /// Enough observations of a group for a rough pose.
@@ -35,7 +36,7 @@ pub(super) fn start(
     let badness = |rig: &Rig| -> f64 {
         let error = |group: &Group| {
             let misses = group.sample(SAMPLE).map(|seen| rig.miss(group.nodes, seen));
-            super::median(misses.map(|miss| miss.map_or(f64::MAX, |miss| miss.norm())))
+            median(misses.map(|miss| miss.map_or(f64::MAX, |miss| miss.norm())))
         };
         evidence.groups.iter().map(|group| error(group).min(1e4).ln_1p()).sum()
     };

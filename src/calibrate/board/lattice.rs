@@ -6,7 +6,8 @@ use super::corner::{Corner, Window};
 use super::local_map::LocalMap;
 use super::pyramid::Pyramid;
 use super::seeds::Seed;
-use super::{Index, Point, median};
+use super::{Index, Point};
+use crate::calibrate::statistics::median;
 
 /// Fewer say too little about where a board is.
 pub(super) const MIN_CORNERS: usize = 6;
@@ -126,7 +127,7 @@ impl Lattice {
                 continue;
             }
             // Faint chance patterns beside the board are not part of it.
-            let least = 0.2 * median(near.iter().map(|near| near.contrast.abs())).unwrap_or(0.0);
+            let least = 0.2 * median(near.iter().map(|near| near.contrast.abs()));
             let found = (self.map_at(index, 0.0).into_iter().chain(self.continuations(index)))
                 .find_map(|map| self.locate(index, &map, pyramid));
             if let Some(corner) = found.filter(|corner| corner.contrast.abs() > least) {
@@ -163,7 +164,7 @@ impl Lattice {
 
     /// Tells whether a corner is about as symmetric as most of these.
     fn clearness(&self) -> impl Fn(&Corner) -> bool + use<> {
-        let usual = median(self.corners.values().map(|corner| corner.asymmetry)).unwrap_or(0.0);
+        let usual = median(self.corners.values().map(|corner| corner.asymmetry));
         move |corner| corner.asymmetry < (5.0 * usual).max(0.015)
     }
 
@@ -223,7 +224,7 @@ impl Lattice {
                 Some((edge.norm(), from.contrast.abs() / slope.norm().max(1e-9)))
             });
             let (lengths, widths): (Vec<_>, Vec<_>) = edges.unzip();
-            median(lengths).zip(median(widths))
+            (!lengths.is_empty()).then(|| (median(lengths), median(widths)))
         };
         let (across, down) = (usual_edge([1, 0])?, usual_edge([0, 1])?);
         Some((0.5 * (across.0 + down.0), across.1.max(down.1)))

@@ -114,10 +114,3 @@ fn finish(board: Board, mut lattice: Lattice, pyramid: &Pyramid) -> Option<Detec
         blur_px,
     })
 }
-
-/// The middle value; `None` of none.
-pub(super) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
-}

@@ -3,7 +3,8 @@
 use nalgebra::{Matrix3, Vector2};
 
 use super::{Extent, Layout, SURVEY, Window, cameras};
-use crate::calibrate::adjust::{Evidence, Rig, median};
+use crate::calibrate::adjust::{Evidence, Rig};
+use crate::calibrate::statistics::median;
 use crate::calibrate::world::PlaneFrame;
 use crate::error::{Result, bail};
 use crate::geometry::{Calibration, Canvas, CanvasPx, Pose, Projection, RawPx, World, WorldMm};

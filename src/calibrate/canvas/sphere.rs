@@ -5,8 +5,9 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use nalgebra::{Matrix3, Rotation3, Vector2, Vector3};
 
 use super::{Extent, Layout, SURVEY, Window, cameras};
-use crate::calibrate::adjust::{Evidence, Rig, median};
+use crate::calibrate::adjust::{Evidence, Rig};
 use crate::calibrate::request::{CanvasRequest, Surface};
+use crate::calibrate::statistics::median;
 use crate::error::{Result, bail};
 use crate::geometry::{Calibration, Canvas, CanvasPx, Pose, Projection, View};
 

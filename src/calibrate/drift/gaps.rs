@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Matrix3x2, Vector2};
 
-use crate::calibrate::adjust::{median, quantile};
+use crate::calibrate::statistics::{median, quantile};
 use crate::geometry::RawPx;
 
 /// A movement leaves no more than this share of the gaps unexplained.

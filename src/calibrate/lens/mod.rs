@@ -10,7 +10,8 @@ mod tests;
 pub(crate) use collector::{Collector, Verdict};
 pub(crate) use coverage::Coverage;
 
-use super::board::{Detection, median};
+use super::board::Detection;
+use crate::calibrate::statistics::median;
 use crate::error::{Result, bail};
 use crate::geometry::{Lens, LensModel, RawPx};
 use crate::size::Size;
@@ -72,7 +73,7 @@ pub(crate) fn estimate_lens(
         let problem = Problem::new(size, views.iter().map(|view| &view.detection).collect());
         let (solution, advice) = solve(&problem, model)?;
         let errors = problem.view_rms_px(&solution);
-        let limit = (5.0 * median(errors.clone()).unwrap_or(0.0)).max(problem.stray_px());
+        let limit = (5.0 * median(errors.clone())).max(problem.stray_px());
         if errors.iter().all(|&error| error <= limit) {
             warnings.extend(advice);
             return judge(&problem, &solution, &views, warnings);
@@ -183,7 +184,7 @@ fn judge(
     const MORE_TILT: &str =
         "add views with the board close, and tilted by 30° or more to each side";
     let rms_px = problem.rms_px(solution);
-    let square_px = median(views.iter().map(|view| view.detection.square_px)).unwrap_or(0.0);
+    let square_px = median(views.iter().map(|view| view.detection.square_px));
     let misfit = format!(
         "the corners are {rms_px:.1} px off the best lens; check that the board is flat and its \
          squares are square, that zoom and focus stayed the same, and the --model"

@@ -3,9 +3,9 @@
 use nalgebra::{Matrix2, Vector2};
 
 use super::window::{Grid, Window};
-use crate::calibrate::adjust::{median, quantile};
 use crate::calibrate::features::Raster;
 use crate::calibrate::picture::Picture;
+use crate::calibrate::statistics::{median, quantile};
 
 /// The levels of a patch are shared between so many bins.
 const BINS: usize = 10;

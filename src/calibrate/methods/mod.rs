@@ -8,15 +8,14 @@ mod intensity;
 mod lie;
 mod tiles;
 
-use super::adjust::{
-    Evidence, Group, Model, Observation, Search, Trust, choose, median, placed_together, quantile,
-};
+use super::adjust::{Evidence, Group, Model, Observation, Search, Trust, choose, placed_together};
 use super::matching::{CameraPictures, Matcher, Metric};
 use super::phase::Prior;
 use super::report::Findings;
 use super::request::{Progress, Request};
 use super::sources::Source;
 use super::{checks, fit, overlaps};
+use crate::calibrate::statistics::{median, quantile};
 use crate::error::{Result, bail};
 
 /// Shifts that a translation explains this well need no freer model.

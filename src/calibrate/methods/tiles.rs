@@ -4,11 +4,12 @@ use nalgebra::{Matrix2, Vector2};
 
 use super::intensity::Start;
 use super::{Finder, Method};
-use crate::calibrate::adjust::{Group, Observation, Trust, median};
+use crate::calibrate::adjust::{Group, Observation, Trust};
 use crate::calibrate::checks::pair_name;
 use crate::calibrate::clusters::Clusters;
 use crate::calibrate::edges;
 use crate::calibrate::phase::{Grid, Prior, Stage, Survey, Tie, solve};
+use crate::calibrate::statistics::median;
 use crate::calibrate::view::View;
 use crate::calibrate::warp::Warp;
 use crate::error::{Result, bail};

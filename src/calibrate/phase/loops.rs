@@ -7,7 +7,7 @@ use nalgebra_sparse::factorization::CscCholesky;
 use nalgebra_sparse::{CooMatrix, CscMatrix};
 
 use super::Shift;
-use crate::calibrate::adjust::median;
+use crate::calibrate::statistics::median;
 
 /// A shift may miss by this much, or by so many times the usual miss.
 const TOLERANCE_PX: f64 = 0.6;

@@ -3,8 +3,9 @@
 use nalgebra::{Matrix2, Vector2};
 
 use super::peaks::band_pass;
-use crate::calibrate::adjust::{Observation, median};
+use crate::calibrate::adjust::Observation;
 use crate::calibrate::features::Raster;
+use crate::calibrate::statistics::median;
 use crate::calibrate::view::{Pixels, View};
 
 /// With less of the first blur, interpolation draws shifts to whole pixels.

@@ -6,13 +6,14 @@ mod solve;
 mod suspects;
 mod ties;
 
-use super::adjust::{Group, Sensor, median};
+use super::adjust::{Group, Sensor};
 use super::checks::{error_limit_px, visible_error_px};
 use super::drift::overlapping_pairs;
 use super::matching::CameraPictures;
 use super::report::MovedReport;
 use super::request::Progress;
 use super::{Model, Report, describe};
+use crate::calibrate::statistics::median;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Calibration, Camera};
 use motion::Kind;

@@ -7,8 +7,9 @@ use rayon::prelude::*;
 
 use super::motion::{Direction, Kind};
 use super::ties::{errors_px, gaps};
-use crate::calibrate::adjust::{Group, Sensor, median, trimmed_mean};
+use crate::calibrate::adjust::{Group, Sensor};
 use crate::calibrate::drift::across;
+use crate::calibrate::statistics::{median, trimmed_mean};
 use crate::geometry::{Camera, Canvas, RawPx};
 
 /// Each overlap is cut into this many regions, and each is predicted from the others.

@@ -4,8 +4,9 @@
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
-use crate::calibrate::adjust::{Evidence, Rig, median};
+use crate::calibrate::adjust::{Evidence, Rig};
 use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::statistics::median;
 use crate::geometry::{RawPx, Vignetting};
 
 /// Places are tried on a grid of this many each way, across the first camera's frame.

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::Field;
-use crate::calibrate::adjust::{median, quantile};
 use crate::calibrate::features::Raster;
+use crate::calibrate::statistics::{median, quantile};
 
 const CLIP_SIGMAS: f64 = 3.0;
 /// Clipping leaves this share of a normal distribution's sigma.

@@ -5,7 +5,8 @@ use rayon::prelude::*;
 
 use super::Source;
 use super::quads::{Point, Quad, Quads, nearest};
-use crate::calibrate::adjust::{Observation, Sensor, median};
+use crate::calibrate::adjust::{Observation, Sensor};
+use crate::calibrate::statistics::median;
 use crate::calibrate::warp::Warp;
 use crate::geometry::RawPx;
 

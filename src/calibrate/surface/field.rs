@@ -2,7 +2,8 @@
 
 use nalgebra::{Matrix2, Vector2};
 
-use crate::calibrate::adjust::{Evidence, Group, Observation, Rig, Sensor, median, quantile};
+use crate::calibrate::adjust::{Evidence, Group, Observation, Rig, Sensor};
+use crate::calibrate::statistics::{median, quantile};
 use crate::geometry::{Knots, RawPx, Spline, straightened};
 
 /// Away from the evidence a field fades over this share of the diagonal, and past the next it is zero.

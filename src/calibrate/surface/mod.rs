@@ -4,12 +4,13 @@ mod field;
 
 use rayon::prelude::*;
 
-use super::adjust::{Evidence, Group, Observation, Rig, quantile};
+use super::adjust::{Evidence, Group, Observation, Rig};
 use super::checks::error_limit_px;
 use super::drift::NEAR_PX;
 use super::matching::{CameraPictures, Cells};
 use super::overlaps::group;
 use super::report::SplineReport;
+use crate::calibrate::statistics::quantile;
 
 /// The cells along a camera's longer side. Coarse splines are smoother, and cheaper to stitch.
 const FINENESSES: [usize; 3] = [8, 16, 32];

@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
-use crate::calibrate::adjust::{Evidence, Mark, Model, median};
+use crate::calibrate::adjust::{Evidence, Mark, Model};
 use crate::calibrate::board::{Board, Detection, Miss, find_board};
 use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::statistics::median;
 use crate::error::{Result, bail};
 use crate::geometry::WorldMm;
 

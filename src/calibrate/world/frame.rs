@@ -5,9 +5,10 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2};
 use nalgebra::{Matrix2, Matrix3, Rotation2, Vector2, Vector3};
 
 use super::{CLICK_SIGMA_PX, locate, rectangle};
-use crate::calibrate::adjust::{Evidence, Model, Precision, Rig, median};
+use crate::calibrate::adjust::{Evidence, Model, Precision, Rig};
 use crate::calibrate::report::WorldReport;
 use crate::calibrate::request::{Request, Spot};
+use crate::calibrate::statistics::median;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Calibration, RawPx};
 

@@ -1,9 +1,8 @@
 //! Calibrates the demo's rig from its pictures, as a user would, and compares with the truth.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::camera::DemoCamera;
+use super::camera::{DemoCamera, marks};
 use crate::calibrate::matching::CameraPictures;
 use crate::calibrate::picture::Picture;
 use crate::calibrate::{
@@ -11,36 +10,29 @@ use crate::calibrate::{
     calibrate,
 };
 use crate::error::Result;
-use crate::frame::Frame;
 use crate::geometry::{Calibration, CanvasPx, RawPx, Space, WorldMm};
-
-/// Four marks on the bench whose places a user has measured: a camera, and millimetres.
-const MARKS: [(usize, WorldMm); 4] = [
-    (0, WorldMm::new(30.0, 20.0)),
-    (0, WorldMm::new(30.0, 200.0)),
-    (2, WorldMm::new(720.0, 20.0)),
-    (2, WorldMm::new(720.0, 200.0)),
-];
 
 /// Of `truth` it takes only the marks' pixels and the canvas's extent, never a lens or a pose.
 pub fn calibrate_from_pictures(
     truth: &Calibration,
     cameras: &[Arc<DemoCamera>],
 ) -> Result<Calibration> {
+    let count = cameras.len();
+    log::info!("calibrating {count} made-up cameras over a conveyor belt, from their pictures");
     let mut request = Request::default();
     for (camera, known) in cameras.iter().zip(truth.cameras()) {
-        let mut frame = Frame::new(DemoCamera::spec())?;
-        camera.render(Duration::ZERO, &mut frame.view_mut());
+        let frame = camera.still()?;
         let pictures =
             CameraPictures { moments: vec![Picture::from_frame(&frame.view())], mask: None };
         request.cameras.push(CameraInput { name: known.name().to_owned(), pictures, lens: None });
     }
-    let mark = |(camera, world): (usize, WorldMm)| {
-        let pixel = truth.canvas_to_raw(camera, truth.world_to_canvas(world)?)?;
-        let spot = Spot { camera: truth.cameras()[camera].name().to_owned(), pixel };
-        Some(ControlPoint { spot, id: None, world: Some(world), label: "a mark".to_owned() })
+    let point = |(camera, pixel, world)| ControlPoint {
+        spot: Spot { camera, pixel },
+        id: None,
+        world: Some(world),
+        label: "a mark".to_owned(),
     };
-    let points = MARKS.into_iter().filter_map(mark).collect();
+    let points = marks(truth).map(point).collect();
     request.world = WorldRequest { points, board: BoardSearch::Off, ..WorldRequest::default() };
     let size = truth.canvas_size();
     let far_corner = truth.canvas_to_world(CanvasPx::new(size.width as f64, size.height as f64));

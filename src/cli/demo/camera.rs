@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::scene;
 use crate::capture::{Payload, Pixels, Reading, Source, SourceFrame};
 use crate::error::Result;
-use crate::frame::{FramePool, FrameSpec, FrameViewMut, PixelFormat, Timestamp};
+use crate::frame::{Frame, FramePool, FrameSpec, FrameViewMut, PixelFormat, Timestamp};
 use crate::geometry::{
     Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, Pose, Projection, RawPx,
     World, WorldMm,
@@ -19,6 +19,16 @@ use crate::size::Size;
 const FRAME: Size = Size::new(640, 480);
 const PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 30);
 const MM_PER_PX: f64 = 0.5;
+
+/// Marks on the bench whose places a user has measured: a camera, and millimetres.
+const MARKS: [(usize, WorldMm); 6] = [
+    (0, WorldMm::new(30.0, 20.0)),
+    (0, WorldMm::new(30.0, 200.0)),
+    (1, WorldMm::new(375.0, 20.0)),
+    (1, WorldMm::new(375.0, 200.0)),
+    (2, WorldMm::new(720.0, 20.0)),
+    (2, WorldMm::new(720.0, 200.0)),
+];
 
 struct Mount {
     name: &'static str,
@@ -72,6 +82,14 @@ pub fn true_calibration() -> Result<Calibration> {
     Calibration::new(canvas, Some(World::new(CanvasPx::default(), MM_PER_PX)?), cameras)
 }
 
+/// Each mark's camera, its pixel there, and its place.
+pub fn marks(truth: &Calibration) -> impl Iterator<Item = (String, RawPx, WorldMm)> {
+    MARKS.into_iter().filter_map(|(camera, world)| {
+        let pixel = truth.canvas_to_raw(camera, truth.world_to_canvas(world)?)?;
+        Some((truth.cameras()[camera].name().to_owned(), pixel, world))
+    })
+}
+
 pub struct DemoCamera {
     /// For each pixel: the place that it sees, and the colour of what stands still there.
     pixels: Vec<(WorldMm, scene::Color)>,
@@ -92,11 +110,18 @@ impl DemoCamera {
         }
     }
 
-    pub fn spec() -> FrameSpec {
+    fn spec() -> FrameSpec {
         FrameSpec::new(PixelFormat::Rgb8, FRAME)
     }
 
-    pub fn render(&self, time: Duration, frame: &mut FrameViewMut) {
+    /// Its first frame.
+    pub fn still(&self) -> Result<Frame> {
+        let mut frame = Frame::new(Self::spec())?;
+        self.render(Duration::ZERO, &mut frame.view_mut());
+        Ok(frame)
+    }
+
+    fn render(&self, time: Duration, frame: &mut FrameViewMut) {
         let travel_mm = scene::belt_travel_mm(time);
         for (row, pixels) in frame.rows_mut(0).zip(self.pixels.chunks(FRAME.width)) {
             for (out, &(place, behind)) in row.as_chunks_mut().0.iter_mut().zip(pixels) {

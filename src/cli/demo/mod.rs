@@ -1,8 +1,9 @@
 //! `rigstitch demo`: a made-up rig over a made-up conveyor, calibrated and run through the real pipeline.
 
+#[cfg(feature = "calibrate")]
 mod calibrate;
-mod camera;
-mod scene;
+pub(super) mod camera;
+pub(super) mod scene;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -12,7 +13,6 @@ use super::common::Outcome;
 use super::running::RunningArgs;
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::pipeline::{CameraSetup, Setup};
-use calibrate::calibrate_from_pictures;
 use camera::{DemoCamera, true_calibration};
 
 const DEFAULT_FRAMES: u64 = 60;
@@ -37,10 +37,12 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     outputs.iter().try_for_each(check_output)?;
     let truth = true_calibration()?;
     let count = truth.cameras().len();
-    log::info!("calibrating {count} made-up cameras over a conveyor belt, from their pictures");
     let demo_cameras: Vec<_> =
         (0..count).map(|index| Arc::new(DemoCamera::new(&truth, index))).collect();
-    let calibration = calibrate_from_pictures(&truth, &demo_cameras)?;
+    #[cfg(feature = "calibrate")]
+    let calibration = calibrate::calibrate_from_pictures(&truth, &demo_cameras)?;
+    #[cfg(not(feature = "calibrate"))]
+    let calibration = truth;
     let mut cameras = Vec::new();
     for (camera, demo_camera) in calibration.cameras().iter().zip(demo_cameras) {
         let open = Arc::new(move || Ok(demo_camera.clone().into_source()));

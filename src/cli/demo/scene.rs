@@ -7,7 +7,8 @@ use crate::geometry::WorldMm;
 /// Red, green and blue levels.
 pub type Color = [f32; 3];
 
-const BELT_MIDDLE_MM: f64 = 110.0;
+pub const CEMENT: Color = [190.0, 183.0, 170.0];
+pub const BELT_MIDDLE_MM: f64 = 110.0;
 const BELT_HALF_WIDTH_MM: f64 = 36.0;
 const RULER_WIDTH_MM: f64 = 13.0;
 const PART_PITCH_MM: f64 = 95.0;
@@ -55,13 +56,15 @@ fn chips(under: Color, place: WorldMm, cell_mm: f64, layer: u64) -> Color {
     paint(under, STONES[(draw(4) * 6.0) as usize], distance * cell_mm)
 }
 
+pub fn terrazzo(place: WorldMm) -> Color {
+    let layers = [5.3, 9.1, 14.7, 23.3].into_iter().zip(0..);
+    layers.fold(CEMENT, |under, (cell, layer)| chips(under, place, cell, layer))
+}
+
 /// All that stands still.
 pub fn background(place: WorldMm) -> Color {
-    let layers = [5.3, 9.1, 14.7, 23.3].into_iter().zip(0..);
-    let bench =
-        layers.fold([190.0, 183.0, 170.0], |under, (cell, layer)| chips(under, place, cell, layer));
     let from_belt = (place.y - BELT_MIDDLE_MM).abs() - BELT_HALF_WIDTH_MM;
-    let mut color = paint(bench, [214.0, 184.0, 70.0], from_belt - RULER_WIDTH_MM);
+    let mut color = paint(terrazzo(place), [214.0, 184.0, 70.0], from_belt - RULER_WIDTH_MM);
     for (pitch_mm, length_mm) in [(5.0, 4.0), (10.0, 7.0), (50.0, 11.5)] {
         let from_tick = (place.x - pitch_mm * (place.x / pitch_mm).round()).abs() - 0.4;
         color = paint(color, [36.0, 34.0, 30.0], from_tick.max(from_belt - length_mm));

@@ -4,6 +4,7 @@
 //! draft with a calibration, and saving writes both to the project's files.
 
 mod cameras;
+mod change;
 mod command;
 mod draft;
 mod filming;
@@ -17,6 +18,7 @@ mod solver;
 mod stills;
 mod view;
 
+pub(super) use change::act;
 pub(crate) use project::Project;
 pub(super) use routes::SetupSite;
 pub(crate) use session::Session;

@@ -1,0 +1,51 @@
+//! A picture of a made-up scene, through a lens.
+
+use nalgebra::Vector3;
+use rayon::prelude::*;
+
+use crate::cli::demo::scene::Color;
+use crate::error::Result;
+use crate::frame::{Frame, FrameSpec, PixelFormat};
+use crate::geometry::{Intrinsics, Lens, LensModel, RawPx};
+use crate::size::Size;
+
+/// Where a pixel is sampled, so that its edges are smooth.
+const SUBPIXELS: [[f64; 2]; 4] =
+    [[-0.375, -0.125], [0.125, -0.375], [0.375, 0.125], [-0.125, 0.375]];
+
+pub struct Optics {
+    size: Size,
+    pub lens: Lens,
+}
+
+impl Optics {
+    pub fn new(size: Size, model: LensModel, focal_px: f64, k1: f64) -> Result<Self> {
+        let center = [size.width, size.height].map(|side| (side as f64 - 1.0) / 2.0);
+        let mut intrinsics = Intrinsics::ideal(model, focal_px, center);
+        intrinsics.distortion[0] = k1;
+        Ok(Self { size, lens: Lens::new(intrinsics)? })
+    }
+
+    /// `look` gives the colour that a raw position sees along its camera ray.
+    pub fn photograph(
+        &self,
+        gain: f32,
+        look: impl Fn(RawPx, Vector3<f64>) -> Color + Sync,
+    ) -> Result<Frame> {
+        let shade = |x: usize, y: usize| {
+            let colors = SUBPIXELS.map(|[dx, dy]| {
+                let at = RawPx::new(x as f64 + dx, y as f64 + dy);
+                self.lens.unproject(at).map_or([0.0; 3], |ray| look(at, ray))
+            });
+            let mean =
+                |channel| colors.iter().map(|color: &Color| color[channel]).sum::<f32>() / 4.0;
+            [0usize, 1, 2].map(|channel| (gain * mean(channel)) as u8)
+        };
+        let mut frame = Frame::new(FrameSpec::new(PixelFormat::Rgb8, self.size))?;
+        let mut view = frame.view_mut();
+        view.rows_mut(0).enumerate().par_bridge().for_each(|(y, row)| {
+            row.as_chunks_mut().0.iter_mut().zip(0..).for_each(|(out, x)| *out = shade(x, y));
+        });
+        Ok(frame)
+    }
+}

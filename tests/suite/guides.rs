@@ -1,0 +1,86 @@
+//! The guides, run as they are written.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use image::RgbImage;
+use rigstitch::{Calibration, WorldMm};
+use tempfile::TempDir;
+
+use crate::clips::command;
+use crate::support::{BINARY, fails, project_file, succeeds};
+
+struct Followed {
+    _home: TempDir,
+    /// Where the guide ends up.
+    folder: PathBuf,
+    said: String,
+}
+
+fn follow(guide: &str, folder: &str) -> Followed {
+    let text = std::fs::read_to_string(project_file(&format!("docs/guide-{guide}.md"))).unwrap();
+    let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let script = format!("PATH=$1:$PATH\nexec 2>&1\n{}", blocks.collect::<String>());
+    let home = tempfile::tempdir().unwrap();
+    let mut shell = Command::new("bash");
+    shell.args(["-euc", &script, "guide"]).arg(Path::new(BINARY).parent().unwrap());
+    let said = succeeds(shell.current_dir(&home));
+    assert!(said.contains("stitched 10 panoramas") && !said.contains("warn"), "{said}");
+    Followed { folder: home.path().join(folder), _home: home, said }
+}
+
+impl Followed {
+    fn calibration(&self) -> Calibration {
+        Calibration::load(self.folder.join("calibration.toml")).unwrap()
+    }
+
+    fn picture(&self, name: &str) -> RgbImage {
+        image::open(self.folder.join(name)).unwrap().into_rgb8()
+    }
+}
+
+#[test]
+fn the_flat_guide_measures_between_two_ticks() {
+    let guide = follow("flat", "belt");
+    let mapped = guide.said.rsplit("camera,x,y\n").next().unwrap().lines();
+    let x_mm: Vec<f64> =
+        mapped.take(2).map(|row| row.split(',').nth(1).unwrap().parse().unwrap()).collect();
+    assert!((x_mm[1] - x_mm[0] - 500.0).abs() < 0.5, "{x_mm:?}");
+    assert_eq!(
+        guide.picture("latest.jpg").dimensions(),
+        guide.picture("panorama.png").dimensions()
+    );
+    fails(&mut command(&guide.folder, "sample flat -o ."), 2, &["not empty"]);
+}
+
+#[test]
+fn the_ring_guide_gives_a_level_full_circle() {
+    let guide = follow("ring", "room");
+    let panorama = guide.picture("panorama.png");
+    // The sample's focal length is 380 px.
+    assert!(panorama.width().abs_diff(2388) < 24, "{}", panorama.width());
+    assert!(panorama.pixels().all(|pixel| pixel.0 != [0; 3]));
+    let ruler_row = |x| {
+        let is_yellow = |y: u32| panorama[(x, y)][1].saturating_sub(panorama[(x, y)][2]) > 85;
+        (0..panorama.height()).find(|&y| is_yellow(y)).unwrap()
+    };
+    let rows: Vec<_> = (0..panorama.width()).step_by(50).map(ruler_row).collect();
+    assert!(rows.iter().all(|row| row.abs_diff(rows[0]) < 16), "{rows:?}");
+}
+
+#[test]
+fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
+    let guide = follow("vehicle", "car");
+    let (calibration, view) = (guide.calibration(), guide.picture("latest.jpg"));
+    let is_yellow = |x_mm: f64, y_mm: i32| {
+        let at = calibration.world_to_canvas(WorldMm::new(x_mm, y_mm.into())).unwrap();
+        let [_, green, blue] = view[(at.x as u32, at.y as u32)].0;
+        green.saturating_sub(blue) > 100
+    };
+    for y_mm in (-4000..=4000).step_by(500) {
+        let across =
+            [-1520.0, -1400.0, -1280.0, 1280.0, 1400.0, 1520.0].map(|x| is_yellow(x, y_mm));
+        assert_eq!(across, [false, true, false, false, true, false], "at {y_mm} mm");
+    }
+    assert!(!view.pixels().any(|pixel| pixel[0] > 120 && pixel[1] < 45));
+}
