@@ -24,6 +24,8 @@ const TURNS: usize = 3;
 /// The share of a change that each frame follows: little of noise, and more of a large step.
 const FOLLOW: std::ops::RangeInclusive<f64> = 0.18..=0.4;
 const HASTE: f64 = 1.5;
+/// An overlap that the others contradict by more than this share shows two different things.
+const LOOP_TOLERANCE: f64 = 0.15;
 
 /// What is done to one camera's red, green and blue: `value * gain + offset`, in levels above
 /// black. For gray the three are the same.
@@ -48,11 +50,18 @@ struct Values {
     offsets: [f64; 3],
 }
 
+struct Measured {
+    overlap: Overlap,
+    /// How much of the canvas each probe stands for. A sliver is often a camera's own mount.
+    weight_per_probe: f64,
+    readings: Option<[Reading; 3]>,
+}
+
 pub(super) struct Compensator {
     mode: Exposure,
     channels: Channels,
     reference: Option<usize>,
-    overlaps: Vec<(Overlap, Option<[Reading; 3]>)>,
+    overlaps: Vec<Measured>,
     meter: Meter,
     links: Vec<Link>,
     solver: Solver,
@@ -78,8 +87,13 @@ impl Compensator {
         let (channels, cameras) = (Channels::new(spec), spotters.len());
         let neutral = Tone::new(&channels, &CameraExposure::default());
         let thinned = |Overlap { cameras, probes }: &Overlap| {
+            let weight_per_probe = (probes.len() as f64 / PROBES_PER_OVERLAP as f64).max(1.0);
             let probes = spread_out(probes, PROBES_PER_OVERLAP).collect();
-            (Overlap { cameras: *cameras, probes }, None)
+            Measured {
+                overlap: Overlap { cameras: *cameras, probes },
+                weight_per_probe,
+                readings: None,
+            }
         };
         Self {
             mode: options.exposure,
@@ -132,7 +146,7 @@ impl Compensator {
     }
 
     fn measure(&mut self, frames: &[Option<FrameView>]) {
-        for (index, (overlap, readings)) in self.overlaps.iter_mut().enumerate() {
+        for (index, Measured { overlap, readings, .. }) in self.overlaps.iter_mut().enumerate() {
             let [Some(first), Some(second)] = overlap.cameras.map(|camera| &frames[camera]) else {
                 *readings = None;
                 continue;
@@ -153,7 +167,12 @@ impl Compensator {
         for color in 0..colors {
             if self.mode.has_gain() {
                 self.link(color, |reading, _| reading.log_gain);
-                let solved = self.solver.solve(&self.links, self.reference, Center::Majority);
+                let solved = self.solver.solve(
+                    &mut self.links,
+                    LOOP_TOLERANCE,
+                    self.reference,
+                    Center::Majority,
+                );
                 let most = f64::from(Correction::MAX_GAIN).ln();
                 for (wanted, value) in self.wanted.iter_mut().zip(solved) {
                     wanted.log_gains[color..].fill(value.clamp(-most, most));
@@ -163,7 +182,9 @@ impl Compensator {
                 self.link(color, |reading, [first, second]| {
                     second.exp() * reading.levels[1] - first.exp() * reading.levels[0]
                 });
-                let solved = self.solver.solve(&self.links, self.reference, Center::Mean);
+                let tolerance = LOOP_TOLERANCE * f64::from(self.channels.white()) / 2.0;
+                let solved =
+                    self.solver.solve(&mut self.links, tolerance, self.reference, Center::Mean);
                 self.wanted
                     .iter_mut()
                     .zip(solved)
@@ -176,13 +197,13 @@ impl Compensator {
     fn link(&mut self, color: usize, difference: impl Fn(&Reading, [f64; 2]) -> f64) {
         self.links.clear();
         self.links.extend(self.overlaps.iter().filter_map(
-            |(Overlap { cameras, .. }, readings)| {
+            |Measured { overlap: Overlap { cameras, .. }, weight_per_probe, readings }| {
                 let reading = &readings.as_ref()?[color];
                 let log_gains = cameras.map(|camera| self.wanted[camera].log_gains[color]);
                 Some(Link {
                     cameras: *cameras,
                     difference: difference(reading, log_gains),
-                    weight: reading.weight,
+                    weight: reading.weight * weight_per_probe,
                 })
             },
         ));

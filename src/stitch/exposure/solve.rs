@@ -17,6 +17,7 @@ pub(super) enum Center {
 
 /// The distance from the majority at which a logarithm counts half.
 const OUTLYING: f64 = 0.6;
+const DOUBTING_ROUNDS: usize = 4;
 
 /// Conjugate gradients on the links' graph. Unlike a factorisation it allocates nothing, and from
 /// a start at zero it finds the answer whose mean is zero in each group.
@@ -55,9 +56,22 @@ impl Solver {
         }
     }
 
-    /// The `reference` camera's value is zero, whatever that makes of its group's centre.
-    pub fn solve(&mut self, links: &[Link], reference: Option<usize>, center: Center) -> &[f64] {
+    /// The `reference` camera's value is zero, whatever that makes of its group's centre. A link
+    /// that its loops contradict by more than `tolerance` loses weight.
+    pub fn solve(
+        &mut self,
+        links: &mut [Link],
+        tolerance: f64,
+        reference: Option<usize>,
+        center: Center,
+    ) -> &[f64] {
         self.fit(links);
+        for _ in 0..DOUBTING_ROUNDS {
+            if !self.doubt(links, tolerance) {
+                break;
+            }
+            self.fit(links);
+        }
         self.find_groups(links);
         let Self { groups, values, residual: sums, direction: weights, .. } = self;
         for _ in 0..if center == Center::Majority { 4 } else { 0 } {
@@ -81,6 +95,16 @@ impl Solver {
                 .for_each(|it| *it.1 -= shift);
         }
         values
+    }
+
+    /// Whether any link was missed by more than `tolerance`.
+    fn doubt(&self, links: &mut [Link], tolerance: f64) -> bool {
+        let miss = |Link { cameras: [a, b], difference, .. }: &Link| {
+            (self.values[*a] - self.values[*b] - difference).abs()
+        };
+        let worst = links.iter().map(miss).fold(0.0, f64::max);
+        links.iter_mut().for_each(|link| link.weight *= (tolerance / miss(link)).min(1.0));
+        worst > tolerance
     }
 
     fn find_groups(&mut self, links: &[Link]) {
@@ -135,12 +159,26 @@ mod tests {
     #[test]
     fn a_loop_shares_its_disagreement_and_a_lone_camera_stays_neutral() {
         let link = |cameras, difference| Link { cameras, difference, weight: 1.0 };
-        let links = [link([0, 1], 1.0), link([1, 2], 1.0), link([0, 2], 5.0), link([4, 5], 2.0)];
+        let mut links =
+            [link([0, 1], 1.0), link([1, 2], 1.0), link([0, 2], 5.0), link([4, 5], 2.0)];
         let mut solver = Solver::new(6);
-        for (got, want) in
-            solver.solve(&links, None, Center::Mean).iter().zip([2.0, 0.0, -2.0, 0.0, 1.0, -1.0])
+        for (got, want) in solver
+            .solve(&mut links, 2.0, None, Center::Mean)
+            .iter()
+            .zip([2.0, 0.0, -2.0, 0.0, 1.0, -1.0])
         {
             assert!((got - want).abs() < 1e-6, "{got} is not {want}");
         }
+    }
+
+    #[test]
+    fn a_link_that_two_loops_contradict_is_outvoted() {
+        let link = |cameras, difference| Link { cameras, difference, weight: 1.0 };
+        let ring = [[0, 1], [1, 2], [2, 3], [3, 0], [1, 3]].map(|cameras| link(cameras, 0.0));
+        let mut links: Vec<_> =
+            ring.into_iter().chain([Link { weight: 0.6, ..link([0, 2], 1.3) }]).collect();
+        let mut solver = Solver::new(4);
+        let values = solver.solve(&mut links, 0.1, None, Center::Mean);
+        assert!(values.iter().all(|value| value.abs() < 0.01), "{values:?}");
     }
 }
