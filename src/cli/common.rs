@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -124,19 +124,5 @@ impl StitchArgs {
 
     pub fn options(&self) -> StitchOptions {
         self.over(StitchOptions::default().threads(0))
-    }
-}
-
-pub fn refuse_to_overwrite<'a>(
-    output: &Path,
-    mut inputs: impl Iterator<Item = &'a PathBuf>,
-) -> Outcome {
-    let Ok(target) = output.canonicalize() else { return Ok(()) };
-    match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == target)) {
-        Some(input) => Err(Failure::usage(format!(
-            "{} is an input, and would be overwritten; name another file",
-            input.display()
-        ))),
-        None => Ok(()),
     }
 }

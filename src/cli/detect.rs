@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::calibrate::masks::within;
 use super::calibrate::positive;
-use super::common::{Failure, Outcome, print_result, refuse_to_overwrite};
+use super::common::{Failure, Outcome, print_result};
+use super::overwriting::refuse_to_overwrite;
 use crate::calibrate::matching::Mask;
 use crate::calibrate::picture::Picture;
 use crate::calibrate::sources::{Detector, Field, Source};

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, refuse_to_overwrite};
+use super::common::{CalibrationArg, DecimalArg, Failure, LensModelArg, Outcome, parse_size};
+use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use super::written::{print_written, safe_names, sibling, siblings};
 use crate::error::{Error, Result};
 use crate::formats::atomic::{
@@ -18,6 +19,7 @@ use crate::formats::numpy::NpzWriter;
 use crate::formats::text::read_text;
 use crate::frame::{Frame, FrameSpec, PixelFormat};
 use crate::geometry::{Calibration, Camera, SensorModel};
+use crate::size::Size;
 use crate::stitch::{Exposure, StitchOptions, Stitcher};
 
 #[derive(clap::Args)]
@@ -30,6 +32,11 @@ pub struct Args {
     /// For which tool [default: by the extension]
     #[arg(long)]
     format: Option<Format>,
+    /// The size of the pictures, where another tool's file does not say it
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<Size>,
+    #[command(flatten)]
+    model: LensModelArg,
     /// For Hugin: each camera's image, in order [default: its name, beside the project]
     #[arg(long, value_name = "FILE")]
     image: Vec<String>,
@@ -98,6 +105,8 @@ impl Args {
     fn check_targets(&self, paths: &[PathBuf]) -> Outcome {
         paths.iter().try_for_each(|path| {
             refuse_to_overwrite(path, [&self.calibration.path].into_iter().chain(&self.points))?;
+            let is_map = self.format()?.0 == Format::Ffmpeg;
+            refuse_another_kind(path, if is_map { FileKind::Picture } else { FileKind::Foreign })?;
             Ok(check_writable(path)?)
         })
     }
@@ -107,7 +116,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let (format, extension) = args.format()?;
     args.check_targets(std::slice::from_ref(&args.output))?;
     let paths = std::slice::from_ref(&args.calibration.path);
-    let source = Import { paths, hints: Hints::default(), cameras: &[] }.read()?;
+    let hints = Hints { size: args.size, model: args.model.lens_model };
+    let source = Import { paths, hints, cameras: &[] }.read()?;
     let mut result = json!({});
     let left_out = source.calibration().map_or(Vec::new(), |rig| left_out(rig, format));
     let written = match (format, source.calibration()) {
@@ -181,7 +191,7 @@ fn export_lenses(
         siblings(&args.output, &lenses.iter().map(|lens| lens.name.as_str()).collect::<Vec<_>>());
     args.check_targets(&paths)?;
     for (found, path) in lenses.iter().zip(&paths) {
-        let (size, lens) = (found.size_or(None)?, found.lens.intrinsics());
+        let (size, lens) = (found.size_or(args.size)?, found.lens.intrinsics());
         if lens.skew != 0.0 {
             log::warn!(
                 "lens {:?} has a skew of {}, which most of OpenCV's functions ignore",

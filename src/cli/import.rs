@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::common::{Failure, LensModelArg, Outcome, parse_size, refuse_to_overwrite};
+use super::common::{Failure, LensModelArg, Outcome, parse_size};
+use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use super::written::{print_written, sibling, siblings};
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::hugin::Project;
 use crate::formats::foreign::{FoundLens, Hints, Import, Imported};
-use crate::formats::{RigFile, save_lens, save_shared_points};
+use crate::formats::{save_lens, save_shared_points};
 use crate::geometry::Calibration;
 use crate::size::Size;
 
@@ -35,7 +36,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let output = &args.output;
     let is_toml = output.extension().is_none_or(|end| end.eq_ignore_ascii_case("toml"));
     // In `-o *.yml`, the shell makes the first input the output.
-    if output.is_file() && (!is_toml || RigFile::load(output).is_ok()) {
+    if output.is_file() && !is_toml {
         let name = output.display();
         return Err(Failure::usage(format!(
             "-o {name} would write over another kind of file; name a .toml file of its own"
@@ -43,7 +44,14 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     }
     refuse_to_overwrite(output, args.files.iter())?;
     let hints = Hints { size: args.size, model: args.model.lens_model };
-    match (Import { paths: &args.files, hints, cameras: &args.camera }).read()? {
+    let imported = Import { paths: &args.files, hints, cameras: &args.camera }.read()?;
+    if imported.calibration().is_some() {
+        refuse_another_kind(output, FileKind::Calibration)?;
+    }
+    if !is_toml {
+        log::warn!("{} will hold TOML; `export` writes other tools' formats", output.display());
+    }
+    match imported {
         Imported::Lenses(lenses) => save_lenses(args, &lenses, json),
         Imported::Rig(calibration) => {
             calibration.save(output)?;
@@ -81,12 +89,7 @@ fn save_lenses(args: &Args, lenses: &[FoundLens], json: bool) -> Outcome {
     for path in &paths {
         refuse_to_overwrite(path, args.files.iter())?;
         check_writable(path)?;
-        if path.is_file() && Calibration::load(path).is_ok() {
-            let name = path.display();
-            return Err(Failure::usage(format!(
-                "{name} is a rig's calibration, and these files hold only lenses; name another file with -o"
-            )));
-        }
+        refuse_another_kind(path, FileKind::Lens)?;
     }
     for ((found, size), path) in lenses.iter().zip(sizes).zip(&paths) {
         log::info!("lens {:?}: a {} for {size}", found.name, found.lens.intrinsics().model.name());

@@ -18,6 +18,7 @@ mod lens;
 mod logging;
 mod manual;
 mod map;
+mod overwriting;
 mod record;
 mod replay;
 mod run;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::common::{CalibrationArg, Outcome, print_result, refuse_to_overwrite};
+use super::common::{CalibrationArg, Outcome, print_result};
+use super::overwriting::refuse_to_overwrite;
 use crate::calibrate::masters::{Combine, Master};
 use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::error::{Error, Result, bail};

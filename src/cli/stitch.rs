@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::common::{
-    CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result, refuse_to_overwrite,
-};
+use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result};
 use super::map::{Numbers, points_on_canvas};
+use super::overwriting::refuse_to_overwrite;
 use crate::error::{Error, Result};
 use crate::formats::{check_alpha_target, check_image_target, save_image_with_alpha};
 use crate::frame::{Frame, Palette, Viewer};

@@ -51,6 +51,11 @@ fn read_calibration(file: Table, folder: &Path) -> Result<Calibration> {
             "this is not a calibration file: it has no \"format\" and no [canvas]",
         )));
     }
+    if file.get("canvas").is_none() && file.get("matrix").is_some() {
+        return Err(file.locate(Error::invalid(
+            "this is a lens file, not a calibration; give it to `calibrate --lens`",
+        )));
+    }
     file.allow_only(&["format", "canvas", "world", "camera", "bb_stitcher_skew"])?;
     let format = file.require("format")?.integer(FORMAT..=SPLINE_FORMAT)?;
     let canvas = read_canvas(file.require("canvas")?.table()?)?;

@@ -83,4 +83,26 @@ fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
         assert_eq!(across, [false, true, false, false, true, false], "at {y_mm} mm");
     }
     assert!(!view.pixels().any(|pixel| pixel[0] > 120 && pixel[1] < 45));
+
+    // Lenses that are named after the cameras go by name, and so do marks in another case.
+    let read = |name: &str| std::fs::read_to_string(guide.folder.join(name)).unwrap();
+    let write = |name: &str, text: String| std::fs::write(guide.folder.join(name), text).unwrap();
+    write("front.toml", read("lens.toml"));
+    write("back.toml", read("lens.toml").replace("fisheye", "pinhole"));
+    write("left.toml", read("lens.toml"));
+    write(
+        "two.csv",
+        read("marks.csv")
+            .to_uppercase()
+            .lines()
+            .filter(|row| !row.starts_with(['R', 'B']))
+            .flat_map(|row| [row, "\n"])
+            .collect(),
+    );
+    let lenses = "--lens back.toml --lens left.toml --lens front.toml";
+    let arguments = format!(
+        "calibrate front.jpg left.jpg {lenses} --points two.csv --no-features --mm-per-px 50 -o two.toml"
+    );
+    succeeds(&mut command(&guide.folder, &arguments));
+    assert_eq!(read("two.toml").matches("fisheye").count(), 2);
 }

@@ -45,7 +45,10 @@ pub(super) fn gather(
 }
 
 pub(super) fn camera_named(sensors: &[Sensor], name: &str) -> Result<usize> {
-    sensors.iter().position(|sensor| sensor.name == name).ok_or_else(|| {
+    // Spreadsheets capitalise what is typed into them.
+    let mut alike = (0..sensors.len()).filter(|&at| sensors[at].name.eq_ignore_ascii_case(name));
+    let only = alike.next().filter(|_| alike.next().is_none());
+    only.or_else(|| sensors.iter().position(|sensor| sensor.name == name)).ok_or_else(|| {
         let names: Vec<_> = sensors.iter().map(|sensor| format!("{:?}", sensor.name)).collect();
         Error::invalid(format!("there is no camera {name:?}; the cameras are {}", names.join(", ")))
     })

@@ -33,7 +33,7 @@ pub fn lenses_for(
     let named: Vec<_> = cameras.iter().map(named).collect();
     match &lenses[..] {
         [only] => Ok(vec![Some(only.clone()); cameras.len()]),
-        _ if files.len() == 1 && named.iter().all(Option::is_some) => Ok(named),
+        _ if named.iter().all(Option::is_some) => Ok(named),
         _ if lenses.len() == cameras.len() => Ok(lenses.into_iter().map(Some).collect()),
         _ => Err(Failure::usage(format!(
             "there are {} cameras, but {} lenses; give one --lens for all, or one for each",

@@ -11,11 +11,11 @@ mod refine;
 
 use std::path::{Path, PathBuf};
 
-use super::common::{Failure, LensModelArg, Outcome, print_result, refuse_to_overwrite};
+use super::common::{Failure, LensModelArg, Outcome, print_result};
+use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::calibrate::report_html::html_report;
 use crate::calibrate::{Model, Request, calibrate, refine};
 use crate::formats::atomic::{check_writable, write_atomically};
-use crate::formats::{RigFile, is_image_path};
 use crate::geometry::Calibration;
 pub(super) use flags::positive;
 use flags::{CanvasArgs, WorldArgs};
@@ -101,12 +101,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         output,
         paths.iter().chain(&args.refine.against).chain(&args.world.points).chain(lens_files),
     )?;
-    if is_image_path(output) || RigFile::load(output).is_ok() {
-        let name = output.display();
-        return Err(Failure::usage(format!(
-            "-o {name}: that is a picture or a rig file; name a calibration file"
-        )));
-    }
+    refuse_another_kind(output, FileKind::Calibration)?;
     request.hints = args.methods.hints(&args.inputs, &inputs, output, args.world.decimal.mark)?;
     if let Some(page) = &args.report {
         check_report_target(page, output)?;

@@ -5,12 +5,13 @@ mod gather;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::common::{Failure, Outcome, parse_size, print_result};
+use super::common::{Outcome, parse_size, print_result};
+use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::calibrate::board::Board;
 use crate::calibrate::lens::{LensEstimate, MIN_VIEWS, estimate_lens};
 use crate::capture::WireFormat;
 use crate::formats::atomic::check_writable;
-use crate::formats::{is_image_path, save_lens};
+use crate::formats::save_lens;
 use crate::geometry::LensModel;
 use crate::size::Size;
 
@@ -65,13 +66,8 @@ enum Model {
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
-    // In `-o *.jpg`, the shell makes the first photo the output.
-    if is_image_path(&args.output) || args.inputs.contains(&args.output) {
-        let name = args.output.display();
-        return Err(Failure::usage(format!(
-            "-o {name} would write over a picture; name a .toml file"
-        )));
-    }
+    refuse_another_kind(&args.output, FileKind::Lens)?;
+    refuse_to_overwrite(&args.output, args.inputs.iter())?;
     check_writable(&args.output)?;
     let (size, views) = gather::views(args)?;
     let model = match args.model {

@@ -8,7 +8,8 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Cursor, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, refuse_to_overwrite};
+use super::common::{CalibrationArg, DecimalArg, Failure, Outcome};
+use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::error::{Error, Result};
 use crate::formats::atomic::{AtomicFile, write_error};
 use crate::formats::csv::{CsvReader, DecimalMark};
@@ -93,6 +94,10 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let input = open(&args.file, &mapper, args.decimal.mark)?;
     let unit = if matches!(input, Input::Csv(_)) { "on line" } else { "at point" };
     let target = named_file(&args.output);
+    let extension = target.and_then(Path::extension).unwrap_or_default();
+    if ["xlsx", "xls", "ods"].iter().any(|name| extension.eq_ignore_ascii_case(name)) {
+        return Err(Failure::usage("-o: map writes no workbooks; name a .csv, .json or .npz file"));
+    }
     let kind = if json { Some(Kind::Json) } else { target.and_then(Kind::of_extension) };
     let answer = |output: &mut dyn Write| -> Result<(), Stop> {
         let output = &mut BufWriter::with_capacity(64 << 10, output);
@@ -124,6 +129,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     match target {
         Some(path) => {
             refuse_to_overwrite(path, [&args.calibration.path].into_iter())?;
+            refuse_another_kind(path, FileKind::Points)?;
             let mut file = AtomicFile::create(path)?;
             answer(&mut file).map_err(|stop| stop.into_error(path))?;
             file.commit()?;

@@ -85,6 +85,13 @@ pub(super) fn read(file: &Node, path: &Path, found: Option<&FoundLens>) -> Resul
     for side in 0..2 {
         let (matrix, size, id) =
             (field(KEYS[side])?, size(field(KEYS[2 + side])?)?, field(KEYS[4 + side])?);
+        let lens_size = found.map(|found| found.size_or(Some(size))).transpose()?;
+        if let Some(other) = lens_size.filter(|&it| it != size) {
+            bail!(
+                "{}: the cameras are {size}, but the lens is for {other}; give the rig's own lens",
+                path.display()
+            );
+        }
         let homography = Matrix3::from_row_slice(&matrix.exactly::<9>()?);
         let homography = homography
             * lens.map_or(Matrix3::identity(), |lens| {

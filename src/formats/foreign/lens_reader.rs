@@ -71,10 +71,12 @@ fn stated_model(camera: &Description, hints: Hints) -> Result<Option<LensModel>>
             _ => return Err(field.fault("must be true or false")),
         });
     }
-    if stated.zip(hints.model).is_some_and(|(stated, hint)| stated != hint) {
+    if let Some((stated, hint)) = stated.zip(hints.model).filter(|(stated, hint)| stated != hint) {
         bail!(
-            "{}: the file states another model than --lens-model; leave the flag out",
-            camera.path.display()
+            "{}: the file states a {} lens, but --lens-model or the rig that is given with it needs a {}",
+            camera.path.display(),
+            stated.name(),
+            hint.name()
         );
     }
     Ok(stated.or(hints.model))

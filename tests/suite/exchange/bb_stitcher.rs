@@ -84,6 +84,24 @@ fn what_does_not_fit_is_said_and_no_file_is_lost() {
     fails(&mut desk.command("export -c c.toml -o p.csv"), 1, &["one pinhole lens"]);
     fails(&mut desk.command("import bb.csv -o bb.ini"), 2, &["would write over"]);
     fails(&mut desk.command("import ros.yaml -o c.toml"), 2, &["a rig's calibration"]);
+    desk.write("marks.csv", "camera,x,y\nleft,1,2\n");
+    desk.import("ros.yaml");
+    for (command, kind) in [
+        ("lens a.jpg -o c.toml", "a rig's calibration"),
+        ("import bb.csv -o out.toml", "a lens file"),
+        ("export -c rig.toml -o marks.csv", "a table of points"),
+        ("map marks.csv -c c.toml --to world -o left.jpg", "a picture"),
+        ("map marks.csv -c c.toml --to world -o marks.xlsx", "no workbooks"),
+    ] {
+        fails(&mut desk.command(command), 2, &[kind]);
+    }
+    fails(&mut desk.command("map marks.csv -c out.toml --to world"), 1, &["is a lens file"]);
+    desk.write("large.toml", "format = 1\nsize = [4000, 3000]\nmodel = \"pinhole\"\nmatrix = [[9, 0, 5], [0, 9, 5], [0, 0, 1]]");
+    fails(
+        &mut desk.command("import bb.csv large.toml -o x.toml"),
+        1,
+        &["the lens is for 4000x3000"],
+    );
     fails(&mut desk.command("export -o p.txt"), 2, &[".pto"]);
     desk.write("named.toml", desk.read("rig.toml").replace("\"2\"", "\"=cmd()\""));
     fails(&mut desk.command("export -c named.toml -o p.csv"), 0, &["becomes 0"]);

@@ -165,7 +165,7 @@ fn no_lens_is_read_as_another() {
     for (arguments, words) in [
         ("bb.ini", "--size WxH"),
         ("ros.yaml --size 1280x960", "is for 640x480"),
-        ("ros.yaml --lens-model fisheye", "another model"),
+        ("ros.yaml --lens-model fisheye", "states a pinhole lens"),
         ("transposed", "is transposed"),
         ("ros.yaml half", "without a matrix"),
         ("ros.yaml other", "other: found no calibration"),
