@@ -1,6 +1,6 @@
 //! One camera's share of a tile: sampled, corrected, and ready to blend.
 
-use super::buffer::Buffer;
+use super::buffer::{Buffer, each, each_mut};
 use super::source::{Sampler, Source};
 use super::{Job, Piece};
 use crate::stitch::Interpolation;
@@ -70,18 +70,18 @@ impl Developer {
             }
             Grade::Mixed(tint) => {
                 let tile = Yuv {
-                    sampled: self.samples.each_ref().map(|plane| plane.values(TILE.area())),
+                    sampled: each(&self.samples, TILE.area()),
                     chroma: job.plan.grids[1].tile,
                     tint: &tint,
                     ramps: shading.is_some().then_some(&self.ramps),
                 };
-                correct::yuv(job.simd, tile, out.each_mut().map(|it| it.values_mut(TILE.area())));
+                correct::yuv(job.simd, tile, each_mut(out, TILE.area()));
             }
         }
     }
 
     fn sample<D: Depth>(&mut self, job: &Job, source: Source, stride: usize) {
-        let [a, b, c] = self.samples.each_mut().map(|plane| plane.values_mut(TILE.area()));
+        let [a, b, c] = each_mut(&mut self.samples, TILE.area());
         if job.options.interpolation == Interpolation::Bicubic {
             return sample_bicubically::<D>(source, [a, b, c], stride);
         }

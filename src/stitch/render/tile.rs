@@ -1,7 +1,7 @@
 //! Mixes a tile's layers into one plane per channel.
 
 use super::Piece;
-use super::buffer::Buffer;
+use super::buffer::{Buffer, each_mut};
 use super::develop::{Developer, Planes, planes};
 use super::pick::Picker;
 use crate::stitch::grid::{MAX_GRIDS, TILE};
@@ -65,7 +65,7 @@ impl TileMixer {
     /// The tile's finished channels.
     pub fn mix<D: Depth>(&mut self, piece: &Piece) -> &Planes {
         let mut contenders = piece.contenders();
-        match [(); 3].map(|()| contenders.next()) {
+        match [contenders.next(), contenders.next(), contenders.next()] {
             [Some(first), second, None]
                 if piece.tile.filled && piece.is_complete() && !Picker::is_for(piece) =>
             {
@@ -74,7 +74,7 @@ impl TileMixer {
             _ => self.mix_by_sums::<D>(piece),
         }
         if let Some(bands) = piece.job.bands.filter(|_| piece.tile.layers.len() > 1) {
-            let [a, b, c] = self.channels.each_mut().map(|plane| plane.values_mut(TILE.area()));
+            let [a, b, c] = each_mut(&mut self.channels, TILE.area());
             let weights = |grid| piece.present().map(move |layer| piece.weights(layer, grid));
             let (job, seen) = (piece.job, self.weights.values_mut(TILE.area()));
             bands.add::<D, _>(

@@ -1,6 +1,6 @@
 //! Puts a tile's channels into the panorama's planes, in its format's order.
 
-use super::buffer::Buffer;
+use super::buffer::{Buffer, each};
 use crate::frame::{FrameSpec, MAX_PLANES, PixelFormat, Plane, PlaneMut};
 use crate::size::Size;
 use crate::stitch::grid::TILE;
@@ -64,7 +64,7 @@ impl TileWriter {
         column: usize,
     ) -> &'a [u8] {
         let len = self.planes[plane].1.area();
-        let [first, second, third] = channels.each_ref().map(|channel| channel.values(TILE.area()));
+        let [first, second, third] = each(channels, TILE.area());
         let packed = self.packed.values_mut(len);
         match (self.format, plane) {
             (PixelFormat::Nv12, 1) => interleave(simd, [second, third], packed),

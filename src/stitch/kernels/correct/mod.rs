@@ -46,11 +46,10 @@ pub struct Yuv<'a> {
 
 /// Corrects the three channels together.
 pub fn yuv(simd: Simd, tile: Yuv, out: [&mut [u8]; 3]) {
-    let halves = [[1, 1], [2, 1], [2, 2]];
-    assert!(halves.map(|[x, y]| Size::new(TILE.width / x, TILE.height / y)).contains(&tile.chroma));
-    for (channel, count) in [TILE, tile.chroma, tile.chroma].map(Size::area).into_iter().enumerate()
-    {
-        assert!(tile.sampled[channel].len().min(out[channel].len()) >= count);
+    let halved = |x: usize, y: usize| Size::new(TILE.width / x, TILE.height / y);
+    assert!([TILE, halved(2, 1), halved(2, 2)].contains(&tile.chroma));
+    for (channel, size) in [TILE, tile.chroma, tile.chroma].into_iter().enumerate() {
+        assert!(tile.sampled[channel].len().min(out[channel].len()) >= size.area());
     }
     dispatch!(simd, yuv(tile: Yuv, out: [&mut [u8]; 3]));
 }

@@ -24,15 +24,20 @@ impl Store {
     /// Copies `size.height` rows of `size.width` bytes.
     pub fn rows(&self, from: Plane, size: Size, to: PlaneMut) {
         assert!(super::can_read(&from, size) && super::holds(to.data.len(), to.stride, size));
+        #[cfg_attr(not(target_arch = "x86_64"), expect(unused_mut))]
+        let mut streamed = 0;
         if self.simd.level() != super::Level::Scalar {
             #[cfg(target_arch = "x86_64")]
-            if (to.data.as_ptr().addr() | to.stride | size.width).is_multiple_of(avx2::LINE) {
+            if (to.data.as_ptr().addr() | to.stride).is_multiple_of(avx2::LINE) {
                 // SAFETY: every level but the plain one has AVX2, the bounds and the alignment
                 // were checked above, and dropping `self` fences before the panorama is read.
-                return unsafe { avx2::stream(from, size, to) };
+                unsafe { avx2::stream(from, size, PlaneMut { data: to.data, stride: to.stride }) };
+                streamed = size.width - size.width % avx2::LINE;
             }
         }
-        plain::copy(from, size, to);
+        if streamed < size.width {
+            plain::copy(from, streamed..size.width, size.height, to);
+        }
     }
 }
 

@@ -1,11 +1,12 @@
 //! Ordinary copies.
 
-use crate::frame::{Plane, PlaneMut};
-use crate::size::Size;
+use std::ops::Range;
 
-pub(super) fn copy(from: Plane, size: Size, to: PlaneMut) {
-    for row in 0..size.height {
-        to.data[row * to.stride..][..size.width]
-            .copy_from_slice(&from.data[row * from.stride..][..size.width]);
+use crate::frame::{Plane, PlaneMut};
+
+pub(super) fn copy(from: Plane, columns: Range<usize>, rows: usize, to: PlaneMut) {
+    for row in 0..rows {
+        to.data[row * to.stride..][columns.clone()]
+            .copy_from_slice(&from.data[row * from.stride..][columns.clone()]);
     }
 }
