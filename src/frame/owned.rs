@@ -6,6 +6,7 @@ use memmap2::MmapMut;
 
 use super::{FrameSpec, FrameView, FrameViewMut, MAX_PLANES, Plane, PlaneMut};
 use crate::error::{Error, Result};
+
 const HUGE_PAGE: usize = 2 << 20;
 
 /// A picture in memory: a camera's frame or a panorama.
@@ -32,8 +33,12 @@ impl Frame {
         let memory = MmapMut::map_anon(mapped)
             .map_err(|cause| Error::io(format!("no memory for a {spec} frame: {cause}")))?;
         // Tiles walk down the rows, a small page at each step. Without huge pages it is only slower.
+        // A last one that would be nearly empty is not worth its memory.
         #[cfg(target_os = "linux")]
-        let _ = memory.advise(memmap2::Advice::HugePage);
+        {
+            let worthwhile = (len + HUGE_PAGE * 3 / 4) / HUGE_PAGE * HUGE_PAGE;
+            let _ = memory.advise_range(memmap2::Advice::HugePage, 0, worthwhile.min(mapped));
+        }
         Ok(Self { spec, memory })
     }
 
