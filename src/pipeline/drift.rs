@@ -7,8 +7,8 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::feed::Feed;
-use super::status::{DriftStatus, SeamStatus, Status};
+use super::cameras::feed::Feed;
+use super::observe::status::{DriftStatus, SeamStatus, Status};
 use super::{Pace, Setup};
 use crate::calibrate::drift::{Alarm, Watch};
 use crate::calibrate::matching::{CameraPictures, Mask};

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::camera::POLL;
+use super::cameras::camera::POLL;
+use super::cameras::feed::{Feed, Supply};
 #[cfg(feature = "calibrate")]
 use super::drift::Sampler;
 use super::engine::{Engine, Formats, Prepared};
-use super::feed::{Feed, Supply};
+use super::observe::status::{Snapshot, Status};
 use super::outputs::Outputs;
 use super::reload::{Loaded, Loading};
 use super::service::Service;
-use super::status::{Snapshot, Status};
 use super::{Monitor, Pace, Reload, Setup, Stop};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result, bail};

@@ -8,16 +8,16 @@ use std::time::Duration;
 use crossbeam_channel::{RecvTimeoutError, Sender};
 
 use super::recorder::{Entry, Original};
-use super::spawn;
 use crate::formats::RecordEntry;
 use crate::formats::recording::{Header, RecordingWriter, SetNote, nanos};
 use crate::frame::Timestamp;
+use crate::pipeline::spawn;
 
 /// A set's frame that lies further back in its stream than this is written again.
 const REMEMBERED_FRAMES: usize = 64;
 const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 
-pub(super) struct Reel {
+pub(crate) struct Reel {
     writer: RecordingWriter,
     start: Timestamp,
     /// By stream, the numbers of the latest frames written.

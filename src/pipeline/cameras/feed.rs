@@ -4,23 +4,23 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::camera::{Ending, POLL, Purpose, Shot};
-use super::recorder::Recorder;
 use super::sources::{Receipt, Sources};
-use super::status::Status;
-use super::{CameraSetup, HeldFrame, Setup};
 use crate::capture::{Pairer, Step, Unused, monotonic_now};
 use crate::error::{Error, Result, bail};
 use crate::frame::{FrameView, Timestamp};
+use crate::pipeline::observe::status::Status;
+use crate::pipeline::recording::recorder::Recorder;
+use crate::pipeline::{CameraSetup, HeldFrame, Setup};
 
 /// What came of waiting for a frame set.
 #[derive(PartialEq, Eq)]
-pub(super) enum Supply {
+pub(crate) enum Supply {
     Ready,
     NotYet,
     Ended,
 }
 
-pub(super) struct Feed {
+pub(crate) struct Feed {
     /// The cameras of each take. Only a replay has more than one.
     takes: Vec<Vec<CameraSetup>>,
     take: usize,

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::camera::POLL;
-use super::status::{OutputCounts, OutputState};
 use crate::error::{Error, Result};
 use crate::frame::FrameSpec;
 use crate::output::{OutputRequest, OutputTarget, Sink, open_sink};
+use crate::pipeline::cameras::camera::POLL;
+use crate::pipeline::observe::status::{OutputCounts, OutputState};
 use crate::ring::{Panorama, Reader};
 
 /// The pause before a retry doubles from the first to the last.
@@ -21,7 +21,7 @@ const PROOF: (Duration, u64) = (Duration::from_secs(2), 3);
 
 /// What the run asks of all its outputs.
 #[derive(Clone, Copy)]
-pub(super) struct Terms {
+pub(crate) struct Terms {
     /// The panoramas that each is to write.
     pub limit: u64,
     /// Failures in a row after which one is given up. `None` in a run that has no end.
@@ -29,7 +29,7 @@ pub(super) struct Terms {
 }
 
 /// Where an output is in the ring.
-pub(super) struct Progress {
+pub(crate) struct Progress {
     /// It has dealt with the panoramas before this.
     pub position: AtomicU64,
     /// It is to end before this panorama.
@@ -54,7 +54,7 @@ struct Trouble {
     retry_at: Instant,
 }
 
-pub(super) struct OutputThread {
+pub(crate) struct OutputThread {
     request: OutputRequest,
     terms: Terms,
     counts: Arc<Mutex<OutputCounts>>,

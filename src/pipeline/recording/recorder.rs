@@ -8,15 +8,15 @@ use bytes::Bytes;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::archive::{Archive, Place};
-use super::camera::Shot;
-use super::status::{SharedRecordCounts, Status};
-use super::{CameraSetup, Setup, spawn};
 use crate::capture::monotonic_now;
 use crate::error::{Error, Result};
 use crate::formats::recording::{
     FORMAT, Header, Image, Manifest, RecordedCamera, StateNote, nanos,
 };
 use crate::frame::Timestamp;
+use crate::pipeline::cameras::camera::Shot;
+use crate::pipeline::observe::status::{SharedRecordCounts, Status};
+use crate::pipeline::{CameraSetup, Setup, spawn};
 use crate::stitch::StitchOptions;
 
 /// Frames wait for the disk up to this much. Sets may take twice as much, so that a disk which is
@@ -30,7 +30,7 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
 /// A frame as its camera sent it.
-pub(super) struct Original {
+pub(crate) struct Original {
     /// Its stream, and its number in that.
     pub id: (usize, u32),
     pub time: Timestamp,
@@ -44,7 +44,7 @@ enum Content {
     Jpeg(Bytes),
 }
 
-pub(super) enum Entry {
+pub(crate) enum Entry {
     Frame(Original),
     /// Holds its frames, for a file that lacks them.
     Set {
@@ -77,7 +77,7 @@ impl Original {
 }
 
 /// What a recording of these cameras says of itself.
-pub(super) fn header(
+pub(crate) fn header(
     rig: &str,
     cameras: &[CameraSetup],
     stitch: &StitchOptions,
@@ -108,7 +108,7 @@ pub(super) fn header(
     Header { manifest, rig: rig.to_owned(), calibration: None }
 }
 
-pub(super) struct Recorder {
+pub(crate) struct Recorder {
     /// Until it is finished.
     queue: Option<Sender<(Entry, usize)>>,
     queued_bytes: Arc<AtomicUsize>,

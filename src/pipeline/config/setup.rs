@@ -4,7 +4,6 @@ use std::ffi::OsStr;
 use std::str::FromStr;
 use std::time::Duration;
 
-use super::CameraSetup;
 use crate::capture::{Crop, SourceAddress, SourceRequest, WireFormat};
 use crate::error::{Error, Result, bail};
 use crate::formats::{
@@ -12,6 +11,7 @@ use crate::formats::{
 };
 use crate::geometry::{Calibration, SensorModel};
 use crate::output::{OutputRequest, OutputTarget, check_output};
+use crate::pipeline::CameraSetup;
 use crate::ring::SharedName;
 use crate::stitch::StitchOptions;
 
@@ -75,18 +75,18 @@ impl Setup {
         }
     }
 
-    pub(super) fn camera_names(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn camera_names(&self) -> impl Iterator<Item = String> {
         self.cameras.iter().map(|camera| camera.name.clone())
     }
 
     /// Whether the run stops of itself.
-    pub(super) fn has_an_end(&self) -> bool {
+    pub(crate) fn has_an_end(&self) -> bool {
         let has_file = self.cameras.iter().any(|camera| !camera.live && !camera.looping);
         self.frames.is_some() || has_file && !self.looping
     }
 
     /// Whether the run has a use other than its outputs.
-    pub(super) fn has_viewers(&self) -> bool {
+    pub(crate) fn has_viewers(&self) -> bool {
         self.http.is_some() || self.shared_ring.is_some() || self.record.is_some()
     }
 
@@ -143,7 +143,7 @@ pub(crate) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
 }
 
 /// The rig's calibration, which learns from a camera's format that its frames are a mosaic.
-pub(super) fn calibration_of(rig: &RigFile) -> Result<Calibration> {
+pub(crate) fn calibration_of(rig: &RigFile) -> Result<Calibration> {
     let mut calibration = Calibration::load(&rig.calibration)?;
     for (index, entry) in rig.cameras_in_order(&calibration)?.into_iter().enumerate() {
         if let Some(WireFormat::Bayer(bayer, _)) = parsed(entry.format.as_ref())? {
@@ -158,7 +158,7 @@ fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Opt
     text.map(|text| text.value.parse().map_err(|error| text.locate(error))).transpose()
 }
 
-pub(super) fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
+pub(crate) fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
     let address = SourceAddress::parse(&entry.source.value, &rig.folder);
     Ok(SourceRequest {
         fps: entry.fps,

@@ -5,17 +5,17 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::archive::Place;
-use super::camera::{POLL, Purpose, Shot};
 use super::recorder::{Recorder, header};
-use super::setup::{camera_requests, stitch_options};
-use super::sources::{Receipt, Sources};
-use super::status::{Snapshot, Status};
-use super::{CameraSetup, Stop};
 use crate::capture::monotonic_now;
 use crate::error::{ErrorKind, Result, bail};
 use crate::formats::RigFile;
 use crate::formats::recording::StateNote;
 use crate::frame::Timestamp;
+use crate::pipeline::cameras::camera::{POLL, Purpose, Shot};
+use crate::pipeline::cameras::sources::{Receipt, Sources};
+use crate::pipeline::config::setup::{camera_requests, stitch_options};
+use crate::pipeline::observe::status::{Snapshot, Status};
+use crate::pipeline::{CameraSetup, Stop};
 
 /// A recording of so many frames gives up on a camera that it has missed for this long.
 const CAMERA_PATIENCE: Duration = Duration::from_secs(10);
@@ -28,7 +28,7 @@ pub(crate) fn record(
     stop: &Stop,
 ) -> Result<Snapshot> {
     let calibrated = rig.calibration.exists().then(|| {
-        let calibration = super::setup::calibration_of(rig)?;
+        let calibration = crate::pipeline::config::setup::calibration_of(rig)?;
         Ok((CameraSetup::of_calibrated_rig(rig, &calibration)?, calibration.to_text()))
     });
     let (cameras, calibration) = match calibrated {

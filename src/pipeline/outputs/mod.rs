@@ -1,5 +1,7 @@
 //! A pipeline's outputs: starting them, changing them and waiting for them.
 
+mod output_thread;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
@@ -7,12 +9,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::output_thread::{OutputThread, Progress, Terms};
-use super::status::{OutputCounts, STALLED_AFTER, Status};
-use super::{Pace, Setup, spawn};
 use crate::error::{Error, Result};
 use crate::output::OutputRequest;
+use crate::pipeline::observe::status::{OutputCounts, STALLED_AFTER, Status};
+use crate::pipeline::{Pace, Setup, spawn};
 use crate::ring::Ring;
+use output_thread::{OutputThread, Progress, Terms};
 
 /// In a run that somebody is waiting for, an output is given up after this many failures in a row.
 const ATTEMPTS: u32 = 4;
@@ -24,7 +26,7 @@ struct Output {
     counts: Arc<Mutex<OutputCounts>>,
 }
 
-pub(super) struct Outputs {
+pub(crate) struct Outputs {
     ring: Arc<Ring>,
     current: Vec<Output>,
     /// Removed by a reload. One that comes back must not overwrite what it wrote before.

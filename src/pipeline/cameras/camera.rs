@@ -7,17 +7,17 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender, TrySendError};
 
-use super::status::{CameraRecord, Status, stale_after};
-use super::{CameraSetup, Stop};
 use crate::capture::{
     Crop, Payload, Pixels, Reading, Source, SourceFrame, check_size, monotonic_now,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::jpeg::{self, JpegDecoder};
 use crate::frame::{FramePool, FrameView, Timestamp};
+use crate::pipeline::observe::status::{CameraRecord, Status, stale_after};
+use crate::pipeline::{CameraSetup, Stop};
 
 /// How often a waiting thread looks for a request to stop.
-pub(super) const POLL: Duration = Duration::from_millis(100);
+pub(crate) const POLL: Duration = Duration::from_millis(100);
 /// The pause before reopening a source that has worked, and one that has not. The first is long
 /// enough for the other threads to return its buffers, which some drivers wait for.
 const BACK_OFF: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(1)];
@@ -27,7 +27,7 @@ const STALL: Duration = Duration::from_secs(4);
 const FIRST_FRAME: Duration = Duration::from_secs(20);
 
 /// One frame of a source, which its cameras and the recorder share.
-pub(super) struct Shot {
+pub(crate) struct Shot {
     /// Counts the source's good frames.
     pub number: u32,
     pub time: Timestamp,
@@ -47,7 +47,7 @@ impl Shot {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Stitch,
     /// Decodes nothing.
     Record,
@@ -55,7 +55,7 @@ pub(super) enum Purpose {
 
 /// How a source's frames came to an end.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Ending {
+pub(crate) enum Ending {
     Complete,
     /// The other cameras go on without it.
     Gone,
@@ -63,14 +63,14 @@ pub(super) enum Ending {
 
 /// The thread's end of its bounded queue, which closes when the thread ends. No shot stands for a
 /// recorded set that lacks the camera.
-pub(super) struct Outlet {
+pub(crate) struct Outlet {
     pub sender: Sender<Option<Shot>>,
     /// In a live rig: the other end, to take out the oldest frame.
     pub oldest: Option<Receiver<Option<Shot>>>,
     pub wake: Sender<()>,
 }
 
-pub(super) struct CameraThread {
+pub(crate) struct CameraThread {
     /// Of the first of its cameras.
     pub setup: CameraSetup,
     /// The index and the crop of each.

@@ -14,7 +14,7 @@ use crate::stitch::CameraExposure;
 /// A camera is stale after this long without a frame, or three of its periods if that is longer.
 const STALE_AFTER: Duration = Duration::from_secs(1);
 /// An output is stalled once it has spent this long on one panorama.
-pub(super) const STALLED_AFTER: Duration = Duration::from_secs(5);
+pub(crate) const STALLED_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct SeamStatus {
@@ -83,7 +83,7 @@ pub(crate) struct CameraCounts {
 }
 
 #[derive(Default)]
-pub(super) struct CameraRecord {
+pub(crate) struct CameraRecord {
     pub counts: CameraCounts,
     /// When its latest good frame arrived, and its period then.
     pub latest: Option<(Timestamp, Duration)>,
@@ -103,7 +103,7 @@ impl CameraRecord {
     }
 }
 
-pub(super) fn stale_after(period: Duration) -> Duration {
+pub(crate) fn stale_after(period: Duration) -> Duration {
     STALE_AFTER.max(period.saturating_mul(3))
 }
 
@@ -134,11 +134,11 @@ pub(crate) struct OutputCounts {
     #[serde(skip)]
     pub writes: Timing,
     #[serde(skip)]
-    pub(super) writing_since: Option<Instant>,
+    pub(crate) writing_since: Option<Instant>,
 }
 
 impl OutputCounts {
-    pub(super) fn new(to: String) -> Arc<Mutex<Self>> {
+    pub(crate) fn new(to: String) -> Arc<Mutex<Self>> {
         Arc::new(Mutex::new(Self { to, ..Self::default() }))
     }
 
@@ -178,7 +178,7 @@ pub(crate) struct StitchCounts {
 }
 
 impl StitchCounts {
-    pub(super) fn add_panorama(
+    pub(crate) fn add_panorama(
         &mut self,
         took: Duration,
         skew: Duration,
@@ -208,20 +208,20 @@ pub(crate) struct RecordCounts {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     #[serde(skip)]
-    pub(super) was_too_slow: bool,
+    pub(crate) was_too_slow: bool,
 }
 
 /// Empty while nothing is recorded.
-pub(super) type SharedRecordCounts = Arc<Mutex<Option<RecordCounts>>>;
+pub(crate) type SharedRecordCounts = Arc<Mutex<Option<RecordCounts>>>;
 
 pub(crate) struct Status {
-    pub(super) recording: SharedRecordCounts,
-    pub(super) stitch: Mutex<StitchCounts>,
-    pub(super) cameras: Vec<(String, Mutex<CameraRecord>)>,
-    pub(super) outputs: Mutex<Vec<Arc<Mutex<OutputCounts>>>>,
-    pub(super) reloads: Mutex<Reloads>,
+    pub(crate) recording: SharedRecordCounts,
+    pub(crate) stitch: Mutex<StitchCounts>,
+    pub(crate) cameras: Vec<(String, Mutex<CameraRecord>)>,
+    pub(crate) outputs: Mutex<Vec<Arc<Mutex<OutputCounts>>>>,
+    pub(crate) reloads: Mutex<Reloads>,
     /// Replaced with the watch, so that an old one's last word is not heard.
-    pub(super) drift: Mutex<Arc<Mutex<DriftStatus>>>,
+    pub(crate) drift: Mutex<Arc<Mutex<DriftStatus>>>,
     started: Instant,
 }
 
@@ -250,7 +250,7 @@ pub(crate) struct Snapshot {
 }
 
 impl Status {
-    pub(super) fn new(
+    pub(crate) fn new(
         cameras: impl IntoIterator<Item = String>,
         outputs: impl IntoIterator<Item = String>,
     ) -> Self {
@@ -266,7 +266,7 @@ impl Status {
     }
 
     /// The status to go on with when the cameras change. Those that stay keep their counts.
-    pub(super) fn with_cameras(&self, names: impl Iterator<Item = String>) -> Self {
+    pub(crate) fn with_cameras(&self, names: impl Iterator<Item = String>) -> Self {
         let camera = |name: String| {
             let before = self.cameras.iter().find(|(known, _)| *known == name);
             let counts = before.map(|(_, record)| record.lock().counts.clone());
@@ -284,7 +284,7 @@ impl Status {
         }
     }
 
-    pub(super) fn camera(&self, camera: usize) -> parking_lot::MutexGuard<'_, CameraRecord> {
+    pub(crate) fn camera(&self, camera: usize) -> parking_lot::MutexGuard<'_, CameraRecord> {
         self.cameras[camera].1.lock()
     }
 

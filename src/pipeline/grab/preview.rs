@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::camera::POLL;
-use super::feed::Supply;
 use super::moments::start;
-use super::viewfinder::Viewfinder;
-use super::{CameraSetup, HeldFrame, Stop, spawn};
 use crate::capture::SourceRequest;
 use crate::error::{Error, Result};
+use crate::pipeline::cameras::camera::POLL;
+use crate::pipeline::cameras::feed::Supply;
+use crate::pipeline::observe::viewfinder::Viewfinder;
+use crate::pipeline::{CameraSetup, HeldFrame, Stop, spawn};
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
 

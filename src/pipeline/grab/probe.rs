@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::CameraSetup;
-use super::feed::{Feed, Supply};
-use super::status::Status;
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::FrameSpec;
+use crate::pipeline::CameraSetup;
+use crate::pipeline::cameras::feed::{Feed, Supply};
+use crate::pipeline::observe::status::Status;
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);

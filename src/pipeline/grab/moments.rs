@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::CameraSetup;
-use super::feed::{Feed, Supply};
-use super::status::Status;
 use crate::capture::{SourceAddress, SourceRequest};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::load_image;
 use crate::frame::{Frame, FrameView};
+use crate::pipeline::CameraSetup;
+use crate::pipeline::cameras::feed::{Feed, Supply};
+use crate::pipeline::observe::status::Status;
 
 /// Of a long video, only this many frames from its start are drawn on.
 const MAX_FRAMES: usize = 3000;
@@ -59,7 +59,7 @@ fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |index| index * total / count)
 }
 
-pub(super) fn start(cameras: &[CameraSetup]) -> Result<Feed> {
+pub(crate) fn start(cameras: &[CameraSetup]) -> Result<Feed> {
     let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
     Feed::start(cameras, Arc::new(status))
 }

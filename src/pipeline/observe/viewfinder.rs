@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::camera::Shot;
-use super::feed::Feed;
 use crate::capture::Crop;
 use crate::frame::{FrameView, Timestamp};
+use crate::pipeline::cameras::camera::Shot;
+use crate::pipeline::cameras::feed::Feed;
 
 /// Frames are kept for this long after the latest look.
 const ATTENTION: Duration = Duration::from_secs(5);
@@ -16,8 +16,8 @@ const ATTENTION: Duration = Duration::from_secs(5);
 /// A camera's frame, uncopied. It may be the driver's buffer, so hold it only briefly.
 #[derive(Clone)]
 pub(crate) struct HeldFrame {
-    pub(super) shot: Arc<Shot>,
-    pub(super) crop: Option<Crop>,
+    pub(crate) shot: Arc<Shot>,
+    pub(crate) crop: Option<Crop>,
 }
 
 impl HeldFrame {
@@ -32,7 +32,7 @@ impl HeldFrame {
 
 /// Holds nothing, and costs the stitch loop nothing, while nobody looks.
 #[derive(Default)]
-pub(super) struct Viewfinder(Mutex<Latest>);
+pub(crate) struct Viewfinder(Mutex<Latest>);
 
 #[derive(Default)]
 struct Latest {

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::HeldFrame;
 use super::status::{CameraState, OutputState, Snapshot, Status, stale_after};
 use super::viewfinder::Viewfinder;
 use crate::capture::monotonic_now;
 use crate::geometry::Calibration;
+use crate::pipeline::HeldFrame;
 use crate::ring::{Panorama, Ring};
 
 /// The stitch loop comes round many times a second, even with no camera.
@@ -19,8 +19,8 @@ const RATE_WINDOW: Duration = Duration::from_secs(2);
 pub(crate) struct Monitor {
     /// Replaced when a reload changes the cameras.
     status: Mutex<Arc<Status>>,
-    pub(super) ring: Arc<Ring>,
-    pub(super) viewfinder: Viewfinder,
+    pub(crate) ring: Arc<Ring>,
+    pub(crate) viewfinder: Viewfinder,
     calibration: Mutex<Arc<Calibration>>,
     pulse: Mutex<Pulse>,
 }
@@ -32,7 +32,7 @@ struct Pulse {
 }
 
 impl Monitor {
-    pub(super) fn new(status: Status, ring: Arc<Ring>, calibration: &Calibration) -> Self {
+    pub(crate) fn new(status: Status, ring: Arc<Ring>, calibration: &Calibration) -> Self {
         let now = Instant::now();
         let pulse = Mutex::new(Pulse { latest: now, window: (now, status.snapshot()) });
         Self {
@@ -49,7 +49,7 @@ impl Monitor {
         self.calibration.lock().clone()
     }
 
-    pub(super) fn replace_calibration(&self, calibration: &Calibration) {
+    pub(crate) fn replace_calibration(&self, calibration: &Calibration) {
         *self.calibration.lock() = Arc::new(calibration.clone());
     }
 
@@ -58,16 +58,16 @@ impl Monitor {
         self.viewfinder.look(camera)
     }
 
-    pub(super) fn status(&self) -> Arc<Status> {
+    pub(crate) fn status(&self) -> Arc<Status> {
         self.status.lock().clone()
     }
 
-    pub(super) fn replace_status(&self, status: Arc<Status>) {
+    pub(crate) fn replace_status(&self, status: Arc<Status>) {
         *self.status.lock() = status;
     }
 
     /// The stitch loop's sign of life, on which it also measures the rates.
-    pub(super) fn beat(&self) {
+    pub(crate) fn beat(&self) {
         if !self.viewfinder.is_wanted() {
             self.viewfinder.clear();
         }

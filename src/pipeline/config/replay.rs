@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{CameraSetup, Setup};
 use crate::capture::{SourceRequest, Span, Take, open_takes};
 use crate::error::{Error, Result, bail};
 use crate::geometry::Calibration;
+use crate::pipeline::{CameraSetup, Setup};
 use crate::stitch::StitchOptions;
 
 /// Stitches sources that are in the calibration's order.

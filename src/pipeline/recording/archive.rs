@@ -8,23 +8,23 @@ use std::time::{Duration, Instant};
 
 use super::recorder::Entry;
 use super::reel::Reel;
-use super::status::{RecordCounts, SharedRecordCounts};
 use crate::error::Result;
 use crate::formats::RecordEntry;
 use crate::formats::atomic::{Destination, Replacement, open_stream, write_error};
 use crate::formats::recording::{Header, RecordingReader, StateNote};
 use crate::frame::Timestamp;
+use crate::pipeline::observe::status::{RecordCounts, SharedRecordCounts};
 
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
-pub(super) enum Place {
+pub(crate) enum Place {
     /// Starts at the given time. A failure ends it.
     Single(PathBuf, Timestamp),
     /// Outlasts failures.
     Series(RecordEntry),
 }
 
-pub(super) struct Archive {
+pub(crate) struct Archive {
     place: Place,
     header: Header,
     counts: SharedRecordCounts,

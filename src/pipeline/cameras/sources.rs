@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::camera::{CameraThread, Ending, Outlet, Purpose, Shot};
-use super::status::{CameraState, Status};
-use super::{CameraSetup, Stop, spawn};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::recording::StateNote;
+use crate::pipeline::observe::status::{CameraState, Status};
+use crate::pipeline::{CameraSetup, Stop, spawn};
 
 /// How long cameras that are still opening are waited for.
 const START_GRACE: Duration = Duration::from_secs(5);
@@ -24,7 +24,7 @@ struct Running {
     thread: Option<JoinHandle<Result<Ending>>>,
 }
 
-pub(super) enum Receipt {
+pub(crate) enum Receipt {
     Shot(Arc<Shot>),
     /// A recorded set lacks this camera.
     Absent,
@@ -33,7 +33,7 @@ pub(super) enum Receipt {
     Ended(Ending),
 }
 
-pub(super) struct Sources {
+pub(crate) struct Sources {
     /// For each camera, the first camera of its source: its *stream*.
     streams: Vec<usize>,
     /// By stream.

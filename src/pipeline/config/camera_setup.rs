@@ -46,7 +46,7 @@ impl CameraSetup {
     }
 
     /// Cameras that crop the same source share it.
-    pub(super) fn all(requests: &[(String, SourceRequest)]) -> Result<Vec<Self>> {
+    pub(crate) fn all(requests: &[(String, SourceRequest)]) -> Result<Vec<Self>> {
         let camera = |(index, (name, own)): (usize, &(String, SourceRequest))| {
             let same = |at: &usize| requests[*at].1.address == own.address;
             let mut group: Vec<_> = (0..requests.len()).filter(same).collect();
@@ -67,7 +67,7 @@ impl CameraSetup {
     }
 
     /// The calibration's cameras, from their sources in its order.
-    pub(super) fn calibrated(
+    pub(crate) fn calibrated(
         requests: impl IntoIterator<Item = SourceRequest>,
         calibration: &Calibration,
     ) -> Result<Vec<Self>> {
@@ -82,7 +82,7 @@ impl CameraSetup {
         Self::all(&requests.collect::<Result<Vec<_>>>()?)
     }
 
-    pub(super) fn of_calibrated_rig(rig: &RigFile, calibration: &Calibration) -> Result<Vec<Self>> {
+    pub(crate) fn of_calibrated_rig(rig: &RigFile, calibration: &Calibration) -> Result<Vec<Self>> {
         let entries = rig.cameras_in_order(calibration)?.into_iter();
         let requests =
             entries.map(|entry| source_request(rig, entry)).collect::<Result<Vec<_>>>()?;
@@ -93,7 +93,7 @@ impl CameraSetup {
     }
 
     /// A shared source loops if any of its cameras says so.
-    pub(super) fn set_loops(cameras: &mut [Self], rig: &RigFile) {
+    pub(crate) fn set_loops(cameras: &mut [Self], rig: &RigFile) {
         for entry in rig.cameras.iter().filter(|entry| entry.looping) {
             if let Some(at) = cameras.iter().position(|camera| camera.name == entry.name.value) {
                 cameras[cameras[at].shares.unwrap_or(at)].looping = true;

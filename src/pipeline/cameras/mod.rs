@@ -1,0 +1,5 @@
+//! From the sources, each on a thread, to frame sets.
+
+pub(super) mod camera;
+pub(super) mod feed;
+pub(super) mod sources;

@@ -1,0 +1,5 @@
+//! What a pipeline is to do, read from a rig file or a replay's inputs, and checked.
+
+pub(super) mod camera_setup;
+pub(super) mod replay;
+pub(super) mod setup;

@@ -1,0 +1,5 @@
+//! What a running pipeline shows of itself.
+
+pub(super) mod monitor;
+pub(super) mod status;
+pub(super) mod viewfinder;
