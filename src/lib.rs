@@ -18,6 +18,9 @@ mod calibrate;
 mod capture;
 mod output;
 
+#[cfg(feature = "calibrate")]
+mod sync;
+
 mod pipeline;
 
 mod web;

@@ -5,11 +5,11 @@ use std::fs::{File, Metadata};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::images::ImageSet;
-use super::recording::Track;
-use super::url::StreamUrl;
+use super::files::{Chapters, FileSet, Track, is_video_path};
+use super::live::{CameraCommand, StreamUrl};
 use crate::error::{Error, Result, bail};
-use crate::formats::{fits, is_image_path, y4m_reader};
+use crate::formats::video::y4m_reader;
+use crate::formats::{fits, is_image_path};
 
 /// Neither `Display` nor `Debug` shows a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,12 +18,15 @@ pub(crate) enum SourceAddress {
     Device(PathBuf),
     /// A camera by its number, through the system's own camera interface.
     Webcam(u32),
-    Images(ImageSet),
-    /// A file or a pipe.
+    Images(FileSet),
+    /// A file, or a pipe that is read as one.
     Y4m(PathBuf),
-    /// Any other file, for ffmpeg to read.
-    Video(PathBuf),
+    /// Any other files, for ffmpeg to read.
+    Video(Chapters),
     Stream(StreamUrl),
+    /// A pipe whose writer is a camera.
+    Pipe(PathBuf),
+    Command(CameraCommand),
     Recording(Track),
 }
 
@@ -44,7 +47,7 @@ impl SourceAddress {
         }
         let path = relative_to.join(text);
         if fits::is_fits(&path) {
-            return Ok(Self::Images(ImageSet::Single(path)));
+            return Ok(Self::Images(FileSet::Single(path)));
         }
         if path.symlink_metadata().is_err() {
             // Taken as a missing file, this would be quoted with its password.
@@ -55,7 +58,7 @@ impl SourceAddress {
             let folder = path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
             let pattern = path.strip_prefix(folder).unwrap_or(&path).to_string_lossy();
             if pattern.contains(['*', '?', '[']) && !is_under_dev(&path) {
-                return ImageSet::glob(&pattern, folder).map(Self::Images);
+                return FileSet::glob(&pattern, folder).map(Self::of_set);
             }
         }
         Ok(Self::of_file(path))
@@ -72,20 +75,76 @@ impl SourceAddress {
     fn of_file(path: PathBuf) -> Self {
         let is_named_y4m = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("y4m"));
         match path.metadata() {
-            Ok(file) if file.is_dir() => Self::Images(ImageSet::Folder(path)),
+            Ok(file) if file.is_dir() => Self::of_set(FileSet::Folder(path)),
             Ok(file) if is_character_device(&file) => Self::Device(path),
             // A pipe can be read only once, so its content cannot be tried first.
             Ok(file) if !file.is_file() => Self::Y4m(path),
             Err(_) if is_under_dev(&path) || path.is_symlink() => Self::Device(path),
             _ if is_named_y4m || starts_as_y4m(&path) => Self::Y4m(path),
-            _ if is_image_path(&path) => Self::Images(ImageSet::Single(path)),
-            _ => Self::Video(path),
+            _ if is_image_path(&path) => Self::Images(FileSet::Single(path)),
+            _ => Self::Video(Chapters::single(path)),
+        }
+    }
+
+    /// A folder or a pattern stands for its images, or if it has none, for its videos.
+    fn of_set(files: FileSet) -> Self {
+        let [images, videos] = [is_image_path, is_video_path].map(|it| files.those(it).ok());
+        match (images.unwrap_or_default().len(), videos.unwrap_or_default()) {
+            (_, videos) if videos.is_empty() => Self::Images(files),
+            (0, videos) => Self::Video(Chapters::found(files.to_string(), videos)),
+            (_, videos) => {
+                let end = videos[0].extension().unwrap_or_default().to_string_lossy();
+                log::warn!(
+                    "{files} holds images and videos, and its images are used; for the videos, \
+                     give a pattern that ends in *.{end}"
+                );
+                Self::Images(files)
+            }
+        }
+    }
+
+    /// Reads a rig file's list of videos, each of which may be a folder or a pattern.
+    pub fn of_list(texts: &[String], relative_to: &Path) -> Result<Self> {
+        let mut paths = Vec::new();
+        for text in texts {
+            match Self::parse(text, relative_to)? {
+                Self::Video(chapters) => paths.extend(chapters.paths),
+                Self::Y4m(path) if path.is_file() => paths.push(path),
+                other => bail!("{other} is no video file, and a list holds only those"),
+            }
+        }
+        Ok(Self::Video(Chapters::listed(paths)))
+    }
+
+    /// The same as a live camera, if it is a pipe or one may yet be made there.
+    pub fn as_live_pipe(&self) -> Option<Self> {
+        let path = match self {
+            Self::Y4m(path) => path,
+            Self::Video(chapters) if chapters.paths.len() == 1 => &chapters.paths[0],
+            _ => return None,
+        };
+        (!path.is_file()).then(|| Self::Pipe(path.clone()))
+    }
+
+    /// The files that it reads, as far as they can be listed.
+    pub fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Images(images) => images.images().unwrap_or_default(),
+            Self::Y4m(path) => vec![path.clone()],
+            Self::Video(chapters) => chapters.paths.clone(),
+            _ => Vec::new(),
         }
     }
 
     /// Whether frames come at their own pace, stamped with the monotonic clock.
     pub fn is_live(&self) -> bool {
-        matches!(self, Self::Device(_) | Self::Webcam(_) | Self::Stream(_))
+        matches!(self, Self::Device(_) | Self::Webcam(_)) || self.is_relayed()
+    }
+
+    /// Whether frames come through a network or a pipe: unevenly, late by a time that cannot be
+    /// seen from here, and at a rate that has to be measured.
+    pub fn is_relayed(&self) -> bool {
+        matches!(self, Self::Stream(_) | Self::Pipe(_) | Self::Command(_))
     }
 }
 
@@ -112,7 +171,9 @@ fn starts_as_y4m(path: &Path) -> bool {
 impl fmt::Display for SourceAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Device(path) | Self::Y4m(path) | Self::Video(path) => path.display().fmt(f),
+            Self::Device(path) | Self::Y4m(path) | Self::Pipe(path) => path.display().fmt(f),
+            Self::Video(chapters) => chapters.fmt(f),
+            Self::Command(command) => command.fmt(f),
             Self::Webcam(number) => write!(f, "webcam:{number}"),
             Self::Images(images) => images.fmt(f),
             Self::Stream(url) => url.fmt(f),

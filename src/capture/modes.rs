@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::json;
 
 use super::SourceRequest;
-use super::clock::DEFAULT_FPS;
+use super::time::DEFAULT_FPS;
 use crate::error::{Error, Result};
 use crate::frame::PixelFormat;
 use crate::geometry::Bayer;

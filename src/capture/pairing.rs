@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::frame::Timestamp;
 
-/// A live camera's frames wait for their partners this many deep, which bounds the latency.
+/// A live camera's frames wait for their partners at least this many deep.
 const LIVE_DEPTH: usize = 3;
 const MIN_TOLERANCE: Duration = Duration::from_millis(100);
 /// Sets that lack a camera are dropped for this long, so that a hiccup does not flicker.
@@ -43,6 +43,8 @@ pub(crate) struct Queued<T> {
 struct Lane<T> {
     queue: VecDeque<Queued<T>>,
     period: Duration,
+    /// A live camera's frames wait this many deep.
+    depth: usize,
     expected: bool,
     ended: bool,
     /// Its end is not the end of the others.
@@ -65,6 +67,8 @@ pub(crate) struct Pairer<T> {
     live: bool,
     /// Without one it is one and a half frames of the leader, and at least 100 ms.
     pub tolerance: Option<Duration>,
+    /// Whether a brief gap shows the nearest frame, and not the camera's absence.
+    pub bridges_gaps: bool,
     latest_lead: Option<Timestamp>,
     period: Duration,
     incomplete_since: Option<Timestamp>,
@@ -76,6 +80,7 @@ impl<T> Pairer<T> {
         let lane = |_| Lane {
             queue: VecDeque::with_capacity(LIVE_DEPTH + 1),
             period: Duration::MAX,
+            depth: LIVE_DEPTH,
             expected: true,
             ended: false,
             dispensable: false,
@@ -85,11 +90,17 @@ impl<T> Pairer<T> {
             lanes: (0..cameras).map(lane).collect(),
             live,
             tolerance: None,
+            bridges_gaps: false,
             latest_lead: None,
             period: Duration::MAX,
             incomplete_since: None,
             unused: Vec::with_capacity(4 * LIVE_DEPTH * cameras),
         }
+    }
+
+    /// Lets so many more of a live camera's frames wait, for partners that come late.
+    pub fn hold_back(&mut self, camera: usize, frames: usize) {
+        self.lanes[camera].depth = LIVE_DEPTH + frames;
     }
 
     pub fn push(&mut self, camera: usize, time: Timestamp, period: Duration, frame: T) {
@@ -101,7 +112,7 @@ impl<T> Pairer<T> {
             self.latest_lead = None;
         }
         self.lanes[camera].queue.push_back(Queued { time, frame, uses: 0 });
-        if self.live && self.lanes[camera].queue.len() > LIVE_DEPTH {
+        while self.live && self.lanes[camera].queue.len() > self.lanes[camera].depth {
             let leads = self.slowest(|_| true) == Some(camera);
             self.pop(camera, if leads { Unused::Behind } else { Unused::Unpaired });
         }
@@ -125,6 +136,11 @@ impl<T> Pairer<T> {
     pub fn chosen(&self, camera: usize) -> Option<&Queued<T>> {
         let lane = &self.lanes[camera];
         lane.queue.front().filter(|_| lane.chosen)
+    }
+
+    /// The time of the set that is ready, which is that of its leader's frame.
+    pub fn time(&self) -> Timestamp {
+        self.latest_lead.unwrap_or_default()
     }
 
     /// The time from one set to the next.
@@ -153,9 +169,10 @@ impl<T> Pairer<T> {
             let Some(time) = lead.queue.front().map(|front| front.time) else {
                 return if lead.ended { Step::Finished } else { Step::Waiting(Some(leader)) };
             };
-            let overdue = self.live && lead.queue.len() >= LIVE_DEPTH;
+            let overdue = self.live && lead.queue.len() >= lead.depth;
             let period = lead.period;
-            let tolerance = self.tolerance.unwrap_or(lead.gap().max(MIN_TOLERANCE));
+            let least = if self.bridges_gaps { PATIENCE } else { MIN_TOLERANCE };
+            let tolerance = self.tolerance.unwrap_or(lead.gap().max(least));
             let (mut complete, mut awaited) = (true, None);
             for camera in 0..self.lanes.len() {
                 if !self.lanes[camera].expected {
@@ -177,6 +194,14 @@ impl<T> Pairer<T> {
             }
             if awaited.is_some() {
                 return Step::Waiting(awaited);
+            }
+            // A camera that is held back has, at first, nothing as old as the others' frames.
+            let starts_later = |lane: &Lane<T>| {
+                lane.queue.front().is_some_and(|it| it.time.since(time) > lane.gap() / 2)
+            };
+            if self.live && self.period == Duration::MAX && self.lanes.iter().any(starts_later) {
+                self.pop(leader, Unused::Unpaired);
+                continue;
             }
             self.latest_lead = Some(time);
             self.incomplete_since =

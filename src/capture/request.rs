@@ -1,11 +1,8 @@
 //! What the rig asks of a camera, and the opening of the source that gives it.
 
-use super::ffmpeg::FfmpegSource;
-use super::images::ImageSource;
-use super::recording::TrackSource;
-use super::span::{Span, SpanSource, WHOLE};
-use super::y4m::Y4mSource;
-use super::{Crop, Source, SourceAddress, WireFormat};
+use super::files::{ImageSource, SpanSource, TrackSource, VideoSource, Y4mSource};
+use super::live::{PipedSource, StreamSource};
+use super::{Crop, Offset, Source, SourceAddress, Span, WHOLE, WireFormat};
 use crate::error::{Error, Result, bail};
 use crate::size::Size;
 
@@ -16,13 +13,28 @@ pub(crate) struct SourceRequest {
     pub size: Option<Size>,
     /// Asked of a camera; overrides a file's own rate.
     pub fps: Option<f64>,
-    /// Means nothing to files and streams, nor do `controls`.
+    /// Of a device, or of bare frames from a command or a pipe.
     pub format: Option<WireFormat>,
     pub controls: Vec<(String, i64)>,
     /// The camera's share of each frame, which the source leaves to its reader to cut out.
     pub crop: Option<Crop>,
     /// Of a file.
     pub span: Span,
+    /// If one was given. The source leaves it to its reader too.
+    pub offset: Option<Offset>,
+    pub listening: Listening,
+}
+
+/// Whether a source is to give its sound, if it has any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Listening {
+    No,
+    /// An output needs it.
+    Too,
+    /// It would be of use.
+    IfAny,
+    /// In place of a file's frames.
+    Only,
 }
 
 impl SourceRequest {
@@ -36,14 +48,15 @@ impl SourceRequest {
             controls: Vec::new(),
             crop: None,
             span: WHOLE,
+            offset: None,
+            listening: Listening::No,
         }
     }
 }
 
 /// Errors name the address, but not the camera.
 ///
-/// A stream or a pipe that is slow to start opens all the same: its faults then come from `read`,
-/// and its `frame_period` is a guess until the first frame.
+/// A stream or a pipe that is slow to start opens all the same: its faults then come from `read`.
 pub(crate) fn open_source(request: &SourceRequest) -> Result<Box<dyn Source>> {
     open(request).map_err(|error| error.at(&request.address))
 }
@@ -68,11 +81,13 @@ fn open(request: &SourceRequest) -> Result<Box<dyn Source>> {
         }
         SourceAddress::Images(images) => Box::new(ImageSource::open(images, request)?),
         SourceAddress::Y4m(path) => Box::new(Y4mSource::open(path, request)?),
-        SourceAddress::Video(path) => Box::new(FfmpegSource::of_file(path, request)?),
-        SourceAddress::Stream(url) => Box::new(FfmpegSource::of_stream(url, request)?),
+        SourceAddress::Video(files) => Box::new(VideoSource::open(files, request)?),
+        SourceAddress::Stream(url) => Box::new(StreamSource::of_url(url, request)?),
+        SourceAddress::Pipe(path) => Box::new(PipedSource::of_pipe(path, request)?),
+        SourceAddress::Command(command) => Box::new(PipedSource::of_command(command, request)?),
     };
     let span = request.span.clone();
-    Ok(if span == WHOLE { whole } else { Box::new(SpanSource { whole, span, is_reached: false }) })
+    Ok(if span == WHOLE { whole } else { Box::new(SpanSource::new(whole, span)) })
 }
 
 /// Changes the controls of a camera, even while it is open.

@@ -5,12 +5,31 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::error::Result;
-use crate::frame::{FrameSpec, FrameView, PooledFrame, Timestamp};
+use crate::frame::{FrameSpec, FrameView, PooledFrame, Sound, Timestamp};
 
 /// An open camera, stream or file. It lives on its camera's thread.
 pub(crate) trait Source {
-    /// The nominal time between frames.
+    /// The time between frames, as the source states or guesses it.
     fn frame_period(&self) -> Duration;
+
+    /// Where a file ends, as far as it tells beforehand.
+    fn length(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Lets a file leave out frames before this time, if that is quicker. To be called before
+    /// the first read.
+    fn skip_to(&mut self, _: Timestamp) {}
+
+    /// Whether it is to stay open when no frames come.
+    fn may_pause(&self) -> bool {
+        false
+    }
+
+    /// The time of the recorded set that the latest reading is of.
+    fn set_time_ns(&self) -> Option<i64> {
+        None
+    }
 
     /// Waits up to `timeout` for the next frame. After an error the source must be opened anew.
     fn read(&mut self, timeout: Duration) -> Result<Reading>;
@@ -21,6 +40,12 @@ pub(crate) enum Reading {
     Frame(SourceFrame),
     /// A frame arrived but is unusable, for the given reason. The source carries on.
     Damaged(String),
+    /// So many frames were left undecoded, to catch up.
+    Skipped(u64),
+    /// On the same clock as the frames.
+    Sound(Sound),
+    /// Something that the user should know. The source carries on.
+    Remark(String),
     TimedOut,
     /// A file has no more frames.
     End,

@@ -93,13 +93,13 @@ fn addresses_are_told_apart() {
 
     assert_eq!(parse("webcam:2"), SourceAddress::Webcam(2));
     assert_eq!(parse("take[2]"), SourceAddress::Y4m(at("take[2]")));
-    assert_eq!(parse("-a:b.mp4"), SourceAddress::Video(at("-a:b.mp4")));
+    assert_eq!(parse("-a:b.mp4"), SourceAddress::Video(files::Chapters::single(at("-a:b.mp4"))));
     for device in ["dangling", "link", "/dev/v4l/by-path/pci-0:1"] {
         assert_eq!(parse(device), SourceAddress::Device(at(device)));
     }
     for images in [".", "a*.png", "a1.png"] {
         let SourceAddress::Images(set) = parse(images) else { panic!("{images}") };
-        assert_eq!(set.paths().unwrap(), [at("a1.png")]);
+        assert_eq!(set.images().unwrap(), [at("a1.png")]);
     }
     assert!(parse("rtsp://camera/live").is_live() && !parse("a1.png").is_live());
     for wrong in ["", "webcam:left", "a[.png", "rtsp:/me:hunter2@camera"] {
@@ -259,9 +259,9 @@ fn a_stream_is_live_and_its_failure_shows_no_password() {
     let video = ffmpeg(Path::new("."), "-f lavfi -i testsrc=size=64x48:duration=1 -f mpegts -");
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let request = stream_at(&server, "tcp");
-    // Once to be examined, once to be decoded, and once more to fail.
+    // Once to be decoded, and once more to fail.
     let serving = std::thread::spawn(move || {
-        for content in [&video[..], &video, b""] {
+        for content in [&video[..], b""] {
             let _ = server.accept().unwrap().0.write_all(content);
         }
     });

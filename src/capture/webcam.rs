@@ -11,8 +11,8 @@ use nokhwa::utils::{
 };
 use nokhwa::{Camera, NokhwaError};
 
-use super::clock::{FrameRate, monotonic_now};
 use super::modes::{Mode, Rates, Sizes, candidates, no_such_mode, warn_of_other_rate};
+use super::time::{FrameRate, monotonic_now};
 use super::{Payload, Pixels, Reading, Source, SourceFrame, SourceRequest, WireFormat};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::frame::{FramePool, FrameSpec, FrameView, PixelFormat};

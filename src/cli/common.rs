@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -66,6 +67,11 @@ pub fn parse_size(text: &str) -> Result<Size, Error> {
     let sides = text.split_once(['x', 'X']).and_then(|(x, y)| x.parse().ok().zip(y.parse().ok()));
     let (width, height) = sides.ok_or_else(|| Error::invalid("write it as 1920x1080"))?;
     Size::new(width, height).checked()
+}
+
+pub fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, Error> {
+    let number = text.parse().ok().filter(|number| range.contains(number));
+    number.ok_or_else(|| Error::invalid(format!("give {} to {}", range.start(), range.end())))
 }
 
 /// Prints a line of results. A reader that has left, as `head` does, is no failure.

@@ -18,6 +18,7 @@ mod lens;
 mod logging;
 mod manual;
 mod map;
+mod offsets;
 mod overwriting;
 mod record;
 mod replay;
@@ -31,6 +32,8 @@ mod sensor;
 mod setup;
 mod signals;
 mod stitch;
+#[cfg(feature = "calibrate")]
+mod sync;
 mod written;
 
 use std::io::Write;
@@ -61,7 +64,7 @@ struct Arguments {
 enum Command {
     /// Run a made-up rig; needs no camera and no file
     Demo(demo::Args),
-    /// Write the photos of a made-up rig, to follow a guide with
+    /// Write the photos or clips of a made-up rig, to follow a guide with
     #[cfg(feature = "calibrate")]
     Sample(sample::Args),
     /// Set a rig up in a browser: cameras, lenses, alignment and millimetres
@@ -70,12 +73,15 @@ enum Command {
     /// Calibrate a rig from what its cameras see
     #[cfg(feature = "calibrate")]
     Calibrate(Box<calibrate::Args>),
+    /// Find how far each camera is out of step, from sound, motion or timecodes
+    #[cfg(feature = "calibrate")]
+    Sync(sync::Args),
     /// Stitch a rig's cameras until stopped
     Run(run::Args),
     /// Record a rig's cameras, with their times
     Record(record::Args),
     /// Stitch a recording, or a video or folder for each camera
-    Replay(replay::Args),
+    Replay(Box<replay::Args>),
     /// Try a rig's files, cameras and outputs without running it
     Check(check::Args),
     /// Stitch one image from each camera
@@ -121,6 +127,8 @@ pub fn main() -> ExitCode {
         Command::Setup(args) => setup::run(&args, json),
         #[cfg(feature = "calibrate")]
         Command::Calibrate(args) => calibrate::run(&args, json),
+        #[cfg(feature = "calibrate")]
+        Command::Sync(args) => sync::run(&args, json),
         Command::Run(args) => run::run(&args, json),
         Command::Check(args) => check::run(&args, json),
         Command::Record(args) => record::run(&args, json),

@@ -4,20 +4,25 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::common::{Failure, Outcome};
+use super::common::{Failure, Outcome, number_in, parse_size};
+use super::offsets::OffsetArgs;
 use super::running::RunningArgs;
 use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files};
 use crate::error::Result;
+use crate::formats::rig::{FPS, OFFSET_MS};
 use crate::frame::{Palette, Timestamp};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, check_output};
-use crate::pipeline::{Pace, Setup, protect_source, replay_of_files, replay_of_recording};
+use crate::pipeline::{
+    Pace, Setup, choose_audio, has_sound, protect_source, replay_of_files, replay_of_recording,
+};
+use crate::size::Size;
 
 const DEFAULT_CALIBRATION: &str = "calibration.toml";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A recording's files; or a video, Y4M file or folder for each camera, in the calibration's order
+    /// A recording's files; or a video, folder or pattern for each camera, in the calibration's order
     #[arg(value_name = "INPUT", required = true)]
     inputs: Vec<PathBuf>,
     /// Where the panorama goes: a video, numbered images, - for Y4M, or null
@@ -41,23 +46,68 @@ pub struct Args {
     /// Pair a daemon's frames anew, instead of repeating its run with its drops
     #[arg(long)]
     pair_again: bool,
-    /// The rate of videos and folders [default: a video's own, or 30]
-    #[arg(long, value_parser = rate)]
+    /// The rate of videos and folders, in place of their own times [default for images: 30]
+    #[arg(long, value_parser = |text: &str| number_in(text, FPS))]
     fps: Option<f64>,
+    /// Go on until the longest input ends, without those that have
+    #[arg(long)]
+    longest: bool,
+    #[command(flatten)]
+    running: RunningArgs,
+    #[command(flatten)]
+    offsets: OffsetArgs,
+    #[command(flatten)]
+    written: OutputArgs,
+}
+
+/// What an `[[output]]` of a rig file can set.
+#[derive(clap::Args)]
+#[command(next_help_heading = "The output")]
+struct OutputArgs {
+    /// Resize to exactly this [default: the canvas's size]
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<Size>,
+    /// From 1 to 100 [default: 70 for video, 92 for JPEG]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..=100))]
+    quality: Option<u8>,
+    /// Frames a second, by repeating or leaving out panoramas [default: as they come]
+    #[arg(long, value_name = "FPS", value_parser = |text: &str| number_in(text, FPS))]
+    output_fps: Option<f64>,
+    /// The sound: a camera's name, a file, silence or none [default: the first camera's]
+    #[arg(long, value_name = "FROM")]
+    audio: Option<String>,
+    /// Milliseconds to add to the sound's times
+    #[arg(long, value_name = "MS", allow_negative_numbers = true)]
+    #[arg(value_parser = |text: &str| number_in(text, OFFSET_MS))]
+    audio_offset: Option<f64>,
     /// Show gray in a steady automatic range: gray, inferno, viridis or turbo
     #[arg(long, value_name = "NAME")]
     palette: Option<Palette>,
-    #[command(flatten)]
-    running: RunningArgs,
+    /// More output arguments for ffmpeg, such as "-preset slow"; may be repeated
+    #[arg(long, value_name = "ARGUMENTS", allow_hyphen_values = true)]
+    ffmpeg: Vec<String>,
+}
+
+impl OutputArgs {
+    fn request(&self, target: OutputTarget) -> Result<OutputRequest, Failure> {
+        let words = self.ffmpeg.iter().map(|text| shlex::split(text)).collect::<Option<Vec<_>>>();
+        Ok(OutputRequest {
+            size: self.size,
+            quality: self.quality,
+            palette: self.palette,
+            ffmpeg_args: words
+                .ok_or_else(|| Failure::usage("--ffmpeg: a quote is not closed"))?
+                .concat(),
+            fps: self.output_fps,
+            audio_offset_ms: self.audio_offset.unwrap_or(0.0),
+            ..OutputRequest::new(target)
+        })
+    }
 }
 
 fn seconds(text: &str) -> Result<Timestamp, &'static str> {
     let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     Ok(Timestamp::default() + duration.ok_or("give a number of seconds, such as 12.5")?)
-}
-
-fn rate(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|fps| (1e-5..=1e4).contains(fps)).ok_or("give 0.00001 to 10000")
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
@@ -70,14 +120,15 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         return Err(Failure::usage("the output is one of the inputs; choose another name"));
     }
     let target = OutputTarget::parse(&args.output, Path::new(""))?;
-    let output = OutputRequest { palette: args.palette, ..OutputRequest::new(target) };
+    let mut output = args.written.request(target)?;
     for source in args.inputs.iter().flat_map(|input| SourceAddress::from_path(input)) {
         protect_source(&source, &output.target).map_err(Failure::Usage)?;
     }
+    check_output(&output)?;
     let recordings: Vec<_> =
         args.inputs.iter().filter_map(|input| recording_files(input)).collect();
     let mut setup = match recordings.len() {
-        0 => args.of_files(&span)?,
+        0 => args.of_files(&span, &mut output)?,
         count if count < args.inputs.len() => {
             return Err(Failure::usage("a recording holds all the cameras; give no other input"));
         }
@@ -86,15 +137,18 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         }
         _ => {
             let choose = |own| args.calibration(own);
-            replay_of_recording(&recordings.concat(), choose, &span, !args.pair_again)?
+            let follows_sets = !args.pair_again && !args.offsets.are_given();
+            let adjust = |cameras: &mut _| args.adjust(cameras, &mut output);
+            replay_of_recording(&recordings.concat(), choose, &span, follows_sets, adjust)?
         }
     };
-    check_output(&output)?;
     for take in &mut setup.later_takes {
         take.stitch = args.running.stitch.over(take.stitch.clone());
     }
     let pace = if args.real_time { Pace::RealTime } else { Pace::Unlimited };
-    args.running.run(Setup { outputs: vec![output], pace, looping: args.looping, ..setup }, json)
+    let (looping, longest, step_remedy) = (args.looping, args.longest, args.offsets.remedy(false));
+    let outputs = vec![output];
+    args.running.run(Setup { outputs, pace, looping, longest, step_remedy, ..setup }, json)
 }
 
 impl Args {
@@ -106,26 +160,55 @@ impl Args {
         }
     }
 
-    fn of_files(&self, span: &Span) -> Result<Setup, Failure> {
+    /// Puts the cameras in step, and chooses the output's sound among them.
+    fn adjust(
+        &self,
+        cameras: &mut [(String, SourceRequest)],
+        output: &mut OutputRequest,
+    ) -> Result<()> {
+        let (first, request) = cameras[0].clone();
+        let mut is_heard =
+            self.written.audio.is_none() && output.holds_sound() && has_sound(&request.address);
+        if is_heard && self.fps.is_some() {
+            log::warn!(
+                "--fps changes the pictures' pace, so the sound is left out; --audio keeps it"
+            );
+            is_heard = false;
+        }
+        let audio = self.written.audio.as_deref().or(is_heard.then_some(&first));
+        choose_audio(output, audio, cameras, Path::new("")).map_err(|error| error.at("--audio"))?;
+        self.offsets.apply(cameras)
+    }
+
+    fn of_files(&self, span: &Span, output: &mut OutputRequest) -> Result<Setup, Failure> {
         let calibration = self.calibration(None)?;
         let names: Vec<_> = calibration.cameras().iter().map(|camera| camera.name()).collect();
         if names.len() != self.inputs.len() {
             return Err(Failure::usage(format!(
                 "the calibration has {} cameras, but {} inputs were given; give one each for \
-                 {names:?} in that order, or a recording",
+                 {names:?} in that order, or a recording. A camera's chapters are one input: their \
+                 folder, or a pattern in quotes",
                 names.len(),
                 self.inputs.len()
             )));
         }
         let mut requests = Vec::new();
-        for input in &self.inputs {
+        for (name, input) in names.iter().zip(&self.inputs) {
             let address = SourceAddress::from_path(input)?;
             if address.is_live() {
                 let message = format!("{address} is not a file; for cameras use `rigstitch run`");
                 return Err(Failure::usage(message));
             }
-            requests.push(SourceRequest { fps: self.fps, ..SourceRequest::new(address) });
+            requests.push((
+                name.to_string(),
+                SourceRequest { fps: self.fps, ..SourceRequest::new(address) },
+            ));
         }
-        Ok(replay_of_files(requests, calibration, span)?)
+        self.adjust(&mut requests, output)?;
+        Ok(replay_of_files(
+            requests.into_iter().map(|(_, request)| request).collect(),
+            calibration,
+            span,
+        )?)
     }
 }

@@ -8,7 +8,7 @@ use super::signals::{handle_signals, stop_on_signal};
 use crate::error::Result;
 use crate::formats::{DriftEntry, HttpEntry, RigFile};
 use crate::output::OutputTarget;
-use crate::pipeline::{Monitor, Pipeline, Reload, Setup, Snapshot, Stop, spawn};
+use crate::pipeline::{Monitor, Pipeline, Reload, RunEnd, Setup, Snapshot, Stop, spawn};
 use crate::web::Server;
 
 #[derive(Clone, clap::Args)]
@@ -68,6 +68,8 @@ fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> 
     let stdout_is_taken = setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
     let http = setup.http.clone();
     let rig_file = setup.rig_file.clone();
+    let to_go_on =
+        if rig_file.is_some() { "set longest = true under [pairing]" } else { "add --longest" };
     let pipeline = Pipeline::new(setup).with_reload(reload.clone());
     let server = http.map(|http| serve(&http, pipeline.monitor(), rig_file.zip(reload)));
     let server = server.transpose()?;
@@ -76,6 +78,7 @@ fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> 
     }
     let summary = pipeline.run(stop)?;
     log_summary(&summary);
+    summary.ended_by.iter().for_each(|end| log_end(end, to_go_on));
     if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
 }
 
@@ -134,11 +137,36 @@ fn log_summary(summary: &Snapshot) {
         if output.lost > 0 {
             log::warn!("{}: {} frames were lost while it failed", output.to, output.lost);
         }
+        let frames = output.frames + output.repeated;
+        let evened = match (output.repeated, output.thinned) {
+            (0, 0) => String::new(),
+            (repeats, 0) => format!(", of which {repeats} are repeats that keep its pace"),
+            (0, thinned) => format!(", with {thinned} panoramas left out to keep its rate"),
+            (repeats, thinned) => {
+                format!(", with {repeats} repeats and {thinned} left out to keep its rate")
+            }
+        };
         match output.skipped {
-            0 => log::info!("{}: {} frames", output.to, output.frames),
+            0 => log::info!("{}: {frames} frames{evened}", output.to),
             skipped => {
-                log::warn!("{}: {} frames; too slow for {skipped} more", output.to, output.frames)
+                log::warn!("{}: {frames} frames{evened}; too slow for {skipped} more", output.to)
             }
         }
+    }
+}
+
+/// Cameras are never stopped quite together, so a little that is left over is no fault.
+fn log_end(RunEnd { camera, after_s, left }: &RunEnd, to_go_on: &str) {
+    let remainders = left.iter().map(|other| match other.seconds {
+        Some(seconds) => format!("{seconds:.2} s of camera {:?}", other.camera),
+        None => format!("the rest of camera {:?}", other.camera),
+    });
+    let ended = format!("camera {camera:?} ended the run after {after_s:.2} s");
+    let unused =
+        format!("{ended}, which leaves {} unused", Vec::from_iter(remainders).join(" and "));
+    if left.iter().any(|other| other.seconds.is_none_or(|it| it > (after_s / 20.0).min(5.0))) {
+        log::warn!("{unused}; to go on without it, {to_go_on}");
+    } else {
+        log::info!("{}", if left.is_empty() { ended } else { unused });
     }
 }

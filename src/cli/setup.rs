@@ -95,6 +95,12 @@ fn project(args: &Args) -> Result<Project, Failure> {
     check_writable(rig)?;
     let mut project = Project::at(rig)?;
     if args.inputs.is_empty() {
+        if let Some(name) = project.command_camera().filter(|_| args.output.is_none()) {
+            return Err(Failure::usage(format!(
+                "camera {name:?} of rig.toml is a command, which runs only if you name the file; \
+                 if you trust it, use `rigstitch setup rig.toml`"
+            )));
+        }
         project.add_found_cameras()?;
     } else {
         let inputs = Inputs::open(&args.inputs)?;

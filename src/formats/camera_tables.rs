@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::rig_file::filled;
+use super::rig::filled;
 use super::toml_file::{Table, Value};
 use crate::error::Result;
 use crate::geometry::{Bayer, Camera, Circle, Mask, PixelMap, RawPx, SensorModel, Vignetting};

@@ -11,7 +11,9 @@ use super::numpy::{Array, NpzWriter, npy_header};
 use super::point_table::{PointFile, PointTable};
 use super::positions_file::load_positions;
 use super::recording::RecordingReader;
-use super::y4m_reader::{Progress, Y4mReader};
+use super::video::nut::{NutReader, NutWriter, Stream, TimeBase};
+use super::video::raw_reader::Progress;
+use super::video::y4m_reader::Y4mReader;
 use super::{RigFile, encode_jpeg, fits, load_catalogue, load_points};
 use crate::error::Result;
 use crate::frame::{Frame, FramePool, FrameSpec, PixelFormat};
@@ -249,6 +251,22 @@ fn pictures() {
         let mut reader = Y4mReader::default();
         reader.header(&mut bytes)?;
         while let Progress::Frame(_) = reader.frame(&mut bytes)? {}
+        Ok(())
+    });
+}
+
+#[test]
+fn nut() {
+    let pictures = Stream::raw_pictures(PixelFormat::Gray8, Size::new(2, 2), TimeBase(1, 30));
+    let mut writer = NutWriter::default();
+    let mut video = writer.start(&[pictures, Stream::raw_sound()], Some("30/1")).to_vec();
+    for index in 0..6 {
+        video.extend(writer.frame(index % 2, index as u64, true, 4));
+        video.extend(b"abcd");
+    }
+    survives(&video, 1000, |_, mut bytes| {
+        let mut reader = NutReader::default();
+        while let Progress::Frame(_) = reader.whole_packet(&mut bytes)? {}
         Ok(())
     });
 }

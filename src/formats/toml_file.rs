@@ -209,6 +209,10 @@ impl<'a> Value<'a> {
         self.value.as_str().ok_or_else(|| self.must_be("text, in quotes"))
     }
 
+    pub fn texts(self) -> Result<Vec<String>> {
+        self.items()?.into_iter().map(|item| item.text().map(str::to_owned)).collect()
+    }
+
     pub fn boolean(self) -> Result<bool> {
         self.value.as_bool().ok_or_else(|| self.must_be("true or false"))
     }
@@ -224,6 +228,11 @@ impl<'a> Value<'a> {
             _ => return Err(self.must_be("a number")),
         };
         number.filter(|number| number.is_finite()).ok_or_else(|| self.must_be("finite"))
+    }
+
+    pub fn number_in(self, range: RangeInclusive<f64>) -> Result<f64> {
+        let number = Some(self.number()?).filter(|number| range.contains(number));
+        number.ok_or_else(|| self.must_be(format!("from {} to {}", range.start(), range.end())))
     }
 
     pub fn integer(self, range: RangeInclusive<i64>) -> Result<i64> {
@@ -269,8 +278,12 @@ impl<'a> Value<'a> {
 
     /// The text with its file and line, for someone else to judge later.
     pub fn located_text(self) -> Result<Located<String>> {
-        let place = Place { camera: None, ..self.place }.to_string();
-        Ok(Located { value: self.text()?.to_owned(), place })
+        Ok(self.located(self.text()?.to_owned()))
+    }
+
+    /// The same for what was made of the value.
+    pub fn located<T>(self, value: T) -> Located<T> {
+        Located { value, place: Place { camera: None, ..self.place }.to_string() }
     }
 }
 

@@ -20,6 +20,20 @@ impl Timestamp {
         self.0
     }
 
+    /// A time before the clock's zero becomes zero.
+    pub(crate) fn from_signed(nanos: i64) -> Self {
+        Self(nanos.max(0).cast_unsigned())
+    }
+
+    /// For sums and differences, which cannot overflow: it stops at 73 years.
+    pub(crate) fn as_signed(self) -> i64 {
+        self.0.min(i64::MAX as u64 / 4).cast_signed()
+    }
+
+    pub(crate) fn as_seconds(self) -> f64 {
+        self.0 as f64 / 1e9
+    }
+
     /// The time from `earlier` to this; zero if `earlier` is later.
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))

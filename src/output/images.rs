@@ -1,6 +1,7 @@
 //! A still image for each frame.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::Sink;
 use super::target::Numbered;
@@ -29,7 +30,7 @@ impl ImageSink {
 }
 
 impl Sink for ImageSink {
-    fn write(&mut self, frame: &FrameView) -> Result<()> {
+    fn write(&mut self, frame: &FrameView, _: Duration) -> Result<()> {
         let quality = self.quality.unwrap_or(DEFAULT_JPEG_QUALITY);
         save_image_with_quality(frame, &(self.path_of)(self.written), quality)?;
         self.written += 1;

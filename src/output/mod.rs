@@ -1,11 +1,8 @@
 //! Sinks: where panoramas go.
 
-mod encoding;
-mod ffmpeg;
 mod images;
 pub(crate) mod overlay;
-mod partial;
-mod rate;
+mod request;
 mod resume;
 mod sink;
 mod target;
@@ -13,8 +10,10 @@ mod target;
 mod tests;
 #[cfg(target_os = "linux")]
 mod v4l2;
-mod y4m;
+mod video;
 
 pub(crate) use crate::frame::Resizer;
-pub(crate) use sink::{OutputRequest, Sink, check_output, open_sink};
+pub(crate) use request::{Audio, OutputRequest};
+pub(crate) use sink::{Sink, check_output, open_sink};
 pub(crate) use target::OutputTarget;
+pub(crate) use video::{FrameRate, Pacing, Timeline};

@@ -3,48 +3,33 @@
 use std::time::Duration;
 
 use super::images::ImageSink;
-use super::rate::FrameRate;
-use super::y4m::Y4mSink;
-use super::{OutputTarget, Resizer, ffmpeg, y4m};
+use super::video::y4m::{self, Y4mSink};
+use super::video::{FrameRate, ffmpeg};
+use super::{OutputRequest, OutputTarget, Resizer};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{check_creatable, check_writable};
 use crate::formats::check_image_target;
-use crate::frame::{FrameSpec, FrameView, Palette, Viewer};
-use crate::size::Size;
+use crate::frame::{FrameSpec, FrameView, Sample, Viewer};
 
 /// Takes panoramas, all of one spec. Errors name the target.
 pub(crate) trait Sink: Send {
-    fn write(&mut self, frame: &FrameView) -> Result<()>;
+    /// `at` is the time since the first frame, as a [`super::Timeline`] gives it.
+    fn write(&mut self, frame: &FrameView, at: Duration) -> Result<()>;
+
+    /// Adds to the sound, which starts with the first frame. Only some sinks have any.
+    fn write_sound(&mut self, _: &[Sample]) -> Result<()> {
+        Ok(())
+    }
 
     /// Completes the output and gives it its name. Without this, or after a failed write, an older
     /// file of that name stays as it was.
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct OutputRequest {
-    pub target: OutputTarget,
-    pub size: Option<Size>,
-    /// From 1 to 100, for JPEG and video.
-    pub quality: Option<u8>,
-    /// Shows gray for the eye, instead of keeping its values.
-    pub palette: Option<Palette>,
-    /// Output options, placed after ours so that they win.
-    pub ffmpeg_args: Vec<String>,
-}
-
-impl OutputRequest {
-    /// The panorama as it is, at the usual quality.
-    pub fn new(target: OutputTarget) -> Self {
-        Self { target, size: None, quality: None, palette: None, ffmpeg_args: Vec::new() }
-    }
-}
-
 /// Fails if the output could not be written, and leaves nothing behind.
 pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
     let target = &request.target;
-    let through_ffmpeg = matches!(target, OutputTarget::Video(_) | OutputTarget::Url(_));
-    if !through_ffmpeg && !request.ffmpeg_args.is_empty() {
+    if !request.goes_through_ffmpeg() && !request.ffmpeg_args.is_empty() {
         bail!("{target} is written without ffmpeg; remove its ffmpeg arguments");
     }
     match target {
@@ -60,12 +45,12 @@ pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
 }
 
 /// A sink that touches nothing until its first frame.
-pub(crate) fn open_sink(request: &OutputRequest, frame_period: Duration) -> Result<Box<dyn Sink>> {
+pub(crate) fn open_sink(request: &OutputRequest, rate: FrameRate) -> Result<Box<dyn Sink>> {
     Ok(Box::new(Output {
         request: request.clone(),
-        rate: FrameRate::from_period(frame_period),
+        rate,
         resizer: request.size.map(Resizer::new).transpose()?,
-        viewer: request.palette.map(|palette| (Viewer::new(palette), frame_period)),
+        viewer: request.palette.map(|palette| (Viewer::new(palette), rate.period())),
         started: None,
         failure: None,
     }))
@@ -82,7 +67,7 @@ struct Output {
 }
 
 impl Output {
-    fn try_write(&mut self, frame: &FrameView) -> Result<()> {
+    fn try_write(&mut self, frame: &FrameView, at: Duration) -> Result<()> {
         let frame = match &mut self.resizer {
             Some(resizer) => resizer.resize(frame)?,
             None => *frame,
@@ -98,14 +83,21 @@ impl Output {
         if frame.spec() != *spec {
             bail!("{}: frames changed from {spec} to {}", self.request.target, frame.spec());
         }
-        sink.write(&frame)
+        sink.write(&frame, at)
     }
 }
 
 impl Sink for Output {
-    fn write(&mut self, frame: &FrameView) -> Result<()> {
+    fn write(&mut self, frame: &FrameView, at: Duration) -> Result<()> {
         if self.failure.is_none() {
-            self.failure = self.try_write(frame).err();
+            self.failure = self.try_write(frame, at).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    fn write_sound(&mut self, samples: &[Sample]) -> Result<()> {
+        if let (None, Some((_, sink))) = (&self.failure, &mut self.started) {
+            self.failure = sink.write_sound(samples).err();
         }
         self.failure.clone().map_or(Ok(()), Err)
     }
@@ -139,7 +131,7 @@ fn start(request: &OutputRequest, spec: FrameSpec, rate: FrameRate) -> Result<Bo
 struct Discard;
 
 impl Sink for Discard {
-    fn write(&mut self, _: &FrameView) -> Result<()> {
+    fn write(&mut self, _: &FrameView, _: Duration) -> Result<()> {
         Ok(())
     }
 

@@ -5,8 +5,8 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Result, bail};
-use crate::formats::ffmpeg::hide_passwords;
 use crate::formats::is_image_path;
+use crate::formats::video::ffmpeg::hide_passwords;
 
 /// Where an output goes, which also tells its format.
 #[derive(Clone, PartialEq, Eq)]

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use super::rate::FrameRate;
+use super::video::FrameRate;
 use super::*;
 use crate::error::Result;
 use crate::frame::{ColorSpace, Frame, FrameSpec, FrameView, PixelFormat, convert};
 use crate::size::Size;
 
-const NTSC: Duration = Duration::from_nanos(33_366_667);
+const NTSC: FrameRate = FrameRate { frames: 30000, seconds: 1001 };
 const ODD: Size = Size::new(65, 49);
 /// The left and right halves of the test picture. A wrong matrix or range moves them by 10 or more.
 const COLORS: [[u8; 3]; 2] = [[220, 40, 30], [30, 200, 60]];
@@ -33,7 +33,7 @@ fn request(folder: &Path, to: &str, arguments: &[&str]) -> OutputRequest {
 
 fn record(request: &OutputRequest, frame: &Frame, count: usize) -> Result<()> {
     let mut sink = open_sink(request, NTSC)?;
-    (0..count).try_for_each(|_| sink.write(&frame.view()))?;
+    (0..count).try_for_each(|index| sink.write(&frame.view(), NTSC.period() * index as u32))?;
     sink.finish()
 }
 
@@ -230,9 +230,9 @@ fn a_full_disk_keeps_the_old_file_and_the_recording() {
         let mut frame = picture(PixelFormat::I420, ColorSpace::BT601);
         for (to, partial) in NAMES {
             let mut sink = open_sink(&request(folder.as_ref(), to, &[]), NTSC).unwrap();
-            let error = (0..100_000).find_map(|_| {
+            let error = (0..100_000).find_map(|index| {
                 frame.view_mut().rows_mut(0).for_each(|row| random.fill(row));
-                sink.write(&frame.view()).err()
+                sink.write(&frame.view(), NTSC.period() * index).err()
             });
             assert!(error.as_ref().unwrap().to_string().contains(partial), "{error:?}");
             assert_eq!(sink.finish().err(), error);

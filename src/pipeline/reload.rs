@@ -79,7 +79,9 @@ fn has_same_cameras(new: &Setup, old: &Setup) -> bool {
     let sizes = |setup: &Setup| -> Vec<_> {
         setup.calibration.cameras().iter().map(|camera| camera.size()).collect()
     };
-    new.camera_entries == old.camera_entries && sizes(new) == sizes(old)
+    let heard =
+        |setup: &Setup| -> Vec<_> { setup.cameras.iter().map(|it| it.is_heard()).collect() };
+    new.camera_entries == old.camera_entries && sizes(new) == sizes(old) && heard(new) == heard(old)
 }
 
 fn keep_what_is_fixed(new: &mut Setup, old: &Setup) {

@@ -12,10 +12,12 @@ use super::observe::status::{Snapshot, Status};
 use super::outputs::Outputs;
 use super::reload::{Loaded, Loading};
 use super::service::Service;
+#[cfg(feature = "calibrate")]
+use super::step::StepWatch;
 use super::{Monitor, Pace, Reload, Setup, Stop};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result, bail};
-use crate::frame::{FrameView, Timestamp, recycle_views};
+use crate::frame::{FrameView, recycle_views};
 use crate::ring::{Ring, SharedName, Writer};
 use crate::stitch::thread_pool;
 
@@ -64,6 +66,8 @@ impl Pipeline {
         }
         let live = feed.is_live();
         let mut stitching = StitchLoop {
+            #[cfg(feature = "calibrate")]
+            step: StepWatch::start(&setup)?,
             setup: Arc::new(setup),
             status,
             monitor: &monitor,
@@ -112,11 +116,13 @@ struct StitchLoop<'a> {
     engine: Option<Engine>,
     #[cfg(feature = "calibrate")]
     drift: Option<Sampler>,
+    #[cfg(feature = "calibrate")]
+    step: StepWatch,
     stitched: u64,
     /// The take of a replay that the engine was made for.
     take: usize,
     /// For files in real time: a set's time, and when it was due.
-    clock: Option<(Timestamp, Instant)>,
+    clock: Option<(i64, Instant)>,
     /// Always empty; kept for its allocation.
     spare_views: Vec<Option<FrameView<'static>>>,
 }
@@ -155,6 +161,8 @@ impl StitchLoop<'_> {
         self.monitor.viewfinder.clear();
         #[cfg(feature = "calibrate")]
         self.drift.iter().for_each(Sampler::finish);
+        #[cfg(feature = "calibrate")]
+        self.step.finish()?;
         Ok(self.status.snapshot())
     }
 
@@ -211,11 +219,10 @@ impl StitchLoop<'_> {
                 self.writer.leave_laggards_behind();
             }
         }
-        if let Some(time) =
-            feed.frames().flatten().map(|(time, _)| time).max().filter(|_| real_time)
-        {
-            let now = Instant::now();
-            let due = self.clock.map_or(now, |(before, due)| due + time.since(before));
+        if real_time {
+            let (now, time) = (Instant::now(), feed.time_ns());
+            let step = |before: i64| Duration::from_nanos((time - before).max(0).cast_unsigned());
+            let due = self.clock.map_or(now, |(before, due)| due + step(before));
             while let Some(left) = due.checked_duration_since(Instant::now())
                 && self.stop.sleep(left.min(POLL))
             {
@@ -250,7 +257,8 @@ impl StitchLoop<'_> {
         let times = feed.frames().map(|frame| frame.map(|(time, _)| time));
         let started = Instant::now();
         self.writer.write(stitcher.panorama_spec(), |panorama| {
-            panorama.period = feed.period();
+            (panorama.time_ns, panorama.period) = (feed.time_ns(), feed.period());
+            (panorama.is_live, panorama.sound) = (feed.is_live(), feed.sound());
             panorama.capture_times.clear();
             panorama.capture_times.extend(times.clone());
             stitcher.stitch_into(&views, &mut panorama.frame)?;
@@ -261,6 +269,8 @@ impl StitchLoop<'_> {
         if let Some((drift, time)) = self.drift.as_mut().zip(times.clone().flatten().max()) {
             drift.offer(time, &views);
         }
+        #[cfg(feature = "calibrate")]
+        self.step.offer(feed)?;
         for (camera, exposure) in stitcher.exposures().enumerate().take(self.status.cameras.len()) {
             self.status.camera(camera).counts.exposure = exposure;
         }
@@ -273,6 +283,7 @@ impl StitchLoop<'_> {
 
         let earliest = times.clone().flatten().min().unwrap_or_else(monotonic_now);
         let skew = times.flatten().max().unwrap_or_default().since(earliest);
+        let skew = self.setup.has_comparable_times().then_some(skew);
         let latency = feed.is_live().then(|| monotonic_now().since(earliest));
         self.status.stitch.lock().add_panorama(started.elapsed(), skew, latency);
         Ok(())

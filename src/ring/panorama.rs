@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::frame::{Frame, Timestamp};
+use crate::frame::{Frame, RigSound, Timestamp};
 
 pub(crate) struct Panorama {
     pub frame: Frame,
@@ -10,6 +10,11 @@ pub(crate) struct Panorama {
     pub sequence: u64,
     /// On the monotonic clock.
     pub stitched_at: Timestamp,
+    /// When it happened, on the cameras' clock. In a replay it may lie before that clock's zero.
+    pub time_ns: i64,
+    /// Whether that clock runs on by itself.
+    pub is_live: bool,
+    pub sound: RigSound,
     /// The nominal time to the next panorama.
     pub period: Duration,
     /// For each camera, when its frame was captured; `None` if the camera is not in the picture.
@@ -26,6 +31,9 @@ impl Panorama {
             frame,
             sequence: 0,
             stitched_at: Timestamp::default(),
+            time_ns: 0,
+            is_live: false,
+            sound: RigSound::default(),
             period: Duration::ZERO,
             capture_times: Vec::new(),
             generation,

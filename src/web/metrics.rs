@@ -129,6 +129,8 @@ fn outputs(page: &mut Page, status: &Snapshot) {
     };
     each("output_ok", "1 while it works.", |o| u64::from(o.state == OutputState::Ok));
     each("output_frames_total", "Panoramas written.", |o| o.frames);
+    each("output_repeated_total", "Frames that show a panorama again.", |o| o.repeated);
+    each("output_thinned_total", "Panoramas left out to keep its rate.", |o| o.thinned);
     each("output_skipped_total", "Panoramas that it was too slow for.", |o| o.skipped);
     each("output_lost_total", "Panoramas that came while it was failing.", |o| o.lost);
 }

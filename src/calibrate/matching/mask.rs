@@ -19,6 +19,11 @@ impl Mask {
         Self { size, usable }
     }
 
+    /// Usable at the pixels, counted row by row, of which `is_usable` holds.
+    pub fn of_pixels(size: Size, is_usable: impl Fn(usize) -> bool) -> Self {
+        Self { size, usable: (0..size.area()).map(is_usable).collect() }
+    }
+
     /// What a calibrated camera's own mask leaves of `before`.
     pub fn of_camera(before: Option<Self>, camera: &Camera) -> Option<Self> {
         match camera.mask() {

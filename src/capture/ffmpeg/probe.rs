@@ -1,34 +1,71 @@
-//! What ffprobe says of a video, and how ffmpeg is to deliver it.
+//! What ffprobe says of a video's pictures, and how ffmpeg is to deliver them.
+
+use std::ffi::OsStr;
+use std::io::{Read, Write};
+use std::process::Stdio;
+use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::capture::clock::FrameRate;
-use crate::error::{Result, bail};
+use super::PICTURES;
+use crate::capture::process::Process;
+use crate::capture::time::deadline_in;
+use crate::error::{Error, Result, bail};
+use crate::formats::video::{ffmpeg, nut};
 use crate::frame::{ColorMatrix, ColorRange, ColorSpace, Family, FrameSpec, PixelFormat};
 use crate::size::Size;
 
-/// The first video stream that is not a cover picture.
-pub(super) const STREAM: &str = "V:0";
-pub(super) const PROBE_OPTIONS: [&str; 6] =
-    ["-select_streams", STREAM, "-show_streams", "-show_library_versions", "-of", "json"];
+const PATIENCE: Duration = Duration::from_secs(60);
 
-pub(super) struct Video {
+/// Whether one of ffmpeg's formats is frames and nothing else, so that ffmpeg makes their times up.
+pub(in crate::capture) fn is_bare_format(name: &str) -> bool {
+    ["h264", "hevc", "vvc", "obu", "m4v", "mpegvideo", "mjpeg", "mpjpeg", "image2"].contains(&name)
+        || name.ends_with("_pipe")
+}
+
+/// What ffprobe finds with these options, in `input` if they name standard input.
+pub(super) fn report(options: &[impl AsRef<OsStr>], input: &[u8]) -> Result<Value> {
+    let mut ffprobe = ffmpeg::quiet_command("ffprobe");
+    ffprobe.args(["-show_streams", "-show_format", "-of", "json"]).args(options);
+    let (mut process, mut output) = Process::of_ffmpeg(ffprobe.stdin(Stdio::piped()))?;
+    // It may leave as soon as it has seen enough.
+    let _ = process.input().write_all(input);
+    let mut json = Vec::new();
+    output.deadline = deadline_in(PATIENCE);
+    output.read_to_end(&mut json).map_err(|it| Error::io(format!("ffprobe fails on it: {it}")))?;
+    process.finish_ffmpeg()?;
+    Ok(serde_json::from_str(&String::from_utf8_lossy(&json)).unwrap_or_default())
+}
+
+pub(super) fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// The stream that [`PICTURES`] names.
+pub(super) fn picture_stream(report: &Value) -> &Value {
+    let is_film =
+        |it: &&Value| it["codec_type"] == "video" && it["disposition"]["attached_pic"] != 1;
+    items(&report["streams"]).iter().find(is_film).unwrap_or(&Value::Null)
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::capture) struct Video {
     pub spec: FrameSpec,
-    pub rate: Option<FrameRate>,
-    /// Its frames do not come at even steps.
-    is_variable: bool,
+    /// Its frames are JPEG pictures that need nothing but decoding. That is left to us, which
+    /// spares a copy of each frame and lets a recording keep the camera's bytes.
+    pub is_plain_jpeg: bool,
     /// ffmpeg's name for the format of `spec`.
     pixel_format: &'static str,
-    /// Its frames are JPEG pictures that need nothing but decoding.
-    is_plain_jpeg: bool,
-    /// ffmpeg 5.1 renamed `-vsync`.
-    has_fps_mode: bool,
 }
 
 impl Video {
-    pub fn from_report(json: &[u8]) -> Result<Self> {
-        let report: Value = serde_json::from_slice(json).unwrap_or_default();
-        let stream = &report["streams"][0];
+    /// From the start of a stream, as NUT.
+    pub fn of_stream(start: &[u8]) -> Result<Self> {
+        Self::from_report(&report(&["-f", "nut", "-i", "pipe:0"], start)?)
+    }
+
+    pub(super) fn from_report(report: &Value) -> Result<Self> {
+        let stream = picture_stream(report);
         let side =
             |key: &str| stream[key].as_u64().filter(|&side| side > 0).map(|side| side as usize);
         let (Some(width), Some(height), Some(name)) =
@@ -36,9 +73,8 @@ impl Video {
         else {
             bail!("ffmpeg finds no video in it that it can decode");
         };
-        let list = |value: &Value| value.as_array().cloned().unwrap_or_default().into_iter();
         // ffmpeg turns a picture upright, as players do.
-        let turn = list(&stream["side_data_list"]).find_map(|data| data["rotation"].as_i64());
+        let turn = items(&stream["side_data_list"]).iter().find_map(|it| it["rotation"].as_i64());
         let is_on_its_side = turn.is_some_and(|degrees| degrees.rem_euclid(180) == 90);
         let size = if is_on_its_side { Size::new(height, width) } else { Size::new(width, height) };
 
@@ -52,38 +88,18 @@ impl Video {
             matrix: if is_wide { ColorMatrix::Bt709 } else { ColorMatrix::Bt601 },
         };
         let (format, pixel_format) = nearest_format(name);
-        let (rate, is_variable) =
-            rate(fraction(&stream["r_frame_rate"]), fraction(&stream["avg_frame_rate"]));
-        let library =
-            list(&report["library_versions"]).find(|library| library["name"] == "libavformat");
-        let version =
-            library.and_then(|library| library["major"].as_u64().zip(library["minor"].as_u64()));
         Ok(Self {
             spec: FrameSpec::new(format, size.checked()?).with_color(color),
-            rate,
-            is_variable,
             is_plain_jpeg: stream["codec_name"] == "mjpeg"
                 && (name.starts_with("yuvj") || name == "gray")
                 && turn.is_none()
                 && !matches!(stream["field_order"].as_str(), Some("tt" | "bb" | "tb" | "bt")),
             pixel_format,
-            has_fps_mode: version.is_none_or(|version| version >= (59, 27)),
         })
     }
 
-    /// Whether ffmpeg is to leave the decoding to us, which spares a copy of each frame and lets
-    /// a recording keep the camera's bytes.
-    pub fn stays_jpeg(&self, even_out: bool) -> bool {
-        self.is_plain_jpeg && !(even_out && self.is_variable)
-    }
-
-    /// Options for bare frames of `spec` on standard output. With `even_out`, a variable rate is
-    /// made constant, so that counting frames tells their time.
-    pub fn output_options(&self, even_out: bool) -> Vec<String> {
-        let words = |options: String| options.split(' ').map(String::from).collect();
-        if self.stays_jpeg(even_out) {
-            return words(format!("-map 0:{STREAM} {} pipe:1", super::multipart::OUTPUT_OPTIONS));
-        }
+    /// Options for frames of `spec` on standard output, each with its time to the nanosecond.
+    pub(super) fn output_options(&self) -> Vec<String> {
         // The filter does nothing unless the format is not ours or the size changes midway.
         let Size { width, height } = self.spec.size();
         let mut filter = format!("scale={width}:{height}");
@@ -91,34 +107,15 @@ impl Video {
             let range = if self.spec.color().range == ColorRange::Full { "pc" } else { "tv" };
             filter += &format!(":in_range={range}:out_range={range}");
         }
-        if let Some(rate) = self.rate.filter(|_| even_out && self.is_variable) {
-            filter = format!("fps={}/{},{filter}", rate.frames, rate.seconds);
-        }
-        let timing = if self.has_fps_mode { "-fps_mode" } else { "-vsync" };
-        let options = format!(
-            "-map 0:{STREAM} -vf {filter} {timing} passthrough -pix_fmt {} -f rawvideo pipe:1",
-            self.pixel_format
-        );
-        words(options)
-    }
-}
-
-fn fraction(value: &Value) -> Option<FrameRate> {
-    let (frames, seconds) = value.as_str()?.split_once('/')?;
-    FrameRate::new(frames.parse().ok()?, seconds.parse().ok()?)
-}
-
-/// The rate to count by and whether it varies, from the rate of the grid that the frames' times
-/// lie on and the average over the file.
-fn rate(grid: Option<FrameRate>, average: Option<FrameRate>) -> (Option<FrameRate>, bool) {
-    let (Some(grid), Some(average)) = (grid, average) else { return (grid.or(average), false) };
-    let ratio = grid.fps() / average.fps();
-    match (ratio - 1.0).abs() {
-        ..1e-5 => (Some(grid), false),
-        // A camera that runs a little slow, as at 29.83 for 30.
-        ..0.01 => (Some(average), false),
-        // A much finer grid is a clock or a rate of fields, not of frames.
-        _ => (Some(if ratio < 1.9 { grid } else { average }), true),
+        let (timing, format) = (ffmpeg::keep_times().join(" "), self.pixel_format);
+        let coding = match self.is_plain_jpeg {
+            true => "-c:v copy".to_owned(),
+            false => format!(
+                "-vf {filter} {timing} -enc_time_base 1:1000000000 -pix_fmt {format} -c:v rawvideo"
+            ),
+        };
+        let options = ["-map", PICTURES].into_iter().chain(coding.split(' '));
+        options.chain(nut::OUTPUT_OPTIONS).map(String::from).collect()
     }
 }
 

@@ -73,6 +73,6 @@ fn links_to(node: &Path, folder: &str) -> Vec<String> {
 fn entries(folder: &str) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
-    crate::capture::images::sort_naturally(&mut paths);
+    crate::capture::files::sort_naturally(&mut paths);
     paths
 }

@@ -11,7 +11,7 @@ use v4l::v4l2::vidioc::*;
 
 use super::device::{Device, Zeroed, ioctl};
 use super::layout::Layout;
-use crate::capture::pipe::wait_readable;
+use crate::capture::process::wait_readable;
 use crate::error::Result;
 use crate::frame::{FrameView, Timestamp};
 

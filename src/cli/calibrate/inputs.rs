@@ -15,15 +15,17 @@ use crate::formats::RigFile;
 use crate::formats::text::read_text;
 use crate::frame::Frame;
 use crate::geometry::{Calibration, Camera, LensModel};
-use crate::pipeline::{camera_requests, collect_moments};
+use crate::pipeline::{camera_requests, collect_moments_in_step};
 
 /// Past this many pixels over all cameras and moments, the moments are thinned out.
 const MAX_HELD_PIXELS: usize = 400_000_000;
 
 pub struct Inputs {
-    sources: Vec<(String, SourceRequest)>,
+    pub sources: Vec<(String, SourceRequest)>,
     /// Where a rig file expects its calibration.
     pub calibration: Option<PathBuf>,
+    /// What to advise if the clips are out of step. Without it they are not checked.
+    pub step_remedy: Option<&'static str>,
 }
 
 impl Inputs {
@@ -36,6 +38,7 @@ impl Inputs {
                 return Ok(Self {
                     sources: camera_requests(&rig)?,
                     calibration: Some(rig.calibration),
+                    step_remedy: None,
                 });
             }
             (Some(path), _) => {
@@ -50,7 +53,7 @@ impl Inputs {
         let recordings: Vec<_> = paths.iter().filter_map(|path| recording_files(path)).collect();
         if recordings.len() == paths.len() {
             let sources = open_takes(&recordings.concat())?[0].cameras(false);
-            return Ok(Self { sources, calibration: None });
+            return Ok(Self { sources, calibration: None, step_remedy: None });
         } else if !recordings.is_empty() {
             return Err(Failure::usage("a recording holds all the cameras; give no other input"));
         }
@@ -63,6 +66,7 @@ impl Inputs {
         Ok(Self {
             sources: camera_names(&shown)?.into_iter().zip(requests).collect(),
             calibration: None,
+            step_remedy: None,
         })
     }
 
@@ -96,14 +100,16 @@ impl Inputs {
         lenses_for(&self.names().collect::<Vec<_>>(), files, model)
     }
 
-    /// A copy of the first frame set goes into `first_frames`.
+    /// Also gives warnings of clips that are out of step. A copy of the first frame set goes into
+    /// `first_frames`.
     pub fn cameras(
         &self,
         moments: usize,
         lenses: Vec<KnownLens>,
         first_frames: Option<&mut Vec<Frame>>,
-    ) -> Result<Vec<CameraInput>> {
-        let cameras = self.names().zip(self.pictures(moments, first_frames)?).zip(lenses);
+    ) -> Result<(Vec<CameraInput>, Vec<String>)> {
+        let (pictures, warnings) = self.pictures(moments, first_frames)?;
+        let cameras = self.names().zip(pictures).zip(lenses);
         let input = |((name, moments), lens): ((&str, Vec<Picture>), KnownLens)| {
             let lens = lens.zip(moments.first()).map(|(found, picture)| {
                 found.size_or(Some(picture.size())).map(|size| (size, found.lens))
@@ -111,7 +117,7 @@ impl Inputs {
             let pictures = CameraPictures { moments, mask: None };
             Ok(CameraInput { name: name.to_owned(), pictures, lens: lens.transpose()? })
         };
-        cameras.map(input).collect()
+        Ok((cameras.map(input).collect::<Result<_>>()?, warnings))
     }
 
     /// For each camera, the moments at which every camera has a picture.
@@ -119,10 +125,11 @@ impl Inputs {
         &self,
         moments: usize,
         mut first_frames: Option<&mut Vec<Frame>>,
-    ) -> Result<Vec<Vec<Picture>>> {
+    ) -> Result<(Vec<Vec<Picture>>, Vec<String>)> {
         let mut cameras = vec![Vec::new(); self.sources.len()];
         let (mut seen, mut every) = (0, 1);
-        collect_moments(&self.sources, moments, &mut |frames| {
+        let remedy = self.step_remedy;
+        let warnings = collect_moments_in_step(&self.sources, moments, remedy, &mut |frames| {
             let Some(frames) = frames.iter().map(Option::as_ref).collect::<Option<Vec<_>>>() else {
                 return Ok(());
             };
@@ -144,7 +151,7 @@ impl Inputs {
             }
             Ok(())
         })?;
-        Ok(cameras)
+        Ok((cameras, warnings))
     }
 }
 

@@ -12,6 +12,7 @@ mod refine;
 use std::path::{Path, PathBuf};
 
 use super::common::{Failure, LensModelArg, Outcome, print_result};
+use super::offsets::OffsetArgs;
 use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::calibrate::report_html::html_report;
 use crate::calibrate::{Model, Request, calibrate, refine};
@@ -62,6 +63,8 @@ pub struct Args {
     #[arg(long, value_name = "CAM")]
     reference: Option<String>,
     #[command(flatten)]
+    offsets: OffsetArgs,
+    #[command(flatten)]
     masks: MaskArgs,
     #[command(flatten)]
     methods: MethodArgs,
@@ -89,7 +92,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     request.check_options().map_err(Failure::Usage)?;
     let (named, paths) = args.refine.split(&args.inputs)?;
     let paths = args.methods.inputs(&paths)?;
-    let inputs = Inputs::open(&paths)?;
+    let mut inputs = Inputs::open(&paths)?;
     let usual = named.or(inputs.calibration.clone());
     let start = args.refine.start(usual.clone(), args.output.as_deref());
     let output = args.output.as_deref().or(usual.as_deref());
@@ -107,6 +110,9 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         check_report_target(page, output)?;
     }
 
+    args.offsets.apply(&mut inputs.sources)?;
+    inputs.step_remedy = args.offsets.remedy(inputs.calibration.is_some());
+
     let bar = ProgressBar::new();
     bar.show("reading", 0.0);
     let mut first_frames = Vec::new();
@@ -119,9 +125,12 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         let options = (args.moments.into(), &args.masks, args.model);
         refine(args.refine.request(&old, inputs, options, keep)?, &show)?
     } else {
-        request.cameras = inputs.cameras(args.moments.into(), lenses, keep)?;
+        let out_of_step;
+        (request.cameras, out_of_step) = inputs.cameras(args.moments.into(), lenses, keep)?;
         args.masks.apply(&mut request, old.as_ref())?;
-        let (mut calibration, report) = calibrate(request, &show)?;
+        let warn = |_: &_| out_of_step.iter().for_each(|warning| log::warn!("{warning}"));
+        let (mut calibration, mut report) = calibrate(request, &show).inspect_err(warn)?;
+        report.warnings.splice(..0, out_of_step);
         old.iter().for_each(|old| calibration.inherit_sensors(old));
         (calibration, report)
     };

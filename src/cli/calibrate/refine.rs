@@ -97,8 +97,9 @@ impl RefineArgs {
         let moved = self.moved.iter().map(index).collect::<Result<_, _>>()?;
         let pictures = |inputs: Inputs, first_frames| -> Result<Vec<CameraPictures>, Failure> {
             let lenses = vec![None; calibration.cameras().len()];
-            let mut cameras =
+            let (mut cameras, warnings) =
                 inputs.arranged(calibration)?.cameras(moments, lenses, first_frames)?;
+            warnings.iter().for_each(|warning| log::warn!("{warning}"));
             masks.narrow_matching(&mut cameras)?;
             for (input, camera) in cameras.iter_mut().zip(calibration.cameras()) {
                 let mut sizes = input.pictures.moments.iter().map(|picture| picture.size());

@@ -31,7 +31,7 @@ pub(super) fn views(args: &Args) -> Result<(Size, Vec<View>)> {
     let (mut photos, mut films) = (Vec::new(), Vec::new());
     for input in &args.inputs {
         match SourceAddress::from_path(input)? {
-            SourceAddress::Images(set) => photos.extend(set.paths().map_err(|e| e.at(&set))?),
+            SourceAddress::Images(set) => photos.extend(set.images().map_err(|e| e.at(&set))?),
             film => films.push(film),
         }
     }
@@ -117,8 +117,8 @@ impl Found {
         while !stop.is_requested() && (!is_live || last_news.elapsed() < filming.patience()) {
             let frame = match source.read(POLL) {
                 Ok(Reading::Frame(frame)) => frame,
-                Ok(Reading::Damaged(_) | Reading::TimedOut | Reading::Absent) => continue,
                 Ok(Reading::End | Reading::Gone) => break,
+                Ok(_) => continue,
                 // Minutes of holding a board are not thrown away with the camera.
                 Err(error) if collector.is_some() => {
                     log::warn!("{address}: {error}; going on with the views so far");

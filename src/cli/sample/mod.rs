@@ -1,7 +1,8 @@
-//! `rigstitch sample`: the photos of a made-up rig, so that a guide can be followed without one.
+//! `rigstitch sample`: the photos or clips of a made-up rig, so that a guide can be followed without one.
 
 mod flat;
 mod photo;
+mod pitch;
 mod ring;
 mod vehicle;
 
@@ -30,6 +31,8 @@ enum Rig {
     Ring,
     /// Four fisheyes on a car, marks on the ground, and views of a chessboard
     Vehicle,
+    /// The cards of two action cameras beside a pitch; needs ffmpeg
+    Pitch,
 }
 
 #[derive(Default)]
@@ -53,6 +56,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         Rig::Flat => flat::sample()?,
         Rig::Ring => ring::sample()?,
         Rig::Vehicle => vehicle::sample()?,
+        Rig::Pitch => return print_written(&pitch::write(folder)?, serde_json::json!({}), json),
     };
     let mut paths = Vec::new();
     let mut write = |name: &str, bytes: &[u8]| {

@@ -2,7 +2,7 @@
 
 use toml::Value;
 
-use crate::formats::ffmpeg::hide_passwords;
+use crate::formats::video::ffmpeg::hide_passwords;
 
 const MASK: &str = "***";
 /// A key or an option of ffmpeg with one of these in its name has a secret for its value.

@@ -5,6 +5,7 @@ mod device;
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::Sink;
 use crate::error::{Error, Result, bail};
@@ -52,7 +53,7 @@ impl V4l2Sink {
 }
 
 impl Sink for V4l2Sink {
-    fn write(&mut self, frame: &FrameView) -> Result<()> {
+    fn write(&mut self, frame: &FrameView, _: Duration) -> Result<()> {
         let spec = FrameSpec::new(PixelFormat::Yuyv, frame.spec().size());
         let frame = self.reformatter.apply(frame, spec)?;
         let fill = |buffer: &mut [u8]| {

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender, TrySendError};
 
+use super::timing::{RigClock, WarmUp};
 use crate::capture::{
-    Crop, Payload, Pixels, Reading, Source, SourceFrame, check_size, monotonic_now,
+    Crop, Payload, Pixels, RateMeter, Reading, Source, SourceFrame, check_size, monotonic_now,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::jpeg::{self, JpegDecoder};
-use crate::frame::{FramePool, FrameView, Timestamp};
+use crate::frame::{FramePool, FrameView, SoundTrack, Timestamp};
 use crate::pipeline::observe::status::{CameraRecord, Status, stale_after};
 use crate::pipeline::{CameraSetup, Stop};
 
@@ -25,6 +26,8 @@ const BACK_OFF: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs
 const STALL: Duration = Duration::from_secs(4);
 /// Network cameras can take this long to send their first key frame.
 const FIRST_FRAME: Duration = Duration::from_secs(20);
+/// A looping video's next round starts this long before it is needed, so that it wraps without a pause.
+const HEAD_START: Duration = Duration::from_secs(2);
 
 /// One frame of a source, which its cameras and the recorder share.
 pub(crate) struct Shot {
@@ -32,6 +35,8 @@ pub(crate) struct Shot {
     pub number: u32,
     pub time: Timestamp,
     pub period: Duration,
+    /// How many frames of a live camera may wait for later cameras.
+    pub hold_back: usize,
     /// Absent only for JPEG that is recorded and not stitched.
     pub pixels: Option<Pixels>,
     pub jpeg: Option<Bytes>,
@@ -61,13 +66,20 @@ pub(crate) enum Ending {
     Gone,
 }
 
-/// The thread's end of its bounded queue, which closes when the thread ends. No shot stands for a
-/// recorded set that lacks the camera.
+pub(crate) struct Delivery {
+    /// None for a recorded set that lacks the camera.
+    pub shot: Option<Shot>,
+    /// The time of that set.
+    pub set_time_ns: Option<i64>,
+}
+
+/// The thread's end of its bounded queue, which closes when the thread ends.
 pub(crate) struct Outlet {
-    pub sender: Sender<Option<Shot>>,
+    pub sender: Sender<Delivery>,
     /// In a live rig: the other end, to take out the oldest frame.
-    pub oldest: Option<Receiver<Option<Shot>>>,
+    pub oldest: Option<Receiver<Delivery>>,
     pub wake: Sender<()>,
+    pub sound: Arc<SoundTrack>,
 }
 
 pub(crate) struct CameraThread {
@@ -82,14 +94,16 @@ pub(crate) struct CameraThread {
 }
 
 /// What lasts from one opening of the source to the next.
-#[derive(Default)]
 struct Session {
     decoder: JpegDecoder,
     pool: FramePool,
-    /// Added to a file's times: its earlier loops, and in a live rig the moment it started.
-    time_base: Option<Timestamp>,
-    /// Where the next loop starts.
-    end_time: Timestamp,
+    clock: RigClock,
+    rate: RateMeter,
+    /// The next round of a loop.
+    next_source: Option<Box<dyn Source>>,
+    set_time_ns: Option<i64>,
+    /// Frames that were usable, and those of them that were wanted.
+    seen_frames: u64,
     good_frames: u64,
     /// Why the latest damaged frame was.
     damage: Option<String>,
@@ -98,17 +112,28 @@ struct Session {
 impl CameraThread {
     /// Ends with the file, with a request to stop, or with a fault that retrying cannot mend.
     pub fn run(self) -> Result<Ending> {
-        let (mut session, mut is_first_try) = (Session::default(), true);
+        let mut session = Session {
+            decoder: JpegDecoder::default(),
+            pool: FramePool::default(),
+            clock: RigClock::new(&self.setup, self.outlet.oldest.is_some()),
+            rate: RateMeter::default(),
+            next_source: None,
+            set_time_ns: None,
+            seen_frames: 0,
+            good_frames: 0,
+            damage: None,
+        };
+        let mut is_first_try = true;
         while !self.stop.is_requested() {
-            let before = session.good_frames;
-            let outcome =
-                (self.setup.open)().and_then(|mut source| self.pump(&mut *source, &mut session));
-            let delivered = session.good_frames > before;
+            let before = session.seen_frames;
+            let source = session.next_source.take().map_or_else(|| (self.setup.open)(), Ok);
+            let outcome = source.and_then(|mut source| self.pump(&mut *source, &mut session));
+            let delivered = session.seen_frames > before;
             match outcome {
-                Ok(Ending::Complete) if self.setup.looping && delivered => {
-                    session.time_base = Some(session.end_time)
-                }
+                Ok(Ending::Complete) if self.setup.looping && delivered => session.clock.wrap(),
                 Ok(Ending::Complete) if session.good_frames == 0 && !self.stop.is_requested() => {
+                    let too_short = session.clock.check_length(session.clock.played());
+                    too_short.map_err(|error| error.for_camera(&self.setup.name))?;
                     let cause = session.damage.map(|why| format!(" ({why})")).unwrap_or_default();
                     let error = Error::invalid(format!("the source holds no usable frame{cause}"));
                     return Err(error.for_camera(&self.setup.name));
@@ -139,28 +164,27 @@ impl CameraThread {
 
     /// Reads one opening of the source to its end.
     fn pump(&self, source: &mut dyn Source, session: &mut Session) -> Result<Ending> {
+        self.begin(source, session)?;
         let (mut latest, mut allowed) = (Instant::now(), FIRST_FRAME);
-        let mut is_damaged = false;
+        let (mut warm_up, mut is_damaged) = (WarmUp::for_source(&self.setup), false);
         while !self.stop.is_requested() {
-            let shot = match self.read(source)? {
+            let reading = source.read(POLL);
+            session.set_time_ns = source.set_time_ns();
+            if let Some(frame) = warm_up.give_up(reading.is_err()) {
+                let _ = self.take_frame(frame, source, session)?;
+            }
+            let outcome = match reading? {
                 Reading::End => break,
                 Reading::Gone => return Ok(Ending::Gone),
-                Reading::TimedOut => None,
-                Reading::Absent => {
-                    self.deliver(None);
-                    None
-                }
-                Reading::Damaged(reason) => Some(Err(reason)),
-                Reading::Frame(frame) => Some(self.decode(frame, source.frame_period(), session)),
+                Reading::Frame(frame) => match warm_up.pass(frame, &mut session.rate) {
+                    Some(frame) => self.take_frame(frame, source, session)?,
+                    None => Some(Ok(FIRST_FRAME)),
+                },
+                other => self.take_other(other, session).map(Err),
             };
-            match shot {
-                Some(Ok(mut shot)) => {
-                    self.check_crops(&shot)?;
-                    shot.time = self.on_rig_clock(shot.time, shot.period, session);
-                    allowed = stale_after(shot.period).saturating_add(STALL);
-                    self.deliver(Some(shot));
-                    session.good_frames += 1;
-                    (latest, is_damaged) = (Instant::now(), false);
+            match outcome {
+                Some(Ok(patience)) => {
+                    (latest, allowed, is_damaged) = (Instant::now(), patience, false)
                 }
                 Some(Err(reason)) => {
                     self.count_damage(reason, session);
@@ -168,8 +192,8 @@ impl CameraThread {
                 }
                 None => {}
             }
-            if self.setup.live && latest.elapsed() > allowed.max(stale_after(source.frame_period()))
-            {
+            let is_silent = latest.elapsed() > allowed.max(stale_after(source.frame_period()));
+            if self.setup.live && is_silent && !source.may_pause() {
                 let damage = session.damage.as_ref().filter(|_| is_damaged);
                 let cause = damage.map_or_else(String::new, |reason| format!(" ({reason})"));
                 let message =
@@ -177,35 +201,135 @@ impl CameraThread {
                 return Err(Error::new(ErrorKind::Unavailable, message));
             }
         }
+        self.note_end(session.clock.played(), session);
         Ok(Ending::Complete)
     }
 
-    /// The next reading. Of live JPEG frames that have queued up, only the newest is worth decoding.
-    fn read(&self, source: &mut dyn Source) -> Result<Reading> {
-        let count = |reading: Reading| {
-            self.update(|CameraRecord { counts, .. }| {
-                counts.frames +=
-                    u64::from(matches!(reading, Reading::Frame(_) | Reading::Damaged(_)));
-                if let Reading::Frame(frame) = &reading {
-                    counts.missed += frame.missed;
-                }
-            });
-            reading
+    fn begin(&self, source: &mut dyn Source, session: &mut Session) -> Result<()> {
+        session.rate.interrupt();
+        if self.setup.live || self.setup.looping {
+            return Ok(());
+        }
+        source.skip_to(session.clock.first_wanted());
+        if let Some(length) = source.length() {
+            session.clock.check_length(length)?;
+            self.note_end(length, session);
+        }
+        Ok(())
+    }
+
+    fn note_end(&self, length: Duration, session: &Session) {
+        let end = Timestamp::from_signed(session.clock.rig_time_ns(Timestamp::default() + length));
+        self.update(|record| record.ends_at = Some(end));
+    }
+
+    /// Deals with a reading that is neither a frame nor an end. Gives the reason for a damaged frame.
+    fn take_other(&self, reading: Reading, session: &mut Session) -> Option<String> {
+        match reading {
+            Reading::Damaged(reason) => {
+                self.update(|record| record.counts.frames += 1);
+                return Some(reason);
+            }
+            Reading::Skipped(count) => {
+                session.rate.interrupt();
+                self.update(|CameraRecord { counts, .. }| {
+                    counts.frames += count;
+                    counts.dropped.behind += count;
+                });
+            }
+            Reading::Sound(sound) => {
+                session.clock.sound(sound).iter().for_each(|sound| self.outlet.sound.push(sound))
+            }
+            Reading::Remark(remark) if self.setup.remarks_once(&remark) => {
+                log::warn!("camera {:?}: {remark}", self.setup.name)
+            }
+            Reading::Absent => self.deliver(None, session),
+            _ => {}
+        }
+        None
+    }
+
+    /// Hands a frame on, if it is wanted. Gives how long to wait for the next, or why it is damaged.
+    fn take_frame(
+        &self,
+        frame: SourceFrame,
+        source: &mut dyn Source,
+        session: &mut Session,
+    ) -> Result<Option<Result<Duration, String>>> {
+        if self.setup.is_relayed {
+            session.rate.settle(source.frame_period());
+        }
+        let frame = self.newest(frame, source, session)?;
+        let period = match self.setup.is_recorded() {
+            true => source.frame_period(),
+            false => session.rate.period(source.frame_period()),
         };
-        let mut reading = count(source.read(POLL)?);
-        while let Reading::Frame(SourceFrame { payload: Payload::Jpeg(_), time, .. }) = &reading
+        let time = session.clock.frame_time(frame.time, period, &self.stop);
+        let left = || Some(source.length()?.saturating_sub(session.clock.played()));
+        let wraps_soon =
+            self.setup.looping && self.setup.is_video() && session.next_source.is_none();
+        if wraps_soon && left().is_some_and(|left| left < HEAD_START) {
+            session.next_source = Some((self.setup.open)()?);
+        }
+        let Some(time) = time else {
+            session.seen_frames += 1;
+            return Ok(None);
+        };
+        self.count(&frame);
+        let mut shot = match self.decode(SourceFrame { time, ..frame }, period, session) {
+            Ok(shot) => shot,
+            Err(reason) => return Ok(Some(Err(reason))),
+        };
+        self.check_crops(&shot)?;
+        if let Some(pixels) = shot.pixels.as_ref().filter(|_| self.purpose == Purpose::Stitch) {
+            shot.hold_back =
+                self.setup.holding.frames(period, pixels.view().spec().packed_len())?;
+        }
+        self.deliver(Some(shot), session);
+        (session.seen_frames, session.good_frames) =
+            (session.seen_frames + 1, session.good_frames + 1);
+        Ok(Some(Ok(stale_after(period).saturating_add(STALL))))
+    }
+
+    fn count(&self, frame: &SourceFrame) {
+        self.update(|CameraRecord { counts, .. }| {
+            counts.frames += 1;
+            counts.missed += frame.missed;
+        });
+    }
+
+    /// Of live JPEG frames that have queued up, only the newest is worth decoding.
+    fn newest(
+        &self,
+        mut frame: SourceFrame,
+        source: &mut dyn Source,
+        session: &mut Session,
+    ) -> Result<SourceFrame> {
+        session.rate.note(frame.time);
+        let fresh = source.frame_period().saturating_mul(2) + self.setup.holding.for_jitter;
+        while matches!(frame.payload, Payload::Jpeg(_))
             && self.setup.live
             && self.purpose == Purpose::Stitch
-            && monotonic_now().since(*time) > source.frame_period().saturating_mul(2)
+            && monotonic_now().since(frame.time) > fresh
         {
-            let newer = source.read(Duration::ZERO);
-            if matches!(newer, Ok(Reading::TimedOut)) {
-                break;
+            match source.read(Duration::ZERO).inspect_err(|_| self.drop_behind(&frame))? {
+                Reading::TimedOut => break,
+                Reading::Frame(newer) => {
+                    session.rate.note(newer.time);
+                    self.drop_behind(&std::mem::replace(&mut frame, newer));
+                }
+                other => {
+                    let damage = self.take_other(other, session);
+                    damage.into_iter().for_each(|reason| self.count_damage(reason, session));
+                }
             }
-            self.update(|record| record.counts.dropped.behind += 1);
-            reading = count(newer?);
         }
-        Ok(reading)
+        Ok(frame)
+    }
+
+    fn drop_behind(&self, frame: &SourceFrame) {
+        self.count(frame);
+        self.update(|record| record.counts.dropped.behind += 1);
     }
 
     /// The frame with its pixels, or why it is damaged.
@@ -222,7 +346,7 @@ impl CameraThread {
             }
         };
         let (number, is_recorded) = (session.good_frames as u32, AtomicBool::new(false));
-        Ok(Shot { number, time: frame.time, period, pixels, jpeg, is_recorded })
+        Ok(Shot { number, time: frame.time, period, hold_back: 0, pixels, jpeg, is_recorded })
     }
 
     fn decode_jpeg(&self, bytes: &[u8], session: &mut Session) -> Result<Option<Pixels>> {
@@ -255,49 +379,30 @@ impl CameraThread {
         }
         session.damage = Some(reason);
         if self.setup.follows_sets {
-            self.deliver(None);
+            self.deliver(None, session);
         }
     }
 
-    /// A file beside live cameras is played in real time, on their clock.
-    fn on_rig_clock(&self, time: Timestamp, period: Duration, session: &mut Session) -> Timestamp {
-        if self.setup.live {
-            return time;
-        }
-        let beside_live = self.outlet.oldest.is_some();
-        let start = if beside_live { monotonic_now } else { Timestamp::default };
-        let mut time =
-            *session.time_base.get_or_insert_with(start) + time.since(Timestamp::default());
-        if beside_live {
-            self.stop.sleep(time.since(monotonic_now()));
-            // A file that decodes too slowly slips, instead of falling ever further behind.
-            let slip = monotonic_now().since(time + period);
-            session.time_base = session.time_base.map(|base| base + slip);
-            time = time + slip;
-        }
-        session.end_time = time + period;
-        time
-    }
-
-    fn deliver(&self, mut shot: Option<Shot>) {
+    fn deliver(&self, shot: Option<Shot>, session: &Session) {
         let period = shot.as_ref().map(|shot| shot.period);
         let mark_live = || {
             let Some(period) = period else { return };
             self.update(|it| (it.latest, it.fault) = (Some((monotonic_now(), period)), None));
         };
         mark_live();
-        let Outlet { sender, oldest, wake } = &self.outlet;
+        let Outlet { sender, oldest, wake, .. } = &self.outlet;
+        let mut delivery = Delivery { shot, set_time_ns: session.set_time_ns };
         if let Some(oldest) = oldest {
-            while let Err(TrySendError::Full(back)) = sender.try_send(shot) {
-                shot = back;
+            while let Err(TrySendError::Full(back)) = sender.try_send(delivery) {
+                delivery = back;
                 let dropped = u64::from(oldest.try_recv().is_ok());
                 self.update(|record| record.counts.dropped.behind += dropped);
             }
         } else {
-            while let Err(SendTimeoutError::Timeout(back)) = sender.send_timeout(shot, POLL) {
-                shot = back;
+            while let Err(SendTimeoutError::Timeout(back)) = sender.send_timeout(delivery, POLL) {
+                delivery = back;
                 if self.stop.is_requested() {
-                    self.update(|it| it.counts.dropped.unpaired += u64::from(shot.is_some()));
+                    self.update(|it| it.counts.dropped.unpaired += u64::from(period.is_some()));
                     break;
                 }
                 mark_live();

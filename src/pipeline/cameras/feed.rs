@@ -1,16 +1,24 @@
 //! The feed: the frame sets that come out of a rig's sources, paired or as they were recorded.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::camera::{Ending, POLL, Purpose, Shot};
 use super::sources::{Receipt, Sources};
-use crate::capture::{Pairer, Step, Unused, monotonic_now};
+use crate::capture::{Pairer, Step, Unused};
 use crate::error::{Error, Result, bail};
-use crate::frame::{FrameView, Timestamp};
-use crate::pipeline::observe::status::Status;
+use crate::frame::{FrameView, RigSound, Timestamp, samples_in};
+use crate::pipeline::observe::status::{Remainder, RunEnd, Status};
 use crate::pipeline::recording::recorder::Recorder;
 use crate::pipeline::{CameraSetup, HeldFrame, Setup};
+
+/// Sound is kept for more sets than a ring can hold, and this much longer, for outputs that shift it.
+const SOUND_KEPT: (usize, i64) = (70, 3_000_000_000);
+/// A replay's next take keeps its distance from the one before, if that is no more than this.
+const MAX_PAUSE_NS: i64 = 10_000_000_000;
+/// A replay's next round starts this long before it is needed, so that it wraps without a pause.
+const HEAD_START: Duration = Duration::from_secs(2);
 
 /// What came of waiting for a frame set.
 #[derive(PartialEq, Eq)]
@@ -25,16 +33,26 @@ pub(crate) struct Feed {
     takes: Vec<Vec<CameraSetup>>,
     take: usize,
     looping: bool,
+    longest: bool,
     tolerance: Option<Duration>,
     sources: Sources,
+    next_round: Option<Sources>,
     pairer: Pairer<Arc<Shot>>,
     /// The set that is ready, or as much of a recorded set as has come.
     set: Vec<Option<Arc<Shot>>>,
     period: Duration,
+    /// The time of that set, as its sources have it.
+    own_time_ns: i64,
     /// Added to the frames' times, so that each take follows on the one before.
-    shift_ns: Option<i128>,
-    /// The newest time in any set so far.
-    latest: Option<Timestamp>,
+    shift_ns: i64,
+    take_has_begun: bool,
+    has_wrapped: bool,
+    /// The times of the first set and of the latest ones, and when the last of those came.
+    first_ns: Option<i64>,
+    recent_ns: VecDeque<i64>,
+    latest_came: Instant,
+    /// How far back in time any output reaches for its sound.
+    sound_delay_ns: i64,
     /// Whether the latest set had no frame.
     is_blank: bool,
     recorder: Option<Recorder>,
@@ -48,17 +66,31 @@ impl Feed {
             takes: vec![cameras.to_vec()],
             take: 0,
             looping: false,
+            longest: false,
             tolerance: None,
-            pairer: Pairer::new(cameras.len(), sources.live),
+            pairer: pairer(cameras, sources.live, None),
             sources,
+            next_round: None,
             set: Vec::with_capacity(cameras.len()),
             period: Duration::MAX,
-            shift_ns: Some(0),
-            latest: None,
+            own_time_ns: 0,
+            shift_ns: 0,
+            take_has_begun: false,
+            has_wrapped: false,
+            first_ns: None,
+            recent_ns: VecDeque::with_capacity(SOUND_KEPT.0 + 1),
+            latest_came: Instant::now(),
+            sound_delay_ns: 0,
             is_blank: true,
             recorder: None,
             status,
         })
+    }
+
+    /// For frames that are not stitched, so that nobody reads the status.
+    pub fn unwatched(cameras: &[CameraSetup]) -> Result<Self> {
+        let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
+        Self::start(cameras, Arc::new(status))
     }
 
     /// Pairs, plays and records as `setup` says, whose cameras must be the feed's. A recording
@@ -66,7 +98,10 @@ impl Feed {
     pub fn adopt(&mut self, setup: &Setup) -> Result<()> {
         self.takes.truncate(1);
         self.takes.extend(setup.later_takes.iter().map(|take| take.cameras.clone()));
-        (self.looping, self.tolerance) = (setup.looping, setup.tolerance);
+        (self.looping, self.longest, self.tolerance) =
+            (setup.looping, setup.longest, setup.tolerance);
+        let delays_ns = setup.outputs.iter().map(|output| (output.audio_offset_ms * 1e6) as i64);
+        self.sound_delay_ns = delays_ns.fold(0, i64::max);
         self.pairer.tolerance = setup.tolerance;
         self.recorder = Recorder::of_daemon(setup, &self.status, self.recorder.take())?;
         Ok(())
@@ -82,6 +117,11 @@ impl Feed {
         self.take
     }
 
+    /// Whether a replay has gone on to another take, or has started again.
+    pub fn has_wrapped(&self) -> bool {
+        self.has_wrapped
+    }
+
     /// Waits a short while for the next frame set. When the last camera goes, one set comes with
     /// no frame, so that the last picture is not left to pass for live. The first never lacks all.
     pub fn advance(&mut self) -> Result<Supply> {
@@ -92,7 +132,7 @@ impl Feed {
         let supply =
             if cameras[0].follows_sets { self.follow(deadline) } else { self.pair(deadline) };
         match supply? {
-            Supply::Ready => Ok(self.accept()),
+            Supply::Ready => self.accept(),
             Supply::NotYet => Ok(Supply::NotYet),
             Supply::Ended => self.next_take(),
         }
@@ -112,6 +152,15 @@ impl Feed {
         cameras.map(|(shot, camera)| Some(HeldFrame { shot: shot.clone()?, crop: camera.crop }))
     }
 
+    /// When the set that is ready happened.
+    pub fn time_ns(&self) -> i64 {
+        self.own_time_ns + self.shift_ns
+    }
+
+    pub fn sound(&self) -> RigSound {
+        RigSound { tracks: self.sources.sound.clone(), shift_ns: self.shift_ns }
+    }
+
     /// The time from one set to the next.
     pub fn period(&self) -> Duration {
         self.period
@@ -120,8 +169,7 @@ impl Feed {
     /// Notes in the recording, if there is one, that the set has been stitched.
     pub fn note_stitched(&self) {
         let Some(recorder) = &self.recorder else { return };
-        let time = if self.is_blank { Some(monotonic_now()) } else { self.latest };
-        recorder.set(time.unwrap_or_default(), self.period, &self.set);
+        recorder.set(Timestamp::from_signed(self.time_ns()), self.period, &self.set);
     }
 
     /// The first camera's fault, if every camera has one of which `counts` holds.
@@ -140,39 +188,85 @@ impl Feed {
     }
 
     fn shifted(&self, time: Timestamp) -> Timestamp {
-        let nanos = i128::from(time.as_nanos()) + self.shift_ns.unwrap_or(0);
-        Timestamp::from_nanos(nanos.clamp(0, u64::MAX.into()) as u64)
+        Timestamp::from_signed(time.as_signed() + self.shift_ns)
     }
 
-    fn accept(&mut self) -> Supply {
-        let newest = self.set.iter().flatten().map(|shot| shot.time).max();
-        self.is_blank = newest.is_none();
-        let Some(newest) = newest else {
-            return if self.latest.is_some() && self.shift_ns.is_some() {
-                Supply::Ready
-            } else {
-                Supply::NotYet
-            };
-        };
-        let due = self.latest.map_or(newest, |latest| latest + self.period);
-        self.shift_ns.get_or_insert(i128::from(due.as_nanos()) - i128::from(newest.as_nanos()));
-        self.latest = Some(self.shifted(newest));
-        Supply::Ready
+    fn accept(&mut self) -> Result<Supply> {
+        self.is_blank = self.set.iter().all(Option::is_none);
+        if self.is_blank && !self.take_has_begun {
+            return Ok(Supply::NotYet);
+        }
+        if !std::mem::replace(&mut self.take_has_begun, true)
+            && let Some(&latest_ns) = self.recent_ns.back()
+            && (self.take == 0 || !(1..MAX_PAUSE_NS).contains(&(self.time_ns() - latest_ns)))
+        {
+            let due = Timestamp::from_signed(latest_ns) + self.period;
+            self.shift_ns = due.as_signed() - self.own_time_ns;
+        }
+        self.first_ns.get_or_insert(self.time_ns());
+        self.recent_ns.push_back(self.time_ns());
+        self.latest_came = Instant::now();
+        if self.recent_ns.len() > SOUND_KEPT.0 {
+            let kept_ns =
+                self.recent_ns.pop_front().unwrap_or(0) - SOUND_KEPT.1 - self.sound_delay_ns;
+            let first = samples_in(kept_ns - self.shift_ns);
+            self.sources.sound.iter().for_each(|track| track.forget_before(first));
+        }
+        if self.looping && self.next_round.is_none() && self.videos_end_soon() {
+            self.next_round = Some(self.start_sources(0)?);
+        }
+        Ok(Supply::Ready)
+    }
+
+    fn videos_end_soon(&self) -> bool {
+        let soon = Timestamp::from_signed(self.own_time_ns) + HEAD_START;
+        let ends_soon = |camera| self.status.camera(camera).ends_at.is_some_and(|end| end < soon);
+        self.takes[0].iter().any(CameraSetup::is_video) && (0..self.camera_count()).any(ends_soon)
+    }
+
+    fn start_sources(&self, take: usize) -> Result<Sources> {
+        Sources::start(&self.takes[take], self.status.clone(), Purpose::Stitch)
     }
 
     fn next_take(&mut self) -> Result<Supply> {
         let next = (self.take + 1) % self.takes.len();
-        if next == 0 && self.latest.is_none() {
+        if next == 0 && self.first_ns.is_none() {
             bail!("there is no set of frames to stitch; check the input, and any --from and --to");
         } else if next == 0 && !self.looping {
+            *self.status.ended_by.lock() = self.run_end();
             return Ok(Supply::Ended);
         }
         self.let_go();
-        self.sources = Sources::start(&self.takes[next], self.status.clone(), Purpose::Stitch)?;
-        self.pairer = Pairer::new(self.camera_count(), self.sources.live);
-        self.pairer.tolerance = self.tolerance;
-        (self.take, self.shift_ns) = (next, None);
+        self.sources = self.next_round.take().map_or_else(|| self.start_sources(next), Ok)?;
+        self.pairer = pairer(&self.takes[next], self.sources.live, self.tolerance);
+        (self.take, self.take_has_begun, self.has_wrapped) = (next, false, true);
         Ok(Supply::NotYet)
+    }
+
+    /// Which file has ended the run, if others had more.
+    fn run_end(&self) -> Option<RunEnd> {
+        let cameras = &self.takes[self.take];
+        let is_clip =
+            |at: &usize| !cameras[*at].live && !cameras[*at].looping && !cameras[*at].is_recorded();
+        let clips = || (0..cameras.len()).filter(is_clip).filter(|_| !self.longest);
+        let end_of = |camera| self.status.camera(camera).ends_at;
+        let ended = clips().filter(|&camera| self.sources.has_ended(camera));
+        let (end, shortest) = ended.filter_map(|camera| Some((end_of(camera)?, camera))).min()?;
+        let seconds = |duration: Duration| duration.as_millis() as f64 / 1e3;
+        let remainder = |camera: usize| {
+            let left = end_of(camera).map(|own| own.since(end));
+            let has_more = left.is_none_or(|left| left > self.period / 4 * 3);
+            has_more.then(|| Remainder {
+                camera: cameras[camera].name.clone(),
+                seconds: left.map(seconds),
+            })
+        };
+        let left: Vec<_> = clips().filter_map(remainder).collect();
+        (!left.is_empty() || self.is_live()).then(|| RunEnd {
+            camera: cameras[shortest].name.clone(),
+            after_s: seconds(end.since(Timestamp::from_signed(self.first_ns.unwrap_or(0)))),
+            left,
+        })
     }
 
     /// Takes one reading from each camera of a recording.
@@ -189,6 +283,7 @@ impl Feed {
                 Receipt::Ended(_) => return Ok(Supply::Ended),
             }
         }
+        self.own_time_ns = self.sources.set_time_ns.unwrap_or(0);
         Ok(Supply::Ready)
     }
 
@@ -201,8 +296,14 @@ impl Feed {
             self.count_unused();
             let goes_on = match step {
                 Step::Finished => return Ok(Supply::Ended),
-                Step::Ready => break,
-                Step::Waiting(None) if !self.is_blank => break,
+                Step::Ready => {
+                    self.own_time_ns = self.pairer.time().as_signed();
+                    break;
+                }
+                Step::Waiting(None) if !self.is_blank => {
+                    self.own_time_ns += self.latest_came.elapsed().as_nanos() as i64;
+                    break;
+                }
                 Step::Waiting(Some(camera)) if !self.is_live() => {
                     self.take_in(self.sources.stream_of(camera), deadline)?
                 }
@@ -231,10 +332,13 @@ impl Feed {
                 if let Some(recorder) = &self.recorder {
                     recorder.frame(stream, &shot);
                 }
-                cameras.for_each(|at| self.pairer.push(at, shot.time, shot.period, shot.clone()));
+                for camera in cameras {
+                    self.pairer.hold_back(camera, shot.hold_back);
+                    self.pairer.push(camera, shot.time, shot.period, shot.clone());
+                }
             }
             Receipt::Ended(ending) => {
-                cameras.for_each(|at| self.pairer.end(at, ending == Ending::Gone))
+                cameras.for_each(|at| self.pairer.end(at, ending == Ending::Gone || self.longest))
             }
             Receipt::Absent | Receipt::Nothing => return Ok(false),
         }
@@ -248,7 +352,8 @@ impl Feed {
             let expected = self.sources.is_expected(camera, |note| {
                 self.recorder.iter().for_each(|recorder| recorder.state(note.clone()))
             });
-            self.pairer.expect(camera, expected);
+            self.pairer
+                .expect(camera, expected && !(self.longest && self.sources.has_ended(camera)));
         }
         Ok(())
     }
@@ -268,6 +373,14 @@ impl Feed {
         (0..self.camera_count()).for_each(|camera| self.pairer.expect(camera, false));
         self.count_unused();
     }
+}
+
+fn pairer(cameras: &[CameraSetup], live: bool, tolerance: Option<Duration>) -> Pairer<Arc<Shot>> {
+    let mut pairer = Pairer::new(cameras.len(), live);
+    pairer.tolerance = tolerance;
+    // A recording's gaps are those in which the live rig had no such camera.
+    pairer.bridges_gaps = !live && !cameras.iter().any(CameraSetup::is_recorded);
+    pairer
 }
 
 impl Drop for Feed {

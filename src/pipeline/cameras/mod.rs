@@ -2,4 +2,6 @@
 
 pub(super) mod camera;
 pub(super) mod feed;
+pub(super) mod holding;
 pub(super) mod sources;
+mod timing;

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::camera::{CameraThread, Ending, Outlet, Purpose, Shot};
+use super::camera::{CameraThread, Delivery, Ending, Outlet, Purpose, Shot};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::recording::StateNote;
+use crate::frame::SoundTrack;
 use crate::pipeline::observe::status::{CameraState, Status};
 use crate::pipeline::{CameraSetup, Stop, spawn};
 
@@ -19,7 +20,7 @@ const START_GRACE: Duration = Duration::from_secs(5);
 const EXIT_GRACE: Duration = Duration::from_secs(3);
 
 struct Running {
-    queue: Receiver<Option<Shot>>,
+    queue: Receiver<Delivery>,
     /// Until it has ended.
     thread: Option<JoinHandle<Result<Ending>>>,
 }
@@ -41,6 +42,10 @@ pub(crate) struct Sources {
     /// For each camera, the state and the fault that were last told.
     told: Vec<Option<(CameraState, Option<ErrorKind>)>>,
     pub live: bool,
+    /// By camera.
+    pub sound: Arc<[Arc<SoundTrack>]>,
+    /// The time of the recorded set that the latest receipt is of.
+    pub set_time_ns: Option<i64>,
     wake: Receiver<()>,
     status: Arc<Status>,
     stop: Stop,
@@ -51,11 +56,15 @@ impl Sources {
     pub fn start(setups: &[CameraSetup], status: Arc<Status>, purpose: Purpose) -> Result<Self> {
         let live = setups.iter().any(|camera| camera.live);
         let (waker, wake) = crossbeam_channel::bounded(1);
+        let tracks: Vec<_> = setups.iter().map(|_| Arc::<SoundTrack>::default()).collect();
+        let track = |(own, it): (usize, &CameraSetup)| tracks[it.shares.unwrap_or(own)].clone();
         let mut sources = Self {
             streams: setups.iter().enumerate().map(|(own, it)| it.shares.unwrap_or(own)).collect(),
             running: setups.iter().map(|_| None).collect(),
             told: vec![None; setups.len()],
             live,
+            sound: setups.iter().enumerate().map(track).collect(),
+            set_time_ns: None,
             wake,
             status,
             stop: Stop::default(),
@@ -65,6 +74,8 @@ impl Sources {
             // A file's thread reads one frame ahead, and holds it until it is wanted.
             _ if !live => 0,
             Purpose::Record => 16,
+            // A network hands over several frames at once.
+            Purpose::Stitch if setups.iter().any(|camera| camera.is_relayed) => 12,
             Purpose::Stitch => 2,
         };
         for stream in (0..setups.len()).filter(|&camera| setups[camera].shares.is_none()) {
@@ -73,7 +84,12 @@ impl Sources {
                 setup: setups[stream].clone(),
                 cameras: sources.cameras_of(stream).map(|at| (at, setups[at].crop)).collect(),
                 purpose,
-                outlet: Outlet { sender, oldest: live.then(|| queue.clone()), wake: waker.clone() },
+                outlet: Outlet {
+                    sender,
+                    oldest: live.then(|| queue.clone()),
+                    wake: waker.clone(),
+                    sound: tracks[stream].clone(),
+                },
                 status: sources.status.clone(),
                 stop: sources.stop.clone(),
             };
@@ -100,7 +116,10 @@ impl Sources {
     pub fn receive(&mut self, stream: usize, deadline: Instant) -> Result<Receipt> {
         let Some(running) = &mut self.running[stream] else { return Ok(Receipt::Nothing) };
         match running.queue.recv_deadline(deadline) {
-            Ok(shot) => Ok(shot.map_or(Receipt::Absent, |shot| Receipt::Shot(Arc::new(shot)))),
+            Ok(Delivery { shot, set_time_ns }) => {
+                self.set_time_ns = set_time_ns;
+                Ok(shot.map_or(Receipt::Absent, |shot| Receipt::Shot(Arc::new(shot))))
+            }
             Err(RecvTimeoutError::Timeout) => Ok(Receipt::Nothing),
             Err(RecvTimeoutError::Disconnected) => {
                 let Some(thread) = running.thread.take() else { return Ok(Receipt::Nothing) };
@@ -125,8 +144,11 @@ impl Sources {
             drop(record);
             on_change(self.tell(camera, state, reason));
         }
-        let running = &self.running[self.streams[camera]];
-        state == CameraState::Live || running.as_ref().is_some_and(|it| it.thread.is_none())
+        state == CameraState::Live || self.has_ended(camera)
+    }
+
+    pub fn has_ended(&self, camera: usize) -> bool {
+        self.running[self.streams[camera]].as_ref().is_some_and(|it| it.thread.is_none())
     }
 
     fn tell(&self, camera: usize, state: CameraState, reason: Option<String>) -> StateNote {
@@ -161,7 +183,7 @@ impl Drop for Sources {
         for (stream, running) in self.running.iter().enumerate() {
             let Some(running) = running else { continue };
             // The queue closes when its thread has closed the source.
-            while let Ok(shot) = running.queue.recv_deadline(deadline) {
+            while let Ok(Delivery { shot, .. }) = running.queue.recv_deadline(deadline) {
                 for camera in self.cameras_of(stream).filter(|_| shot.is_some()) {
                     self.status.camera(camera).counts.dropped.unpaired += 1;
                 }

@@ -1,12 +1,16 @@
 //! A camera as the pipeline sees it, and which cameras share a source.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::setup::source_request;
-use crate::capture::{Crop, Source, SourceAddress, SourceRequest, open_source};
+use parking_lot::Mutex;
+
+use crate::capture::{Crop, Listening, Offset, Source, SourceAddress, SourceRequest, open_source};
 use crate::error::{Error, Result, bail};
 use crate::formats::RigFile;
+use crate::frame::Timestamp;
 use crate::geometry::{Calibration, Camera};
+use crate::pipeline::cameras::holding::Holding;
 use crate::size::Size;
 
 /// Opens a source, on its camera's thread, as often as it is lost.
@@ -19,6 +23,13 @@ pub(crate) struct CameraSetup {
     pub size: Option<Size>,
     /// Whether frames come at their own pace, stamped with the monotonic clock.
     pub live: bool,
+    /// Whether they come through a network or a pipe.
+    pub is_relayed: bool,
+    /// If one was given.
+    pub offset: Option<Offset>,
+    /// In a rig of files: when the last of them begins, and whose that is.
+    pub begin: (Timestamp, String),
+    pub holding: Holding,
     /// Whether a file starts again at its end.
     pub looping: bool,
     pub crop: Option<Crop>,
@@ -26,7 +37,11 @@ pub(crate) struct CameraSetup {
     pub shares: Option<usize>,
     /// Whether the source gives one reading for each recorded set.
     pub follows_sets: bool,
+    /// What `open` asks for, unless the source is made up.
+    pub request: Option<SourceRequest>,
     pub open: Opener,
+    /// What its source has had to say, in any round of a loop.
+    pub remarks: Arc<Mutex<HashSet<String>>>,
 }
 
 impl CameraSetup {
@@ -37,11 +52,17 @@ impl CameraSetup {
             name,
             size,
             live: false,
+            is_relayed: false,
+            offset: None,
+            begin: Default::default(),
+            holding: Holding::default(),
             looping: false,
             crop: None,
             shares: None,
             follows_sets: false,
+            request: None,
             open,
+            remarks: Arc::default(),
         }
     }
 
@@ -57,13 +78,49 @@ impl CameraSetup {
                 .map_err(|error| error.for_camera(name))?;
             Ok(Self {
                 live: own.address.is_live(),
+                is_relayed: own.address.is_relayed(),
+                offset: request.offset,
+                request: Some(request.clone()),
                 crop: own.crop,
                 shares: Some(group[0]).filter(|&first| first != index),
                 follows_sets: matches!(&own.address, SourceAddress::Recording(it) if it.follows_sets),
                 ..Self::new(name, request.size, Arc::new(move || open_source(&request)))
             })
         };
-        requests.iter().enumerate().map(camera).collect()
+        let mut cameras = requests.iter().enumerate().map(camera).collect::<Result<Vec<_>>>()?;
+        if cameras.iter().any(|camera| camera.live) {
+            let holdings = Holding::of_rig(&cameras);
+            cameras.iter_mut().zip(holdings).for_each(|(camera, own)| camera.holding = own);
+        } else {
+            let start = |it: &Self| it.offset.unwrap_or_default().rig_time_ns(Timestamp::default());
+            let begins =
+                cameras.iter().map(|it| (Timestamp::from_signed(start(it)), it.name.clone()));
+            let begin = begins.max().unwrap_or_default();
+            cameras.iter_mut().for_each(|camera| camera.begin = begin.clone());
+        }
+        Ok(cameras)
+    }
+
+    /// True only the first time.
+    pub(crate) fn remarks_once(&self, remark: &str) -> bool {
+        self.remarks.lock().insert(remark.to_owned())
+    }
+
+    pub(crate) fn address(&self) -> Option<&SourceAddress> {
+        self.request.as_ref().map(|request| &request.address)
+    }
+
+    /// Whether ffmpeg reads it from files.
+    pub(crate) fn is_video(&self) -> bool {
+        matches!(self.address(), Some(SourceAddress::Video(_)))
+    }
+
+    pub(crate) fn is_recorded(&self) -> bool {
+        matches!(self.address(), Some(SourceAddress::Recording(_)))
+    }
+
+    pub(crate) fn is_heard(&self) -> bool {
+        self.request.as_ref().is_some_and(|request| request.listening != Listening::No)
     }
 
     /// The calibration's cameras, from their sources in its order.
@@ -82,10 +139,13 @@ impl CameraSetup {
         Self::all(&requests.collect::<Result<Vec<_>>>()?)
     }
 
-    pub(crate) fn of_calibrated_rig(rig: &RigFile, calibration: &Calibration) -> Result<Vec<Self>> {
-        let entries = rig.cameras_in_order(calibration)?.into_iter();
-        let requests =
-            entries.map(|entry| source_request(rig, entry)).collect::<Result<Vec<_>>>()?;
+    /// `requests` are in the calibration's order.
+    pub(crate) fn of_calibrated_rig(
+        rig: &RigFile,
+        requests: Vec<(String, SourceRequest)>,
+        calibration: &Calibration,
+    ) -> Result<Vec<Self>> {
+        let requests = requests.into_iter().map(|(_, request)| request);
         let mut cameras = Self::calibrated(requests, calibration)
             .map_err(|error: Error| error.at(rig.path.display()))?;
         Self::set_loops(&mut cameras, rig);
@@ -121,6 +181,10 @@ fn merged<'a>(
     for other in group {
         agree("size", &mut request.size, other.size)?;
         agree("fps", &mut request.fps, other.fps)?;
+        agree("offset", &mut request.offset, other.offset)?;
+        if other.listening != Listening::No {
+            request.listening = other.listening;
+        }
         agree("format", &mut request.format, other.format)?;
         agree("set of controls", &mut controls, Some(&other.controls).filter(|it| !it.is_empty()))?;
         if let Some(crop) = other.crop {

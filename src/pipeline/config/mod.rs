@@ -1,5 +1,7 @@
 //! What a pipeline is to do, read from a rig file or a replay's inputs, and checked.
 
+pub(super) mod audio;
 pub(super) mod camera_setup;
 pub(super) mod replay;
+pub(super) mod requests;
 pub(super) mod setup;

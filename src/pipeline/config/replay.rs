@@ -15,17 +15,22 @@ pub(crate) fn replay_of_files(
     calibration: Calibration,
     span: &Span,
 ) -> Result<Setup> {
-    let requests = requests.into_iter().map(|it| SourceRequest { span: span.clone(), ..it });
+    let requests = requests.into_iter().map(|request| {
+        let offset = request.offset.unwrap_or_default();
+        SourceRequest { span: offset.own_time(span.start)..offset.own_time(span.end), ..request }
+    });
     let cameras = CameraSetup::calibrated(requests, &calibration)?;
     Ok(Setup::new(calibration, cameras))
 }
 
-/// Each take gets the calibration that `choose` makes of its own.
+/// Each take gets the calibration that `choose` makes of its own. `adjust` may change its cameras'
+/// requests, which come with their names and in the calibration's order.
 pub(crate) fn replay_of_recording(
     files: &[PathBuf],
     choose: impl Fn(Option<Calibration>) -> Result<Calibration>,
     span: &Span,
     follow_sets: bool,
+    mut adjust: impl FnMut(&mut [(String, SourceRequest)]) -> Result<()>,
 ) -> Result<Setup> {
     let mut setups = Vec::new();
     for take in open_takes(files)? {
@@ -33,7 +38,12 @@ pub(crate) fn replay_of_recording(
         let own = take.header.calibration.as_ref().map(|text| Calibration::from_text(text, &place));
         let calibration = choose(own.transpose()?)?;
         let setup = in_order(take.cameras(follow_sets), &calibration)
-            .and_then(|requests| replay_of_files(requests, calibration, span))
+            .and_then(|requests| {
+                let names = calibration.cameras().iter().map(|camera| camera.name().to_owned());
+                let mut named: Vec<_> = names.zip(requests).collect();
+                adjust(&mut named)?;
+                replay_of_files(named.into_iter().map(|it| it.1).collect(), calibration, span)
+            })
             .and_then(|setup| with_settings(setup, &take));
         setups.push(setup.map_err(|error| error.at(take.files[0].display()))?);
     }

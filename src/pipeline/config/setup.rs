@@ -4,7 +4,9 @@ use std::ffi::OsStr;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::capture::{Crop, SourceAddress, SourceRequest, WireFormat};
+use super::audio::choose_audio;
+use super::requests::requests_in_order;
+use crate::capture::{SourceAddress, SourceRequest, WireFormat};
 use crate::error::{Error, Result, bail};
 use crate::formats::{
     CameraEntry, DriftEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile,
@@ -40,6 +42,10 @@ pub(crate) struct Setup {
     pub outputs: Vec<OutputRequest>,
     /// How far apart in time the frames of a set may be.
     pub tolerance: Option<Duration>,
+    /// Whether a run goes on without a file that has ended, until the longest has.
+    pub longest: bool,
+    /// What to advise if the files are plainly out of step. Without it they are not checked.
+    pub step_remedy: Option<&'static str>,
     /// Where to record, and the rig file to attach.
     pub record: Option<(RecordEntry, String)>,
     pub drift: DriftEntry,
@@ -66,6 +72,8 @@ impl Setup {
             rig_file: None,
             outputs: Vec::new(),
             tolerance: None,
+            longest: false,
+            step_remedy: None,
             record: None,
             drift: DriftEntry::default(),
             later_takes: Vec::new(),
@@ -85,6 +93,15 @@ impl Setup {
         self.frames.is_some() || has_file && !self.looping
     }
 
+    /// Whether the cameras' times say how near together their frames were taken. Each relayed
+    /// source is late by a time of its own, until an offset says what that is.
+    pub(crate) fn has_comparable_times(&self) -> bool {
+        let unstated =
+            || self.cameras.iter().filter(|it| it.shares.is_none() && it.offset.is_none());
+        let relayed = unstated().filter(|camera| camera.is_relayed).count();
+        relayed + usize::from(unstated().any(|camera| !camera.is_relayed)) <= 1
+    }
+
     /// Whether the run has a use other than its outputs.
     pub(crate) fn has_viewers(&self) -> bool {
         self.http.is_some() || self.shared_ring.is_some() || self.record.is_some()
@@ -92,11 +109,12 @@ impl Setup {
 
     pub fn of_rig(rig: &RigFile) -> Result<Self> {
         let calibration = calibration_of(rig)?;
-        let cameras = CameraSetup::of_calibrated_rig(rig, &calibration)?;
+        let mut requests = requests_in_order(rig, &calibration)?;
         let stitch = stitch_options(rig)?;
         let record = rig.record.clone().map(|entry| Ok((entry, rig.text_without_secrets()?)));
-        let outputs =
-            rig.outputs.iter().map(|entry| output_request(rig, entry)).collect::<Result<_>>()?;
+        let outputs = rig.outputs.iter().map(|entry| output_request(rig, entry, &mut requests));
+        let outputs = outputs.collect::<Result<_>>()?;
+        let cameras = CameraSetup::of_calibrated_rig(rig, requests, &calibration)?;
         if let Some(name) = &rig.shared_ring {
             SharedName::path_of(&name.value).map_err(|error| name.locate(error))?;
         }
@@ -105,6 +123,7 @@ impl Setup {
             shared_ring: rig.shared_ring.as_ref().map(|name| name.value.clone()),
             stitch,
             tolerance: rig.tolerance,
+            longest: rig.longest,
             record: record.transpose()?,
             drift: rig.drift,
             ring_slots: rig.ring_slots,
@@ -114,12 +133,6 @@ impl Setup {
             ..Self::new(calibration, cameras)
         })
     }
-}
-
-/// Each camera's name and source, in the rig file's order. Needs no calibration.
-pub(crate) fn camera_requests(rig: &RigFile) -> Result<Vec<(String, SourceRequest)>> {
-    let request = |entry: &CameraEntry| Ok((entry.name.value.clone(), source_request(rig, entry)?));
-    rig.cameras.iter().map(request).collect()
 }
 
 pub(crate) fn stitch_options(rig: &RigFile) -> Result<StitchOptions> {
@@ -154,30 +167,13 @@ pub(crate) fn calibration_of(rig: &RigFile) -> Result<Calibration> {
     Ok(calibration)
 }
 
-fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Option<T>> {
+pub(super) fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Option<T>> {
     text.map(|text| text.value.parse().map_err(|error| text.locate(error))).transpose()
-}
-
-pub(crate) fn source_request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
-    let address = SourceAddress::parse(&entry.source.value, &rig.folder);
-    Ok(SourceRequest {
-        fps: entry.fps,
-        size: entry.size,
-        crop: entry.crop.map(Crop),
-        format: parsed(entry.format.as_ref())?,
-        controls: entry.controls.clone(),
-        ..SourceRequest::new(address.map_err(|error| entry.source.locate(error))?)
-    })
 }
 
 /// Refuses an output that would replace what `source` reads.
 pub(crate) fn protect_source(source: &SourceAddress, output: &OutputTarget) -> Result<()> {
-    let files = match source {
-        SourceAddress::Images(images) => images.paths().unwrap_or_default(),
-        SourceAddress::Y4m(path) | SourceAddress::Video(path) => vec![path.clone()],
-        _ => Vec::new(),
-    };
-    match files.iter().find(|file| output.would_replace(file)) {
+    match source.files().iter().find(|file| output.would_replace(file)) {
         Some(file) => bail!(
             "the output would replace {}, one of the inputs; choose another name",
             file.display()
@@ -186,17 +182,28 @@ pub(crate) fn protect_source(source: &SourceAddress, output: &OutputTarget) -> R
     }
 }
 
-fn output_request(rig: &RigFile, entry: &OutputEntry) -> Result<OutputRequest> {
-    let palette = parsed(entry.palette.as_ref())?;
-    let checked =
-        OutputTarget::parse(OsStr::new(&entry.to.value), &rig.folder).and_then(|target| {
-            let (size, quality, ffmpeg_args) =
-                (entry.size, entry.quality, entry.ffmpeg_args.clone());
-            for camera in &rig.cameras {
-                protect_source(&source_request(rig, camera)?.address, &target)?;
-            }
-            let request = OutputRequest { target, size, quality, palette, ffmpeg_args };
-            check_output(&request).map(|()| request)
-        });
-    checked.map_err(|error| entry.to.locate(error))
+/// `cameras` are in the calibration's order.
+fn output_request(
+    rig: &RigFile,
+    entry: &OutputEntry,
+    cameras: &mut [(String, SourceRequest)],
+) -> Result<OutputRequest> {
+    let at_target = |error| entry.to.locate(error);
+    let target =
+        OutputTarget::parse(OsStr::new(&entry.to.value), &rig.folder).map_err(at_target)?;
+    let mut sources = cameras.iter().map(|(_, request)| &request.address);
+    sources.try_for_each(|source| protect_source(source, &target)).map_err(at_target)?;
+    let mut request = OutputRequest {
+        size: entry.size,
+        quality: entry.quality,
+        palette: parsed(entry.palette.as_ref())?,
+        ffmpeg_args: entry.ffmpeg_args.clone(),
+        fps: entry.fps,
+        audio_offset_ms: entry.audio_offset_ms.unwrap_or(0.0),
+        ..OutputRequest::new(target)
+    };
+    let audio = entry.audio.as_ref();
+    choose_audio(&mut request, audio.map(|text| &*text.value), cameras, &rig.folder)
+        .map_err(|error| audio.unwrap_or(&entry.to).locate(error))?;
+    check_output(&request).map_err(at_target).map(|()| request)
 }

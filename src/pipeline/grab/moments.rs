@@ -1,6 +1,5 @@
 //! A few frame sets, spread over a rig's files or over some seconds of its cameras.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::capture::{SourceAddress, SourceRequest};
@@ -9,7 +8,7 @@ use crate::formats::load_image;
 use crate::frame::{Frame, FrameView};
 use crate::pipeline::CameraSetup;
 use crate::pipeline::cameras::feed::{Feed, Supply};
-use crate::pipeline::observe::status::Status;
+use crate::pipeline::step::StepCheck;
 
 /// Of a long video, only this many frames from its start are drawn on.
 const MAX_FRAMES: usize = 3000;
@@ -26,16 +25,28 @@ pub(crate) fn collect_moments(
     count: usize,
     each: &mut Visitor,
 ) -> Result<()> {
+    collect_moments_in_step(requests, count, None, each).map(drop)
+}
+
+/// The same. Given the `remedy` to advise, it also gives warnings of clips that are out of step.
+pub(crate) fn collect_moments_in_step(
+    requests: &[(String, SourceRequest)],
+    count: usize,
+    remedy: Option<&str>,
+    each: &mut Visitor,
+) -> Result<Vec<String>> {
     if requests.iter().all(|(_, request)| {
-        matches!(request.address, SourceAddress::Images(_)) && request.crop.is_none()
+        let is_whole = request.crop.is_none() && request.offset.is_none();
+        matches!(request.address, SourceAddress::Images(_)) && is_whole
     }) {
-        return from_images(requests, count, each);
+        return from_images(requests, count, each).map(|()| Vec::new());
     }
     let cameras = CameraSetup::all(requests)?;
     let mut show = |feed: &Feed| each(&feed.frames().map(|f| Some(f?.1)).collect::<Vec<_>>());
     if cameras.iter().any(|camera| camera.live) {
-        return from_live(&cameras, count, &mut show);
+        return from_live(&cameras, count, &mut show).map(|()| Vec::new());
     }
+    let mut check = remedy.map_or(Ok(None), |_| StepCheck::start(&cameras, None))?;
     let total = play(&cameras[..1], |index, _| Ok(index + 1 < MAX_FRAMES))?;
     let (mut wanted, mut shown) = (spread(total, count).peekable(), 0);
     // Where a camera is missing, the next whole set stands in.
@@ -45,12 +56,13 @@ pub(crate) fn collect_moments(
             shown += 1;
             show(feed)?;
         }
-        Ok(wanted.peek().is_some())
+        check.iter_mut().for_each(|check| check.offer(feed));
+        Ok(wanted.peek().is_some() || check.as_ref().is_some_and(StepCheck::wants_more))
     })?;
     if shown == 0 {
         bail!("the cameras never all have a frame at the same time; record them again");
     }
-    Ok(())
+    Ok(check.zip(remedy).map(|(check, remedy)| check.warnings(remedy)).unwrap_or_default())
 }
 
 /// Up to `count` evenly spaced indices below `total`, from zero.
@@ -59,17 +71,12 @@ fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |index| index * total / count)
 }
 
-pub(crate) fn start(cameras: &[CameraSetup]) -> Result<Feed> {
-    let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
-    Feed::start(cameras, Arc::new(status))
-}
-
 /// Visits sets of files until `visit` wants no more, and says how many there were.
 fn play(
     cameras: &[CameraSetup],
     mut visit: impl FnMut(usize, &Feed) -> Result<bool>,
 ) -> Result<usize> {
-    let (mut feed, mut sets) = (start(cameras)?, 0);
+    let (mut feed, mut sets) = (Feed::unwatched(cameras)?, 0);
     let mut wants_more = true;
     while wants_more {
         match feed.advance()? {
@@ -94,7 +101,7 @@ fn from_images(
     for (name, request) in requests {
         if let SourceAddress::Images(images) = &request.address {
             cameras
-                .push((name, images.paths().map_err(|error| error.at(images).for_camera(name))?));
+                .push((name, images.images().map_err(|error| error.at(images).for_camera(name))?));
         }
     }
     let total = cameras.iter().map(|(_, paths)| paths.len()).min().unwrap_or(0);
@@ -113,7 +120,7 @@ fn from_live(
     count: usize,
     show: &mut dyn FnMut(&Feed) -> Result<()>,
 ) -> Result<()> {
-    let (mut feed, mut shown) = (start(cameras)?, 0);
+    let (mut feed, mut shown) = (Feed::unwatched(cameras)?, 0);
     let mut due = Instant::now() + WARM_UP;
     while shown < count {
         let supply = feed.advance()?;

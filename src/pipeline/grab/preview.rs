@@ -6,11 +6,10 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::moments::start;
 use crate::capture::SourceRequest;
 use crate::error::{Error, Result};
 use crate::pipeline::cameras::camera::POLL;
-use crate::pipeline::cameras::feed::Supply;
+use crate::pipeline::cameras::feed::{Feed, Supply};
 use crate::pipeline::observe::viewfinder::Viewfinder;
 use crate::pipeline::{CameraSetup, HeldFrame, Stop, spawn};
 
@@ -58,7 +57,7 @@ impl Preview {
 
 impl Shared {
     fn play(&self, requests: &[(String, SourceRequest)]) -> Result<()> {
-        let (mut feed, mut sets) = (start(&CameraSetup::all(requests)?)?, 0_u64);
+        let (mut feed, mut sets) = (Feed::unwatched(&CameraSetup::all(requests)?)?, 0_u64);
         while !self.stop.is_requested() {
             let supply = feed.advance()?;
             if supply == Supply::Ready || feed.is_live() {

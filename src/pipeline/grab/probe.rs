@@ -1,22 +1,19 @@
 //! Trying one camera, as a run would use it.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::FrameSpec;
 use crate::pipeline::CameraSetup;
 use crate::pipeline::cameras::feed::{Feed, Supply};
-use crate::pipeline::observe::status::Status;
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);
 
 /// The spec of the camera's first frame, and its period.
 pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(FrameSpec, Duration)> {
-    let status = Arc::new(Status::new([camera.name.clone()], []));
     let (mut feed, started) =
-        (Feed::start(&[CameraSetup { shares: None, ..camera.clone() }], status)?, Instant::now());
+        (Feed::unwatched(&[CameraSetup { shares: None, ..camera.clone() }])?, Instant::now());
     loop {
         let supply = feed.advance()?;
         if supply == Supply::Ready

@@ -87,6 +87,8 @@ pub(crate) struct CameraRecord {
     pub counts: CameraCounts,
     /// When its latest good frame arrived, and its period then.
     pub latest: Option<(Timestamp, Duration)>,
+    /// Where a file ends on the rig's clock, as far as that is known.
+    pub ends_at: Option<Timestamp>,
     /// Why it is lost.
     pub fault: Option<Error>,
 }
@@ -125,6 +127,9 @@ pub(crate) struct OutputCounts {
     pub state: OutputState,
     /// Panoramas written.
     pub frames: u64,
+    /// Frames that show a panorama again, and panoramas that were left out, to keep to its rate.
+    pub repeated: u64,
+    pub thinned: u64,
     /// Panoramas that it was too slow for.
     pub skipped: u64,
     /// Panoramas that came while it was failing.
@@ -161,8 +166,9 @@ pub(crate) struct Reloads {
 pub(crate) struct StitchCounts {
     /// Panoramas stitched.
     pub frames: u64,
-    /// Between the earliest and the latest capture time in the latest panorama.
-    pub skew_ms: f64,
+    /// Between the earliest and the latest capture time in the latest panorama, if the cameras'
+    /// times can be compared.
+    pub skew_ms: Option<f64>,
     /// From the earliest capture in the latest panorama to the ring. Only for live cameras.
     pub latency_ms: Option<f64>,
     /// The time that the latest panorama took to stitch.
@@ -181,15 +187,15 @@ impl StitchCounts {
     pub(crate) fn add_panorama(
         &mut self,
         took: Duration,
-        skew: Duration,
+        skew: Option<Duration>,
         latency: Option<Duration>,
     ) {
         let milliseconds = |duration: Duration| duration.as_nanos() as f64 / 1e6;
         self.frames += 1;
-        (self.stitch_ms, self.skew_ms) = (milliseconds(took), milliseconds(skew));
+        (self.stitch_ms, self.skew_ms) = (milliseconds(took), skew.map(milliseconds));
         self.latency_ms = latency.map(milliseconds);
         self.stitches.add(took);
-        self.skews.add(skew);
+        skew.into_iter().for_each(|skew| self.skews.add(skew));
         latency.into_iter().for_each(|latency| self.latencies.add(latency));
     }
 }
@@ -211,6 +217,22 @@ pub(crate) struct RecordCounts {
     pub(crate) was_too_slow: bool,
 }
 
+/// The file that ended a run, and what was left of the others.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct RunEnd {
+    pub camera: String,
+    /// From the first panorama.
+    pub after_s: f64,
+    pub left: Vec<Remainder>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Remainder {
+    pub camera: String,
+    /// Unless the file does not tell its length.
+    pub seconds: Option<f64>,
+}
+
 /// Empty while nothing is recorded.
 pub(crate) type SharedRecordCounts = Arc<Mutex<Option<RecordCounts>>>;
 
@@ -222,6 +244,7 @@ pub(crate) struct Status {
     pub(crate) reloads: Mutex<Reloads>,
     /// Replaced with the watch, so that an old one's last word is not heard.
     pub(crate) drift: Mutex<Arc<Mutex<DriftStatus>>>,
+    pub(crate) ended_by: Mutex<Option<RunEnd>>,
     started: Instant,
 }
 
@@ -246,6 +269,8 @@ pub(crate) struct Snapshot {
     #[serde(flatten)]
     pub drift: DriftStatus,
     pub reloads: Reloads,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ended_by: Option<RunEnd>,
     pub uptime_s: u64,
 }
 
@@ -261,6 +286,7 @@ impl Status {
             outputs: Mutex::new(outputs.into_iter().map(OutputCounts::new).collect()),
             reloads: Mutex::default(),
             drift: Mutex::default(),
+            ended_by: Mutex::default(),
             started: Instant::now(),
         }
     }
@@ -280,6 +306,7 @@ impl Status {
             reloads: Mutex::new(self.reloads.lock().clone()),
             recording: self.recording.clone(),
             drift: Mutex::new(self.drift.lock().clone()),
+            ended_by: Mutex::default(),
             started: self.started,
         }
     }
@@ -306,6 +333,7 @@ impl Status {
             outputs: self.outputs.lock().iter().map(|output| output.lock().at_present()).collect(),
             drift: self.drift.lock().lock().clone(),
             reloads: self.reloads.lock().clone(),
+            ended_by: self.ended_by.lock().clone(),
             uptime_s: self.started.elapsed().as_secs(),
         }
     }

@@ -1,6 +1,8 @@
 //! A pipeline's outputs: starting them, changing them and waiting for them.
 
+mod dubbing;
 mod output_thread;
+mod playout;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;

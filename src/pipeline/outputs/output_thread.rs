@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::playout::Playout;
 use crate::error::{Error, Result};
 use crate::frame::FrameSpec;
-use crate::output::{OutputRequest, OutputTarget, Sink, open_sink};
+use crate::output::{OutputRequest, OutputTarget};
 use crate::pipeline::cameras::camera::POLL;
 use crate::pipeline::observe::status::{OutputCounts, OutputState};
 use crate::ring::{Panorama, Reader};
@@ -22,7 +23,7 @@ const PROOF: (Duration, u64) = (Duration::from_secs(2), 3);
 /// What the run asks of all its outputs.
 #[derive(Clone, Copy)]
 pub(crate) struct Terms {
-    /// The panoramas that each is to write.
+    /// The panoramas that each is to take.
     pub limit: u64,
     /// Failures in a row after which one is given up. `None` in a run that has no end.
     pub attempts: Option<u32>,
@@ -41,7 +42,7 @@ pub(crate) struct Progress {
 }
 
 struct Open {
-    sink: Box<dyn Sink>,
+    playout: Playout,
     /// Of the frames that it stores.
     spec: FrameSpec,
     since: Instant,
@@ -80,43 +81,61 @@ impl OutputThread {
 
     fn follow(&mut self, mut reader: Reader, progress: &Progress) -> Result<()> {
         let is_wanted = |sequence| sequence < progress.until.load(Ordering::Acquire);
-        while self.counts.lock().frames < self.terms.limit && is_wanted(reader.position()) {
+        while self.wants_more() && is_wanted(reader.position()) {
             if !reader.wait(POLL) {
+                self.watched(|own| own.open.iter_mut().try_for_each(|open| open.playout.wait()))
+                    .or_else(|error| self.fail(error))?;
                 continue;
             }
             let next = reader.next().filter(|(panorama, _)| is_wanted(panorama.sequence));
             let Some((panorama, skipped)) = next else { break };
             self.counts.lock().skipped += skipped;
-            self.take(&panorama)?;
-            if self.counts.lock().frames < self.terms.limit {
+            self.take(&panorama, skipped > 0)?;
+            if self.wants_more() {
                 progress.position.store(reader.position(), Ordering::Release);
             }
         }
         Ok(())
     }
 
+    fn wants_more(&self) -> bool {
+        let counts = self.counts.lock();
+        counts.frames + counts.thinned < self.terms.limit
+    }
+
     /// Fails only when the output is given up.
-    fn take(&mut self, panorama: &Panorama) -> Result<()> {
+    fn take(&mut self, panorama: &Arc<Panorama>, after_a_lapse: bool) -> Result<()> {
         let started = Instant::now();
         if self.trouble.as_ref().is_some_and(|trouble| started < trouble.retry_at) {
             self.counts.lock().lost += 1;
             return Ok(());
         }
-        self.counts.lock().writing_since = Some(started);
-        let outcome = self.write(panorama);
+        let outcome = self.watched(|own| own.write(panorama, after_a_lapse));
         let mut counts = self.counts.lock();
-        counts.writing_since = None;
-        if outcome.is_ok() {
-            counts.frames += 1;
-            counts.writes.add(started.elapsed());
-        } else {
-            counts.lost += 1;
+        match outcome {
+            Ok(true) => {
+                counts.frames += 1;
+                counts.writes.add(started.elapsed());
+            }
+            Ok(false) => counts.thinned += 1,
+            Err(_) => counts.lost += 1,
         }
         drop(counts);
-        outcome.or_else(|error| self.fail(error))
+        outcome.map(drop).or_else(|error| self.fail(error))
     }
 
-    fn write(&mut self, panorama: &Panorama) -> Result<()> {
+    /// Does what may write, so that the status shows if it hangs.
+    fn watched<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.counts.lock().writing_since = Some(Instant::now());
+        let outcome = work(self);
+        let mut counts = self.counts.lock();
+        counts.writing_since = None;
+        counts.repeated += self.open.as_mut().map_or(0, |open| open.playout.take_repeated());
+        outcome
+    }
+
+    /// False if the panorama is left out, to keep the output's rate.
+    fn write(&mut self, panorama: &Arc<Panorama>, after_a_lapse: bool) -> Result<bool> {
         let spec = panorama.frame.spec();
         let spec = spec.with_size(self.request.size.unwrap_or(spec.size()));
         // A pipe cannot start a second video, so later canvases are resized to its first.
@@ -125,7 +144,7 @@ impl OutputThread {
             self.request.size = Some(spec.size());
         }
         if let Some(outdated) = self.open.take_if(|open| open.spec != spec && !is_pipe) {
-            outdated.sink.finish()?;
+            self.close(outdated)?;
         }
         let open = match &mut self.open {
             Some(open) => open,
@@ -134,18 +153,24 @@ impl OutputThread {
                 if self.trouble.is_none() && request.target != self.request.target {
                     log::info!("{} goes on as {}", self.request.target, request.target);
                 }
-                let sink = open_sink(&request, panorama.period)?;
-                closed.insert(Open { sink, spec, since: Instant::now(), frames: 0 })
+                let playout = Playout::open(&request, panorama, self.terms.limit != u64::MAX)?;
+                closed.insert(Open { playout, spec, since: Instant::now(), frames: 0 })
             }
         };
-        open.sink.write(&panorama.frame.view())?;
+        let is_written = open.playout.show(panorama, after_a_lapse)?;
         open.frames += 1;
         let is_proven = open.since.elapsed() >= PROOF.0 && open.frames >= PROOF.1;
         if self.trouble.take_if(|_| is_proven).is_some() {
             log::info!("{} works again", self.request.target);
             self.report(OutputState::Ok, None);
         }
-        Ok(())
+        Ok(is_written)
+    }
+
+    fn close(&self, Open { mut playout, .. }: Open) -> Result<()> {
+        playout.round_off()?;
+        self.counts.lock().repeated += playout.take_repeated();
+        playout.finish()
     }
 
     fn fail(&mut self, error: Error) -> Result<()> {
@@ -180,7 +205,7 @@ impl OutputThread {
 
     fn finish(&mut self) -> Result<()> {
         let outcome = match (self.open.take(), &self.trouble) {
-            (Some(open), _) => open.sink.finish(),
+            (Some(open), _) => self.close(open),
             (None, Some(trouble)) => Err(trouble.error.clone()),
             (None, None) => Ok(()),
         };

@@ -13,7 +13,8 @@ use crate::formats::recording::StateNote;
 use crate::frame::Timestamp;
 use crate::pipeline::cameras::camera::{POLL, Purpose, Shot};
 use crate::pipeline::cameras::sources::{Receipt, Sources};
-use crate::pipeline::config::setup::{camera_requests, stitch_options};
+use crate::pipeline::config::requests::{camera_requests, requests_in_order};
+use crate::pipeline::config::setup::stitch_options;
 use crate::pipeline::observe::status::{Snapshot, Status};
 use crate::pipeline::{CameraSetup, Stop};
 
@@ -29,7 +30,8 @@ pub(crate) fn record(
 ) -> Result<Snapshot> {
     let calibrated = rig.calibration.exists().then(|| {
         let calibration = crate::pipeline::config::setup::calibration_of(rig)?;
-        Ok((CameraSetup::of_calibrated_rig(rig, &calibration)?, calibration.to_text()))
+        let requests = requests_in_order(rig, &calibration)?;
+        Ok((CameraSetup::of_calibrated_rig(rig, requests, &calibration)?, calibration.to_text()))
     });
     let (cameras, calibration) = match calibrated {
         Some(Ok((cameras, text))) => (cameras, Some(text)),

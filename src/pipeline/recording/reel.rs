@@ -13,8 +13,9 @@ use crate::formats::recording::{Header, RecordingWriter, SetNote, nanos};
 use crate::frame::Timestamp;
 use crate::pipeline::spawn;
 
-/// A set's frame that lies further back in its stream than this is written again.
-const REMEMBERED_FRAMES: usize = 64;
+/// A set's frame that lies further back in its stream than this is written again. A reader
+/// remembers 256.
+const REMEMBERED_FRAMES: usize = 250;
 const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 
 pub(crate) struct Reel {

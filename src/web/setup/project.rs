@@ -8,7 +8,7 @@ use super::draft::{CameraDraft, Draft, Mode, Picks, Polygon};
 use crate::capture::{CameraListing, SourceAddress, SourceRequest, list_cameras};
 use crate::error::{Error, Result};
 use crate::formats::text::read_text;
-use crate::formats::{RigFile, load_lens};
+use crate::formats::{RigFile, SourceEntry, load_lens};
 use crate::geometry::{Calibration, Camera, Lens};
 use crate::pipeline::{camera_requests, stitch_options};
 use crate::size::Size;
@@ -28,7 +28,7 @@ pub(crate) struct Project {
 pub(super) struct ProjectCamera {
     pub name: String,
     /// As the rig file has it, with any password.
-    pub source: String,
+    pub source: SourceEntry,
     pub request: SourceRequest,
     pub looping: bool,
     pub used: bool,
@@ -94,9 +94,9 @@ impl Project {
             let not_text = || Error::invalid("a rig file cannot hold this name; rename it");
             let source = path.to_str().ok_or_else(|| not_text().at(path.display()))?;
             let is_still = match &address {
-                SourceAddress::Images(set) => set.paths().map_err(|e| e.at(set))?.len() == 1,
-                SourceAddress::Video(file) | SourceAddress::Y4m(file) if !file.exists() => {
-                    return Err(Error::invalid("there is no such file").at(file.display()));
+                SourceAddress::Images(set) => set.images().map_err(|e| e.at(set))?.len() == 1,
+                _ if address.files().iter().any(|file| !file.exists()) => {
+                    return Err(Error::invalid("there is no such file").at(&address));
                 }
                 _ => false,
             };
@@ -109,6 +109,12 @@ impl Project {
             );
         }
         Ok(())
+    }
+
+    /// The name of a camera that is a program.
+    pub fn command_camera(&self) -> Option<&str> {
+        let is_command = |camera: &&ProjectCamera| matches!(camera.source, SourceEntry::Command(_));
+        self.cameras.iter().find(is_command).map(|camera| camera.name.as_str())
     }
 
     /// Offers the machine's other cameras. A new rig starts with all of them.
@@ -127,7 +133,7 @@ impl Project {
     }
 
     fn add(&mut self, name: String, source: &str, request: SourceRequest, used: bool) {
-        let (source, looping) = (source.to_owned(), !request.address.is_live());
+        let (source, looping) = (SourceEntry::One(source.to_owned()), !request.address.is_live());
         self.cameras.push(ProjectCamera {
             name,
             source,

@@ -1,0 +1,47 @@
+//! A rig file's `[[output]]` tables.
+
+use super::file::filled;
+use super::{FPS, OFFSET_MS};
+use crate::error::{Error, Result};
+use crate::formats::toml_file::{Located, Table, Value};
+use crate::size::Size;
+
+const KEYS: [&str; 8] =
+    ["to", "size", "quality", "palette", "ffmpeg", "fps", "audio", "audio_offset_ms"];
+
+#[derive(Clone, Debug)]
+pub(crate) struct OutputEntry {
+    pub to: Located<String>,
+    pub size: Option<Size>,
+    pub quality: Option<u8>,
+    pub palette: Option<Located<String>>,
+    pub ffmpeg_args: Vec<String>,
+    pub fps: Option<f64>,
+    pub audio: Option<Located<String>>,
+    pub audio_offset_ms: Option<f64>,
+}
+
+impl OutputEntry {
+    pub(super) fn read_all(file: &Table) -> Result<Vec<Self>> {
+        let mut outputs: Vec<Self> = Vec::new();
+        for table in file.tables("output")? {
+            table.allow_only(&KEYS)?;
+            let to = filled(table.require("to")?)?.located_text()?;
+            if to.value != "null" && outputs.iter().any(|other| other.to.value == to.value) {
+                let message = "two outputs go to the same place; change one";
+                return Err(to.locate(Error::invalid(message)));
+            }
+            outputs.push(Self {
+                to,
+                size: table.optional("size", Value::size)?,
+                quality: table.optional("quality", |value| Ok(value.integer(1..=100)? as u8))?,
+                palette: table.optional("palette", Value::located_text)?,
+                ffmpeg_args: table.optional("ffmpeg", Value::texts)?.unwrap_or_default(),
+                fps: table.optional("fps", |value| value.number_in(FPS))?,
+                audio: table.optional("audio", |value| filled(value)?.located_text())?,
+                audio_offset_ms: table.optional("audio_offset_ms", |it| it.number_in(OFFSET_MS))?,
+            });
+        }
+        Ok(outputs)
+    }
+}

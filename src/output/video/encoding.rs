@@ -1,0 +1,263 @@
+//! What to feed ffmpeg and what to ask of it, for a given target.
+
+use std::path::Path;
+use std::sync::OnceLock;
+
+use super::rate::FrameRate;
+use crate::formats::video::ffmpeg;
+use crate::formats::video::nut::{self, TimeBase};
+use crate::frame::{ColorMatrix, ColorRange, ColorSpace, Family, FrameSpec, PixelFormat};
+use crate::output::target::{Numbered, extension_of, url_scheme};
+use crate::output::{OutputRequest, OutputTarget};
+use crate::size::Size;
+
+/// Gives x264 its own default, a CRF of 23.
+const DEFAULT_QUALITY: u8 = 70;
+const KEYFRAME_SECONDS: f64 = 2.0;
+const CODEC_OPTIONS: [&str; 5] = ["-c", "-c:v", "-codec", "-codec:v", "-vcodec"];
+const LOSSLESS_CODECS: [&str; 7] =
+    ["ffv1", "rawvideo", "copy", "ffvhuff", "huffyuv", "utvideo", "png"];
+const SEGMENTING_FORMATS: [&str; 6] =
+    ["segment", "ssegment", "stream_segment", "hls", "dash", "image2"];
+const TIMED_CODECS: [&str; 4] = ["libx264", "libx265", "libvpx", "libvpx-vp9"];
+/// As extensions and as ffmpeg's names: containers in which each frame has a time.
+const TIMED_FORMATS: [&str; 16] = [
+    "mp4", "m4v", "mov", "mkv", "matroska", "webm", "ts", "mpegts", "flv", "nut", "m3u8", "hls",
+    "mpd", "dash", "segment", "rtsp",
+];
+/// Likewise: those that hold pictures and nothing else.
+const BARE_FORMATS: [&str; 16] = [
+    "h264",
+    "264",
+    "h265",
+    "265",
+    "hevc",
+    "mjpeg",
+    "mjpg",
+    "mpjpeg",
+    "gif",
+    "apng",
+    "webp",
+    "ivf",
+    "yuv",
+    "rawvideo",
+    "yuv4mpegpipe",
+    "v4l2",
+];
+const RATE_OPTIONS: [&str; 6] = ["-r", "-r:v", "-fpsmax", "-vsync", "-fps_mode", "-fps_mode:v"];
+const FILTER_OPTIONS: [&str; 4] = ["-vf", "-filter:v", "-filter_complex", "-lavfi"];
+const MP4_EXTENSIONS: [&str; 3] = ["mp4", "m4v", "mov"];
+const OTHER_H264_EXTENSIONS: [&str; 8] = ["mkv", "ts", "avi", "flv", "nut", "h264", "m3u8", "mpd"];
+
+/// The raw video that ffmpeg reads.
+pub(super) struct Feed {
+    pub spec: FrameSpec,
+    /// The frames' size, or the even size to which their last row and column are repeated.
+    pub size: Size,
+}
+
+/// An output request, read as choices for ffmpeg.
+pub(in crate::output) struct Encoding<'a>(pub &'a OutputRequest);
+
+impl Encoding<'_> {
+    /// The value that the user's arguments give to any of these options.
+    fn chosen(&self, options: &[&str]) -> Option<&str> {
+        let pair = self.0.ffmpeg_args.windows(2).rfind(|pair| options.contains(&&*pair[0]))?;
+        Some(&pair[1])
+    }
+
+    fn path(&self) -> Option<&Path> {
+        match &self.0.target {
+            OutputTarget::Video(path) => Some(path),
+            _ => None,
+        }
+    }
+
+    fn has_extension(&self, extensions: &[&str]) -> bool {
+        self.path().is_some_and(|path| extensions.contains(&&*extension_of(path)))
+    }
+
+    fn is_numbered(&self) -> bool {
+        self.path().and_then(Numbered::parse).is_some()
+    }
+
+    fn suits_h264(&self) -> bool {
+        self.path().is_none()
+            || self.has_extension(&MP4_EXTENSIONS)
+            || self.has_extension(&OTHER_H264_EXTENSIONS)
+    }
+
+    /// Whether ffmpeg makes many files, whose names are its own affair.
+    pub fn is_segmented(&self) -> bool {
+        self.is_numbered()
+            || self.has_extension(&["m3u8", "mpd"])
+            || self.chosen(&["-f"]).is_some_and(|format| SEGMENTING_FORMATS.contains(&format))
+    }
+
+    /// Whether we record an MP4 in fragments, which play even if the end is never written.
+    pub fn is_fragmented(&self) -> bool {
+        self.has_extension(&MP4_EXTENSIONS)
+            && !self.is_segmented()
+            && self.chosen(&["-f", "-movflags"]).is_none()
+    }
+
+    pub(super) fn feed(&self, spec: FrameSpec) -> Feed {
+        let size @ Size { width, height } = spec.size();
+        let lossless = self.chosen(&CODEC_OPTIONS).is_some_and(|c| LOSSLESS_CODECS.contains(&c));
+        let pixel_format = self.chosen(&["-pix_fmt", "-pix_fmt:v"]);
+        if pixel_format.map_or(lossless, |format| format != "yuv420p") {
+            let format = match spec.format() {
+                PixelFormat::Yuyv | PixelFormat::Uyvy => PixelFormat::I422,
+                format => format,
+            };
+            return Feed { spec: FrameSpec::new(format, size).with_color(spec.color()), size };
+        }
+        // What every player shows correctly: limited-range 4:2:0 of an even size.
+        let color = ColorSpace { range: ColorRange::Limited, ..spec.color() };
+        Feed {
+            spec: FrameSpec::new(PixelFormat::I420, size).with_color(color),
+            size: Size::new(width.next_multiple_of(2), height.next_multiple_of(2)),
+        }
+    }
+
+    /// Whether ffmpeg writes an image for each frame.
+    pub fn makes_stills(&self) -> bool {
+        self.chosen(&["-f"]).map_or(self.is_numbered() && !self.suits_h264(), |it| it == "image2")
+    }
+
+    pub fn holds_sound(&self) -> bool {
+        let is_bare = self.chosen(&["-f"]).is_some_and(|format| BARE_FORMATS.contains(&format));
+        !is_bare && !self.makes_stills() && !self.has_extension(&BARE_FORMATS)
+    }
+
+    /// Whether frames may come at uneven times: the container and the codec can say so, and the
+    /// user's arguments ask for no rate.
+    pub fn keeps_times(&self) -> bool {
+        let is_timed = match self.chosen(&["-f"]) {
+            Some(format) => TIMED_FORMATS.contains(&format),
+            None => self.path().is_none() || self.has_extension(&TIMED_FORMATS),
+        };
+        let is_flexible = |codec| TIMED_CODECS.contains(&codec) || LOSSLESS_CODECS.contains(&codec);
+        is_timed && self.codec().is_some_and(is_flexible) && !self.sets_the_rate()
+    }
+
+    fn sets_the_rate(&self) -> bool {
+        self.chosen(&RATE_OPTIONS).is_some()
+            || self.chosen(&FILTER_OPTIONS).is_some_and(|filters| {
+                ["setpts", "fps", "select", "framestep"].iter().any(|it| filters.contains(it))
+            })
+    }
+
+    /// A whole fraction of the usual step, so that even steps stay exact.
+    pub fn time_base(&self, FrameRate { frames, seconds }: FrameRate) -> TimeBase {
+        let (frames, seconds) = (u64::from(frames), u64::from(seconds));
+        let is_uneven = self.0.fps.is_none() && self.keeps_times();
+        let ticks = frames * if is_uneven { (1000 * seconds).div_ceil(frames) } else { 1 };
+        let divisor = greatest_divisor(seconds, ticks);
+        TimeBase(seconds / divisor, ticks / divisor)
+    }
+
+    /// Everything but the output's name.
+    pub(super) fn arguments(&self, feed: &Feed, rate: FrameRate) -> Vec<String> {
+        let fragments = "-movflags +frag_keyframe+empty_moov+delay_moov+default_base_moof";
+        let TimeBase(seconds, ticks) = self.time_base(rate);
+        let timing =
+            format!("{} -enc_time_base:v {seconds}:{ticks}", ffmpeg::keep_times().join(" "));
+        let ours = [
+            &*input_options(feed.spec),
+            if self.sets_the_rate() { "" } else { &timing },
+            &self.codec_options(rate),
+            self.sound_options(),
+            self.container_options(),
+            if self.is_fragmented() { fragments } else { "" },
+        ];
+        let ours = ours.iter().flat_map(|options| options.split_whitespace()).map(str::to_owned);
+        ours.chain(self.0.ffmpeg_args.iter().cloned()).collect()
+    }
+
+    /// None leaves the choice to ffmpeg.
+    fn codec(&self) -> Option<&str> {
+        self.chosen(&CODEC_OPTIONS).or_else(|| match () {
+            () if self.has_extension(&["webm"]) => Some("libvpx-vp9"),
+            () if self.suits_h264() && has_x264() => Some("libx264"),
+            () => None,
+        })
+    }
+
+    fn sound_options(&self) -> &'static str {
+        if self.0.audio.is_some() && self.suits_h264() { "-c:a aac -b:a 160k" } else { "" }
+    }
+
+    fn codec_options(&self, rate: FrameRate) -> String {
+        let quality = f64::from(self.0.quality.unwrap_or(DEFAULT_QUALITY));
+        let mut keyframes = format!("-g {}", (rate.fps() * KEYFRAME_SECONDS).ceil());
+        // Counting frames is not enough while a camera is slow.
+        if self.chosen(&["-g", "-g:v"]).is_none() {
+            keyframes += &format!(
+                " -force_key_frames expr:isnan(prev_forced_t)+gte(t,prev_forced_t+{KEYFRAME_SECONDS}-1e-4)"
+            );
+        }
+        // A quality would override a bit rate that the user has asked for.
+        let unless_rated =
+            |options| if self.chosen(&["-b:v", "-b"]).is_some() { String::new() } else { options };
+        match self.codec() {
+            Some(codec @ ("libx264" | "libx265")) => {
+                let crf = unless_rated(format!("-crf {:.0}", 51.0 - 0.4 * quality));
+                let live = if self.path().is_none() { "-tune zerolatency" } else { "" };
+                format!("-c:v {codec} -preset veryfast {crf} {live} {keyframes}")
+            }
+            Some(codec @ "libvpx-vp9") => {
+                let crf = unless_rated(format!("-b:v 0 -crf {:.0}", 63.0 - 0.45 * quality));
+                format!("-c:v {codec} -deadline realtime -cpu-used 8 {crf} {keyframes}")
+            }
+            // Left alone, ffmpeg's older codecs aim at 200 kbit/s whatever the size.
+            None | Some("mpeg4" | "mjpeg" | "mpeg2video") => {
+                unless_rated(format!("-q:v {:.0}", 1.5 + 30.0 * (1.0 - quality / 100.0).powi(2)))
+            }
+            Some(_) => String::new(),
+        }
+    }
+
+    /// For targets whose name does not tell ffmpeg enough.
+    fn container_options(&self) -> &'static str {
+        match &self.0.target {
+            _ if self.chosen(&["-f"]).is_some() => "",
+            OutputTarget::Url(url) => match &*url_scheme(url).unwrap_or("").to_ascii_lowercase() {
+                "rtmp" | "rtmps" => "-f flv",
+                "rtsp" | "rtsps" => "-f rtsp",
+                "rtp" => "-f rtp_mpegts",
+                "udp" | "tcp" | "srt" | "rist" => "-f mpegts",
+                _ => "",
+            },
+            _ if self.is_numbered() && self.suits_h264() => {
+                "-f segment -segment_time 60 -reset_timestamps 1"
+            }
+            _ if self.is_numbered() => "-f image2 -start_number 0",
+            _ => "",
+        }
+    }
+}
+
+/// Colour is stated on the input, from where ffmpeg carries it through any filter into the tags.
+fn input_options(spec: FrameSpec) -> String {
+    let range = if spec.color().range == ColorRange::Full { "pc" } else { "tv" };
+    let matrix = match (spec.format().family(), spec.color().matrix) {
+        (Family::Yuv, ColorMatrix::Bt601) => "-colorspace smpte170m",
+        (Family::Yuv, ColorMatrix::Bt709) => "-colorspace bt709",
+        _ => "",
+    };
+    format!("-color_range {range} {matrix} {}", nut::INPUT_OPTIONS.join(" "))
+}
+
+fn greatest_divisor(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { greatest_divisor(b, a % b) }
+}
+
+/// Some distributions build ffmpeg without it.
+fn has_x264() -> bool {
+    static FOUND: OnceLock<bool> = OnceLock::new();
+    *FOUND.get_or_init(|| {
+        let list = ffmpeg::command().arg("-encoders").stdout(std::process::Stdio::piped()).output();
+        list.is_ok_and(|list| String::from_utf8_lossy(&list.stdout).contains(" libx264 "))
+    })
+}

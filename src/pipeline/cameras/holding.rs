@@ -1,0 +1,76 @@
+//! How many of a live camera's frames may wait for the frames of cameras that are later.
+
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use crate::error::{Result, bail};
+use crate::pipeline::CameraSetup;
+
+/// In a rig with a relayed camera, frames wait this much longer, for its jitter and its bursts.
+const FOR_JITTER: Duration = Duration::from_millis(400);
+/// No live camera is this late.
+const MAX_HOLD: Duration = Duration::from_secs(60);
+/// For the whole rig: a quarter of the machine's memory, and at most this.
+const MAX_BYTES: u64 = 1 << 30;
+
+static BUDGET_BYTES: LazyLock<u64> = LazyLock::new(|| MAX_BYTES.min(memory_bytes() / 4));
+
+#[derive(Clone, Default)]
+pub(crate) struct Holding {
+    /// By how much its offset puts it ahead of the latest camera, and which that is.
+    ahead: Duration,
+    latest_camera: String,
+    pub for_jitter: Duration,
+    budget_bytes: u64,
+}
+
+impl Holding {
+    /// For each camera of a live rig.
+    pub fn of_rig(cameras: &[CameraSetup]) -> Vec<Self> {
+        // A file is played when it is due, so its offset makes it neither early nor late.
+        let offset_ms = |it: &CameraSetup| it.offset.filter(|_| it.live).unwrap_or_default().ms;
+        let Some(latest) = cameras.iter().min_by(|a, b| offset_ms(a).total_cmp(&offset_ms(b)))
+        else {
+            return Vec::new();
+        };
+        let sources = cameras.iter().filter(|camera| camera.shares.is_none()).count().max(1);
+        let is_relayed = cameras.iter().any(|camera| camera.is_relayed);
+        let holding = |camera| Self {
+            ahead: Duration::from_secs_f64((offset_ms(camera) - offset_ms(latest)) / 1e3),
+            latest_camera: latest.name.clone(),
+            for_jitter: if is_relayed { FOR_JITTER } else { Duration::ZERO },
+            budget_bytes: *BUDGET_BYTES / sources.saturating_sub(1).max(1) as u64,
+        };
+        cameras.iter().map(holding).collect()
+    }
+
+    /// Fails if the offsets ask for more than fits. The wait for jitter gets what is left.
+    pub fn frames(&self, period: Duration, frame_bytes: usize) -> Result<usize> {
+        let count = |wait: Duration| wait.div_duration_f64(period).ceil() as u64;
+        // Each frame has pages of its own.
+        let frame_bytes = frame_bytes.max(1).next_multiple_of(4096) as u64;
+        let (room, seconds, late) =
+            (self.budget_bytes / frame_bytes, self.ahead.as_secs_f64(), &self.latest_camera);
+        if self.ahead > MAX_HOLD || count(self.ahead) > room {
+            let most = period.mul_f64(room as f64).min(MAX_HOLD).as_secs_f64();
+            bail!(
+                "by the offsets its frames would wait {seconds:.1} s for those of camera {late:?}, \
+                 which takes {} MB of memory, and at most {most:.1} s are allowed; check offset_ms",
+                count(self.ahead).saturating_mul(frame_bytes).div_ceil(1_000_000)
+            );
+        }
+        Ok(count(self.ahead + self.for_jitter).min(room) as usize)
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn memory_bytes() -> u64 {
+    let system = rustix::system::sysinfo();
+    let limit = rustix::process::getrlimit(rustix::process::Resource::As).current;
+    (system.totalram as u64 * u64::from(system.mem_unit)).min(limit.unwrap_or(u64::MAX))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn memory_bytes() -> u64 {
+    u64::MAX
+}
