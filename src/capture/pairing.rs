@@ -58,6 +58,12 @@ impl<T> Lane<T> {
     fn gap(&self) -> Duration {
         self.period.saturating_add(self.period / 2)
     }
+
+    /// Whether a frame is due a set of its own. One that stood in during a gap may still be.
+    fn can_lead(&self, frame: &Queued<T>, latest_lead: Option<Timestamp>) -> bool {
+        let ahead = if frame.uses == 0 { Duration::ZERO } else { self.period / 4 * 3 };
+        latest_lead.map_or(frame.uses == 0, |latest| frame.time >= latest + ahead)
+    }
 }
 
 pub(crate) struct Pairer<T> {
@@ -161,7 +167,7 @@ impl<T> Pairer<T> {
                 Err(step) => return step,
             };
             while let Some(front) = self.lanes[leader].queue.front()
-                && (front.uses > 0 || Some(front.time) < self.latest_lead)
+                && !self.lanes[leader].can_lead(front, self.latest_lead)
             {
                 self.pop(leader, Unused::Unpaired);
             }
@@ -231,15 +237,18 @@ impl<T> Pairer<T> {
             return self.slowest(|_| true).ok_or(Step::Waiting(None));
         }
         let next = |lane: &Lane<T>| {
-            let is_new = |it: &&Queued<T>| it.uses == 0 && Some(it.time) >= self.latest_lead;
-            lane.queue.iter().find(is_new).map(|frame| frame.time)
+            lane.queue.iter().find(|it| lane.can_lead(it, self.latest_lead)).map(|it| it.time)
         };
         if let Some(camera) = self.lanes.iter().position(|it| !it.ended && next(it).is_none()) {
             return Err(Step::Waiting(Some(camera)));
         }
         let earliest = self.lanes.iter().filter_map(next).min().ok_or(Step::Finished)?;
         let is_present = |lane: &Lane<T>| {
-            next(lane).map_or(!lane.dispensable, |at| at.since(earliest) <= lane.gap())
+            let is_due = |at: Timestamp| {
+                at.since(self.latest_lead.unwrap_or(earliest)) <= lane.gap()
+                    || at.since(earliest) <= lane.period / 2
+            };
+            next(lane).map_or(!lane.dispensable, is_due)
         };
         self.slowest(is_present).ok_or(Step::Finished)
     }

@@ -106,9 +106,8 @@ fn a_recording_goes_on_through_the_leaders_gap_and_past_its_loss() {
             _ => break,
         }
     }
-    // One frame at its return is dropped, as in any hiccup.
-    let expected: Vec<_> = (0..50).filter(|&n| n != 30).map(Some).collect();
+    let expected: Vec<_> = (0..50).map(Some).collect();
     assert_eq!(sets.iter().map(|set| set[1]).collect::<Vec<_>>(), expected);
     assert!(sets.iter().all(|set| set[0].is_none_or(|n| n.abs_diff(set[1].unwrap()) <= 2)));
-    assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 19);
+    assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 20);
 }

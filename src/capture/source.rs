@@ -12,6 +12,11 @@ pub(crate) trait Source {
     /// The time between frames, as the source states or guesses it.
     fn frame_period(&self) -> Duration;
 
+    /// The usual step of a stream's own times, once it has sent a few frames.
+    fn stamped_period(&self) -> Option<Duration> {
+        None
+    }
+
     /// Where a file ends, as far as it tells beforehand.
     fn length(&self) -> Option<Duration> {
         None

@@ -174,5 +174,9 @@ fn webcams_with_parallax_and_changing_colour_raise_no_alarm_until_one_is_bumped(
 
     let shift = "pad=iw+8:ih,crop=iw-8:ih:if(gte(t\\,5)\\,3\\,0):0";
     ffmpeg(folder, &format!("-i right.y4m -t 15 -vf {shift} -pix_fmt gray bumped.y4m"));
-    assert_reported(&replay(folder, &clips.replace("right", "bumped")).1, "right", 5.0);
+    assert_reported(
+        &replay(folder, &(clips.replace("right", "bumped") + " --to 15")).1,
+        "right",
+        5.0,
+    );
 }

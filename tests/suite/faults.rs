@@ -125,7 +125,10 @@ fn cameras_come_and_go_and_the_run_replays_to_the_byte() {
     let at = folder.path();
     in_guest(at, &format!("{:?} {BINARY:?} 6 --record", project_file("scripts/camera-faults")));
     let (summary, live) = (json(at, "summary.json"), written(at, "live.y4m"));
-    assert!(summary["frames"] == live.len() && summary["recording"]["sets"] == live.len());
+    let count = |key: &str| summary["outputs"][0][key].as_u64().unwrap();
+    assert_eq!(summary["frames"], summary["recording"]["sets"]);
+    assert_eq!(summary["frames"], count("frames") + count("thinned"));
+    assert_eq!(count("frames") + count("repeated"), live.len() as u64);
     assert!(replayed(at, "rec") == live);
     assert!(text(at, "log").lines().count() < 40, "{}", text(at, "log"));
 

@@ -43,6 +43,8 @@ mod spline;
 mod stitch;
 mod support;
 #[cfg(target_os = "linux")]
+mod time;
+#[cfg(target_os = "linux")]
 mod v4l2_output;
 mod video;
 mod views;

@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::file_input;
 use super::probe::{Video, is_bare_format, items, picture_stream, report};
 use crate::capture::request::cannot_read;
-use crate::capture::time::{FrameRate, usual_interval_ns};
+use crate::capture::time::{FrameRate, usual_period};
 use crate::error::Result;
 
 /// What ffmpeg and most players assume of a video that states no rate.
@@ -159,12 +159,11 @@ fn measured_rate(report: &Value) -> FrameRate {
     let packets =
         items(&report["packets"]).iter().filter(|it| it["stream_index"] == stream["index"]);
     let time = |packet: &Value| nanos(&packet["pts_time"]).or_else(|| nanos(&packet["dts_time"]));
-    let mut times: Vec<_> = packets.filter_map(time).collect();
-    times.sort_unstable();
-    let intervals: Vec<_> = times.windows(2).map(|two| two[1] - two[0]).collect();
     let stated =
         ["r_frame_rate", "avg_frame_rate"].into_iter().filter_map(|it| fraction(&stream[it]));
-    let Some(fps) = usual_interval_ns(&intervals).map(|nanos| 1e9 / nanos) else {
+    let Some(fps) =
+        usual_period(packets.filter_map(time).collect()).map(|it| 1.0 / it.as_secs_f64())
+    else {
         return stated.min_by(|a, b| a.fps().total_cmp(&b.fps())).unwrap_or(GUESSED);
     };
     // Times that are rounded to milliseconds measure a rate no better than this.

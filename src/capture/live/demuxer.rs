@@ -8,25 +8,24 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use parking_lot::Mutex;
 
 use super::spawn;
 use crate::capture::ffmpeg::{PICTURES, SOUND_OPTIONS, is_bare_format, samples_of};
 use crate::capture::monotonic_now;
 use crate::capture::process::{Process, TimedReader};
-use crate::capture::time::{StreamClock, deadline_in};
+use crate::capture::time::{StreamClock, deadline_in, usual_period};
 use crate::error::Result;
 use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{self, Content, NutReader, Packet, Stream};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{Sound, Timestamp};
 
+const TIMED_FRAMES: usize = 64;
 const QUEUED_PACKETS: usize = 512;
 const QUEUED_BYTES: u64 = 64 << 20;
 /// Sound whose time lies further from its arrival is not on the pictures' clock.
 const MAX_SOUND_DELAY: Duration = Duration::from_secs(2);
-/// The time that follows on the one before, even where the stream's own jumps back. ffmpeg would
-/// hold it still until the stream's clock had caught up.
-const RUNNING_TIME: &str = r"if(eq(N\,0)\,DTS\,PREV_OUTDTS+max(DTS-PREV_INDTS\,1))";
 
 /// A frame as the camera coded it.
 pub(super) struct CodedFrame {
@@ -49,6 +48,8 @@ struct Counts {
     queued_bytes: AtomicU64,
     skipped: AtomicU64,
     has_ended: AtomicBool,
+    /// The times that a stream which has some states for its first frames.
+    first_times_ns: Mutex<Vec<i64>>,
 }
 
 impl FrameQueue {
@@ -72,6 +73,10 @@ impl FrameQueue {
         self.counts.skipped.swap(0, Ordering::Relaxed)
     }
 
+    pub fn stamped_period(&self) -> Option<Duration> {
+        usual_period(self.counts.first_times_ns.lock().clone())
+    }
+
     /// Whether no more will be added.
     pub fn has_ended(&self) -> bool {
         self.counts.has_ended.load(Ordering::Relaxed)
@@ -90,10 +95,6 @@ impl Demuxer {
     /// `ffmpeg` has its input, and no output yet.
     pub fn start(ffmpeg: &mut Command, with_sound: bool) -> Result<Self> {
         ffmpeg.args(["-loglevel", "level+info", "-map", PICTURES, "-c:v", "copy"]);
-        if ffmpeg::is_recent() {
-            let filter = format!(r"setts=dts={RUNNING_TIME}:pts={RUNNING_TIME}+max(PTS-DTS\,0)");
-            ffmpeg.args(["-bsf:v", &filter]);
-        }
         if with_sound {
             // Neither is to wait for the other.
             ffmpeg.args(SOUND_OPTIONS).args(["-max_interleave_delta", "1"]);
@@ -165,7 +166,10 @@ impl Stamper {
     fn pass_frame(&mut self, packet: Packet, bytes: Vec<u8>, arrived: Timestamp) {
         let clock = self.picture_clock.as_mut();
         let time = clock.map_or(arrived, |clock| clock.stamp(packet.time_ns, arrived));
-        let Counts { queued_bytes, skipped, .. } = &*self.counts;
+        let Counts { queued_bytes, skipped, first_times_ns, .. } = &*self.counts;
+        if self.picture_clock.is_some() && first_times_ns.lock().len() < TIMED_FRAMES {
+            first_times_ns.lock().push(packet.time_ns);
+        }
         let is_full = self.frames.is_full() || queued_bytes.load(Ordering::Relaxed) > QUEUED_BYTES;
         self.awaits_key = is_full || self.awaits_key && !packet.is_key;
         if self.awaits_key {

@@ -133,6 +133,11 @@ impl Source for PipedSource {
         FrameRate::choose(self.request.fps, None).period()
     }
 
+    fn stamped_period(&self) -> Option<Duration> {
+        let Some(Content::Video { stream, .. }) = &self.content else { return None };
+        stream.stamped_period()
+    }
+
     /// Closing a pipe would kill its writer, and opening it again would mend nothing.
     fn may_pause(&self) -> bool {
         self.command.is_none()

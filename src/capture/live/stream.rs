@@ -184,6 +184,10 @@ impl Source for StreamSource {
         FrameRate::choose(self.request.fps, None).period()
     }
 
+    fn stamped_period(&self) -> Option<Duration> {
+        self.demuxer.frames.stamped_period()
+    }
+
     fn read(&mut self, timeout: Duration) -> Result<Reading> {
         let deadline = deadline_in(timeout);
         loop {

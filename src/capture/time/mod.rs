@@ -11,5 +11,5 @@ pub(super) use clock::{DEFAULT_FPS, FrameRate, deadline_in};
 pub(super) use file_clock::FileClock;
 pub(crate) use offset::Offset;
 pub(crate) use rate_meter::RateMeter;
-pub(super) use rate_meter::usual_interval_ns;
+pub(super) use rate_meter::usual_period;
 pub(super) use stream_clock::StreamClock;

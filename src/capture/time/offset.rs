@@ -17,9 +17,9 @@ impl Offset {
         own + (self.ms * 1e6 + own as f64 * self.drift_ppm / 1e6).round() as i64
     }
 
-    /// The inverse, but never before the camera's zero. A time without end stays so.
+    /// The inverse, but never before the camera's zero. The ends of time stay what they are.
     pub fn own_time(self, rig: Timestamp) -> Timestamp {
-        if self == Self::default() || rig.as_nanos() == u64::MAX {
+        if self == Self::default() || [0, u64::MAX].contains(&rig.as_nanos()) {
             return rig;
         }
         let nanos = (rig.as_nanos() as f64 - self.ms * 1e6) / (1.0 + self.drift_ppm / 1e6);

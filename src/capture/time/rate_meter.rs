@@ -50,10 +50,17 @@ impl RateMeter {
         self.periods.is_some() || self.count >= 2 && self.recent().iter().sum::<i64>() > SPAN_NS / 2
     }
 
-    /// Starts from what has been measured so far, instead of from what is `stated`.
-    pub fn settle(&mut self, stated: Duration) {
-        let measured = usual_interval_ns(self.recent()).map(|nanos| rounded(nanos, stated));
-        self.periods.get_or_insert((stated, measured.unwrap_or(stated)));
+    /// Starts from what has been measured so far, instead of from what is `stated`. The steps of a
+    /// stream's `own` times are more exact than that, if the arrivals bear them out.
+    pub fn settle(&mut self, stated: Duration, own: Option<Duration>) {
+        if self.periods.is_none() {
+            let own = own.map(|period| period.as_nanos() as f64);
+            let best = |measured| {
+                own.filter(|&it| !differ(it, measured, 2.0 * CHANGED)).unwrap_or(measured)
+            };
+            let nanos = usual_interval_ns(self.recent()).map(best);
+            self.periods = Some((stated, nanos.map_or(stated, |nanos| rounded(nanos, stated))));
+        }
     }
 
     /// The time between frames: what is `stated`, until the frames have kept to another rate.
@@ -84,8 +91,16 @@ impl RateMeter {
     }
 }
 
+/// The usual time between frames, from the times of some in any order.
+pub(in crate::capture) fn usual_period(mut times_ns: Vec<i64>) -> Option<Duration> {
+    times_ns.sort_unstable();
+    times_ns.dedup();
+    let intervals: Vec<_> = times_ns.windows(2).map(|two| two[1] - two[0]).collect();
+    usual_interval_ns(&intervals).map(|nanos| Duration::from_nanos(nanos as u64))
+}
+
 /// The mean of the intervals without those of gaps; or of all, if the frames come in bursts.
-pub(in crate::capture) fn usual_interval_ns(intervals_ns: &[i64]) -> Option<f64> {
+fn usual_interval_ns(intervals_ns: &[i64]) -> Option<f64> {
     let mut sorted = [0; INTERVALS[1]];
     let intervals = &intervals_ns[..intervals_ns.len().min(sorted.len())];
     let sorted = &mut sorted[..intervals.len()];
@@ -110,10 +125,13 @@ fn differ(a: f64, b: f64, share: f64) -> bool {
 
 /// A period as its camera's maker would give it.
 fn rounded(nanos: f64, stated: Duration) -> Duration {
-    if !differ(nanos, stated.as_nanos() as f64, SAME) {
+    let fps = 1e9 / nanos;
+    let ntsc_fps = (fps * 1.001).round() / 1.001;
+    if fps > 10.0 && !differ(fps, ntsc_fps, 5e-5) && differ(nanos, stated.as_nanos() as f64, 5e-4) {
+        return Duration::from_nanos((1e9 / ntsc_fps) as u64);
+    } else if !differ(nanos, stated.as_nanos() as f64, SAME) {
         return stated;
     }
-    let fps = 1e9 / nanos;
     let nearest = COMMON_FPS.into_iter().min_by(|a, b| (a - fps).abs().total_cmp(&(b - fps).abs()));
     let digit = 10_f64.powf(fps.log10().floor() - 1.0);
     let fps = nearest.filter(|&it| !differ(it, fps, SAME)).unwrap_or((fps / digit).round() * digit);

@@ -13,9 +13,9 @@ const REMEMBERED_SPELLS: usize = 80;
 /// A frame that is earlier than this, or a run of frames that are later, shows a jump of the clock.
 const JUMP: f64 = 0.25;
 const LATE_SPELLS: usize = 6;
-/// The clocks run at one rate, unless another brings the frames nearer by this much on average.
+/// The clocks run at one rate, unless another brings the frames nearer by this much.
 const WORTH_A_SLOPE: f64 = 0.003;
-/// Times that advance by less than this stand still.
+/// Times that advance by less than this stand still, as ffmpeg makes them after a jump back.
 const STANDSTILL: f64 = 2e-4;
 
 /// A frame's own time, and how much later it arrived; in seconds.
@@ -83,13 +83,10 @@ impl StreamClock {
     fn fit(&self) -> (Arrival, f64) {
         let arrivals = || self.promptest.iter().map(|&(_, arrival)| arrival);
         let count = self.promptest.len() as f64;
-        let mean = Arrival {
-            own: arrivals().map(|it| it.own).sum::<f64>() / count,
-            delay: arrivals().map(|it| it.delay).sum::<f64>() / count,
-        };
+        let middle = arrivals().map(|it| it.own).sum::<f64>() / count;
         let lowest = arrivals().min_by(|a, b| a.delay.total_cmp(&b.delay)).unwrap_or_default();
         let level = (lowest, 0.0);
-        // The best sloping line is the edge of the arrivals' lower hull that lies under their mean.
+        // The best sloping line is the edge of the arrivals' lower hull under their middle.
         let Some(mut corner) = arrivals().next().filter(|_| count >= 4.0) else { return level };
         loop {
             let slope_to = |other: Arrival| (other.delay - corner.delay) / (other.own - corner.own);
@@ -97,14 +94,22 @@ impl StreamClock {
             let Some(next) = later.min_by(|a, b| slope_to(*a).total_cmp(&slope_to(*b))) else {
                 return level;
             };
-            if next.own >= mean.own {
+            if next.own >= middle {
                 let sloping = (corner, slope_to(next));
                 let is_better =
-                    lateness(level, mean) > 2.0 * lateness(sloping, mean) + WORTH_A_SLOPE;
+                    self.usual_lateness(level) > 2.0 * self.usual_lateness(sloping) + WORTH_A_SLOPE;
                 return if is_better { sloping } else { level };
             }
             corner = next;
         }
+    }
+
+    /// The median, since a stall makes a few frames very late.
+    fn usual_lateness(&self, line: (Arrival, f64)) -> f64 {
+        let mut all = [0.0; REMEMBERED_SPELLS];
+        all.iter_mut().zip(&self.promptest).for_each(|(late, it)| *late = lateness(line, it.1));
+        let count = self.promptest.len();
+        *all[..count].select_nth_unstable_by(count / 2, f64::total_cmp).1
     }
 }
 

@@ -31,8 +31,8 @@ pub(crate) fn quiet_command(program: &str) -> Command {
     command
 }
 
-/// Whether ffmpeg is 5.1 or later, which has `-fps_mode` and the `setts` filter.
-pub(crate) fn is_recent() -> bool {
+/// Whether ffmpeg is 5.1 or later, which renamed `-vsync`.
+fn has_fps_mode() -> bool {
     static FOUND: OnceLock<bool> = OnceLock::new();
     *FOUND.get_or_init(|| {
         let said = command().arg("-version").stdout(Stdio::piped()).output();
@@ -49,7 +49,7 @@ pub(crate) fn is_recent() -> bool {
 
 /// Output options by which each frame keeps its time, and none is dropped or repeated.
 pub(crate) fn keep_times() -> [&'static str; 2] {
-    [if is_recent() { "-fps_mode" } else { "-vsync" }, "passthrough"]
+    [if has_fps_mode() { "-fps_mode" } else { "-vsync" }, "passthrough"]
 }
 
 /// Starts a [`command`], and collects what it complains of.

@@ -20,10 +20,10 @@ const LOSSLESS_CODECS: [&str; 7] =
 const SEGMENTING_FORMATS: [&str; 6] =
     ["segment", "ssegment", "stream_segment", "hls", "dash", "image2"];
 const TIMED_CODECS: [&str; 4] = ["libx264", "libx265", "libvpx", "libvpx-vp9"];
-/// As extensions and as ffmpeg's names: containers in which each frame has a time.
-const TIMED_FORMATS: [&str; 16] = [
-    "mp4", "m4v", "mov", "mkv", "matroska", "webm", "ts", "mpegts", "flv", "nut", "m3u8", "hls",
-    "mpd", "dash", "segment", "rtsp",
+/// As extensions and as ffmpeg's names: containers in which each frame has a time. Not HLS or DASH,
+/// for which ffmpeg works out a segment's length from its count of frames.
+const TIMED_FORMATS: [&str; 12] = [
+    "mp4", "m4v", "mov", "mkv", "matroska", "webm", "ts", "mpegts", "flv", "nut", "segment", "rtsp",
 ];
 /// Likewise: those that hold pictures and nothing else.
 const BARE_FORMATS: [&str; 16] = [

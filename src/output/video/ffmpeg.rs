@@ -172,7 +172,8 @@ fn defragment(fragments: &PartialFile) -> Option<PartialFile> {
     }
     let plain = fragments.sibling().ok()?;
     let mut command = ffmpeg::command();
-    command.args(["-xerror", "-y", "-i"]).arg(file_argument(&fragments.path));
+    // Without -copyts, the sound encoder's lead-in would push the first frame away from zero.
+    command.args(["-xerror", "-y", "-copyts", "-i"]).arg(file_argument(&fragments.path));
     command.args(["-map", "0", "-c", "copy", "-movflags", "+faststart"]);
     if let Err(error) = run(command.arg(file_argument(&plain.path))) {
         log::debug!("{} stays in fragments: {error}", fragments.path.display());

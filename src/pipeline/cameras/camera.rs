@@ -257,7 +257,7 @@ impl CameraThread {
         session: &mut Session,
     ) -> Result<Option<Result<Duration, String>>> {
         if self.setup.is_relayed {
-            session.rate.settle(source.frame_period());
+            session.rate.settle(source.frame_period(), source.stamped_period());
         }
         let frame = self.newest(frame, source, session)?;
         let period = match self.setup.is_recorded() {

@@ -87,10 +87,12 @@ impl Feed {
         })
     }
 
-    /// For frames that are not stitched, so that nobody reads the status.
+    /// For frames that are not stitched, so that nobody reads the status. Faults are the caller's to report.
     pub fn unwatched(cameras: &[CameraSetup]) -> Result<Self> {
         let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
-        Self::start(cameras, Arc::new(status))
+        let mut feed = Self::start(cameras, Arc::new(status))?;
+        feed.sources.is_quiet = true;
+        Ok(feed)
     }
 
     /// Pairs, plays and records as `setup` says, whose cameras must be the feed's. A recording

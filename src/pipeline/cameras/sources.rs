@@ -42,6 +42,8 @@ pub(crate) struct Sources {
     /// For each camera, the state and the fault that were last told.
     told: Vec<Option<(CameraState, Option<ErrorKind>)>>,
     pub live: bool,
+    /// Changes of state are not logged, since its owner reports them.
+    pub is_quiet: bool,
     /// By camera.
     pub sound: Arc<[Arc<SoundTrack>]>,
     /// The time of the recorded set that the latest receipt is of.
@@ -63,6 +65,7 @@ impl Sources {
             running: setups.iter().map(|_| None).collect(),
             told: vec![None; setups.len()],
             live,
+            is_quiet: false,
             sound: setups.iter().enumerate().map(track).collect(),
             set_time_ns: None,
             wake,
@@ -159,6 +162,7 @@ impl Sources {
             CameraState::Lost => ("lost", reason.unwrap_or_default()),
         };
         match state {
+            _ if self.is_quiet => {}
             "live" => log::info!("camera {name:?} is live"),
             _ => log::warn!("camera {name:?} is {state}: {reason}"),
         }

@@ -77,7 +77,7 @@ impl RigClock {
 
     /// The time in the file before which no frame is wanted.
     pub fn first_wanted(&self) -> Timestamp {
-        let own = self.offset.own_time(self.begin.0);
+        let own = self.offset.own_time(self.begin.0 + Duration::from_nanos(1));
         Timestamp::default() + own.since(Timestamp::default() + self.looped)
     }
 

@@ -14,6 +14,8 @@ pub(crate) const DEFAULT_REACH_S: f64 = 75.0;
 pub(crate) const DEFAULT_WATCH_S: f64 = 20.0;
 /// Motion is looked for over this much more of a file than the offset may be.
 const COMMON_S: f64 = 30.0;
+/// Live cameras are seldom further apart. Motion that repeats more slowly then does no harm.
+const USUAL_DELAY_S: f64 = 3.0;
 /// Files that have more than this in common are watched again near their end, for drift.
 const LONG_S: f64 = 300.0;
 const MAX_DRIFT: f64 = 5e-4;
@@ -87,9 +89,12 @@ impl Inquiry {
         let seconds = self.search.watch_s;
         log::info!("watching for {seconds} s; let somebody walk to and fro in each overlap");
         let (traces, hearings) = watch(&self.cameras, seconds)?;
-        self.search.reach_s = self.search.reach_s.min(seconds / 2.0);
-        if self.tries(Method::Motion) {
-            self.by_motion(&traces)?;
+        let most_s = self.search.reach_s.min(seconds / 2.0);
+        for reach_s in [most_s.min(USUAL_DELAY_S), most_s] {
+            self.search.reach_s = reach_s;
+            if self.tries(Method::Motion) {
+                self.by_motion(&traces)?;
+            }
         }
         if self.tries(Method::Sound) {
             self.by_sound(&hearings);
@@ -184,7 +189,8 @@ impl Inquiry {
             trace.shift(if camera == pair[1] { offset_s } else { 0.0 });
             late_traces[camera] = trace;
         }
-        let Ok(late) = compare(pair, overlap, &late_traces, 1.0 + MAX_DRIFT * end_s) else {
+        let reach_s = MAX_DRIFT * end_s + 10.0 * traces[pair[1]].period_s().unwrap_or(0.0);
+        let Ok(late) = compare(pair, overlap, &late_traces, reach_s) else {
             log::warn!(
                 "too little moves near the end of camera {:?} to tell whether its clock drifts",
                 self.cameras[pair[1]].name

@@ -25,7 +25,9 @@ const RIVALS: usize = 30;
 const SHARPNESS: (usize, f32) = (6, 0.55);
 /// Against each rival: the margin in units of its scatter, how many times as much the best offset
 /// gains as it loses, and the share of its fit that it gains.
-const LEAD: (f32, f32, f32) = (3.5, 3.0, 0.15);
+const LEAD: (f32, f32, f32) = (3.0, 4.0, 0.05);
+/// A patch prefers one offset to another only if it fits this many times as well.
+const CLEARLY: f32 = 2.5;
 /// If this share of the patches fits well and yet no offset leads, the motion is steady.
 const WELL: f32 = 0.2;
 
@@ -63,7 +65,9 @@ pub(crate) fn compare_anywhere(traces: [&Trace; 2], reach_s: f64) -> Result<Find
     let is_sharp = lowest(before).max(lowest(after)) <= SHARPNESS.1 * top;
     let next = rivals.clone().next().map_or(0.0, |&rival| totals[rival]);
     let beats = |&rival: &usize| {
-        let margins = || fits.iter().map(|fit| fit[best] - fit[rival]);
+        let is_clear = |&(a, b): &(f32, f32)| a.max(b) > CLEARLY * a.min(b);
+        let margins =
+            || fits.iter().map(|fit| (fit[best], fit[rival])).filter(is_clear).map(|(a, b)| a - b);
         let (gain, loss): (f32, f32) =
             (margins().map(|it| it.max(0.0)).sum(), margins().map(|it| (-it).max(0.0)).sum());
         let scatter = margins().map(|it| it * it).sum::<f32>().sqrt();

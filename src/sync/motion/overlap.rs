@@ -94,7 +94,8 @@ pub(crate) fn compare_in(
     let is_at_the_edge = best == 0 || best + 1 == correlations.len();
     if top < LEAST_CORRELATION || agreeing.len() + 1 < PARTS || is_at_the_edge {
         let moves = |(changes, trace): (&Changes, &Trace)| {
-            changes.series.iter().flatten().any(|it| it.abs() > 2.0 * trace.level())
+            let least = 2.0 * trace.level();
+            changes.series.iter().flatten().any(|it| it.abs() > least)
         };
         return Err(if changes.iter().zip(traces).all(moves) {
             Doubt::Unrelated
