@@ -9,6 +9,7 @@ use tempfile::TempDir;
 
 use crate::clips::command;
 use crate::support::{BINARY, fails, project_file, succeeds};
+use crate::video::{decode, probe};
 
 struct Followed {
     _home: TempDir,
@@ -17,7 +18,7 @@ struct Followed {
     said: String,
 }
 
-fn follow(guide: &str, folder: &str) -> Followed {
+fn follow(guide: &str, folder: &str, panoramas: usize) -> Followed {
     let text = std::fs::read_to_string(project_file(&format!("docs/guide-{guide}.md"))).unwrap();
     let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let script = format!("PATH=$1:$PATH\nexec 2>&1\n{}", blocks.collect::<String>());
@@ -25,7 +26,10 @@ fn follow(guide: &str, folder: &str) -> Followed {
     let mut shell = Command::new("bash");
     shell.args(["-euc", &script, "guide"]).arg(Path::new(BINARY).parent().unwrap());
     let said = succeeds(shell.current_dir(&home));
-    assert!(said.contains("stitched 10 panoramas") && !said.contains("warn"), "{said}");
+    assert!(
+        said.contains(&format!("stitched {panoramas} panoramas")) && !said.contains("warn"),
+        "{said}"
+    );
     Followed { folder: home.path().join(folder), _home: home, said }
 }
 
@@ -41,7 +45,7 @@ impl Followed {
 
 #[test]
 fn the_flat_guide_measures_between_two_ticks() {
-    let guide = follow("flat", "belt");
+    let guide = follow("flat", "belt", 10);
     let mapped = guide.said.rsplit("camera,x,y\n").next().unwrap().lines();
     let x_mm: Vec<f64> =
         mapped.take(2).map(|row| row.split(',').nth(1).unwrap().parse().unwrap()).collect();
@@ -55,7 +59,7 @@ fn the_flat_guide_measures_between_two_ticks() {
 
 #[test]
 fn the_ring_guide_gives_a_level_full_circle() {
-    let guide = follow("ring", "room");
+    let guide = follow("ring", "room", 10);
     let panorama = guide.picture("panorama.png");
     // The sample's focal length is 380 px.
     assert!(panorama.width().abs_diff(2388) < 24, "{}", panorama.width());
@@ -70,7 +74,7 @@ fn the_ring_guide_gives_a_level_full_circle() {
 
 #[test]
 fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
-    let guide = follow("vehicle", "car");
+    let guide = follow("vehicle", "car", 10);
     let (calibration, view) = (guide.calibration(), guide.picture("latest.jpg"));
     let is_yellow = |x_mm: f64, y_mm: i32| {
         let at = calibration.world_to_canvas(WorldMm::new(x_mm, y_mm.into())).unwrap();
@@ -105,4 +109,32 @@ fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
     );
     succeeds(&mut command(&guide.folder, &arguments));
     assert_eq!(read("two.toml").matches("fisheye").count(), 2);
+}
+
+#[test]
+fn the_pitch_guide_gives_one_video_in_step_with_sound() {
+    let guide = follow("pitch", "match", 205);
+    let video = guide.folder.join("match.mp4");
+    assert!(guide.said.contains("camera \"right\": +1800 ms, by sound"), "{}", guide.said);
+    let streams = probe(&video, "codec_name,start_time,duration");
+    assert!(streams.starts_with("h264,0.000000,8.200000\naac,0.000000,8.2"), "{streams}");
+
+    // Players who are in step have one place in the overlap; out of step they are there twice, and paler.
+    let shirt_pixels = |video: &Path| {
+        let is_shirt = |&&[red, green, blue]: &&[u8; 3]| green < 70 && red.abs_diff(blue) > 140;
+        decode(video, "rgb24").as_chunks().0.iter().filter(is_shirt).count() as f64
+    };
+    let with = |arguments: &str| {
+        succeeds(&mut command(
+            &guide.folder,
+            &format!("replay left right {arguments} -o other.mp4"),
+        ));
+        shirt_pixels(&guide.folder.join("other.mp4"))
+    };
+    let (in_step, true_offset, late) = (
+        shirt_pixels(&video),
+        with("--offset right:1800"),
+        with("--offset right:1600 --from 1.79"),
+    );
+    assert!(in_step == true_offset && in_step > 1.1 * late, "{in_step}, {true_offset}, {late}");
 }

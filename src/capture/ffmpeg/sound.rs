@@ -71,7 +71,7 @@ impl SoundInput {
     /// `system` is ffmpeg's name for one, such as `alsa`.
     pub fn of_device(system: &str, name: &str) -> Result<Self> {
         let mut command = ffmpeg::command();
-        // Left alone, PulseAudio hands over two seconds at a time.
+        // Left alone, PulseAudio may hand over two seconds at a time.
         command.args(if system == "pulse" { &["-fragment_size", "3840"][..] } else { &[] });
         let decoder = SoundDecoder::start(command.args(["-f", system, "-i", name]))?;
         Ok(Self { decoder, clock: Some(StreamClock::default()) })

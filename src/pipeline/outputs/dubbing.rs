@@ -25,6 +25,8 @@ pub(super) struct Dubbing {
     heard: SoundTrack,
     /// When to open a device that has failed.
     retry_at: Option<Instant>,
+    /// The longest piece that a device has handed over, which it had to hear to its end first.
+    longest_piece: i64,
     /// How many samples the output has.
     given: i64,
     piece: Vec<Sample>,
@@ -46,6 +48,7 @@ impl Dubbing {
             input,
             heard: SoundTrack::default(),
             retry_at: None,
+            longest_piece: 0,
             given: 0,
             piece: Vec::new(),
         }))
@@ -60,7 +63,10 @@ impl Dubbing {
         while let Some(input) = &mut self.input {
             match input.read(Duration::ZERO) {
                 Ok(Progress::Frame(sound)) => {
-                    sound.iter().for_each(|sound| self.heard.push(sound));
+                    if let Some(sound) = sound {
+                        self.longest_piece = self.longest_piece.max(sound.samples.len() as i64);
+                        self.heard.push(&sound);
+                    }
                     if self.retry_at.take().is_some() {
                         log::info!("the sound device {name:?} is back");
                     }
@@ -103,7 +109,7 @@ impl Dubbing {
             _ => &self.heard,
         };
         let may_come = !is_last && matches!(self.audio, Audio::Camera(_) | Audio::Device { .. });
-        let lag = MAX_LAG + samples_in(-self.offset_ns).max(0);
+        let lag = MAX_LAG + self.longest_piece + samples_in(-self.offset_ns).max(0);
         let until = if may_come { most.min(track.end().max(end - lag)) } else { most };
         self.piece.clear();
         track.read(from..until, &mut self.piece);

@@ -87,10 +87,10 @@ impl StepCheck {
             };
             (offset.ms.abs() > least_ms.max(2.0 * uncertainty_ms)).then(|| {
                 format!(
-                    "the clips are out of step: by {whose}, camera {name:?} shows what happened \
-                     {:.0} ms {} than camera {:?} does; {remedy}",
+                    "the clips are out of step: by {whose}, camera {name:?} is {:.0} ms {} camera \
+                     {:?}; {remedy}",
                     offset.ms.abs(),
-                    if offset.ms > 0.0 { "later" } else { "earlier" },
+                    if offset.ms > 0.0 { "ahead of" } else { "behind" },
                     cameras[first].name
                 )
             })

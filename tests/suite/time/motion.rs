@@ -66,7 +66,7 @@ fn a_moving_belt_does_not_pass_an_offset_off_as_a_shift() {
         at,
         "calibrate 0.mp4 1.mp4 --model translation",
         "warning",
-        &["out of step", "camera \"1\"", "167 ms later", "--sync"],
+        &["out of step", "camera \"1\"", "167 ms ahead", "--sync"],
     );
     assert!(!log_of(at, "calibrate 0.mp4 1.mp4 --model translation --sync").contains("warn"));
     assert!((calibrated_shift(at) - SHIFT as f64).abs() < 0.3, "{}", calibrated_shift(at));

@@ -103,7 +103,7 @@ fn timecodes_serve_only_when_there_is_nothing_better() {
         at,
         "replay a.mp4 b.mp4 -o null --frames 9",
         "warning",
-        &["out of step", "sound", "2000 ms later", "--sync"],
+        &["out of step", "sound", "2000 ms ahead", "--sync"],
     );
     assert!(!log_of(at, "replay a.mp4 b.mp4 -o null --frames 9 --offset 1:2000").contains("warn"));
 
