@@ -75,6 +75,7 @@ pub(crate) struct Pairer<T> {
     pub tolerance: Option<Duration>,
     /// Whether a brief gap shows the nearest frame, and not the camera's absence.
     pub bridges_gaps: bool,
+    first_lead: Option<Timestamp>,
     latest_lead: Option<Timestamp>,
     period: Duration,
     incomplete_since: Option<Timestamp>,
@@ -97,6 +98,7 @@ impl<T> Pairer<T> {
             live,
             tolerance: None,
             bridges_gaps: false,
+            first_lead: None,
             latest_lead: None,
             period: Duration::MAX,
             incomplete_since: None,
@@ -202,8 +204,11 @@ impl<T> Pairer<T> {
                 return Step::Waiting(awaited);
             }
             // A camera that is held back has, at first, nothing as old as the others' frames.
+            let waited = time.since(*self.first_lead.get_or_insert(time));
             let starts_later = |lane: &Lane<T>| {
                 lane.queue.front().is_some_and(|it| it.time.since(time) > lane.gap() / 2)
+                    && waited.saturating_sub(PATIENCE)
+                        < lane.period.saturating_mul(lane.depth as u32)
             };
             if self.live && self.period == Duration::MAX && self.lanes.iter().any(starts_later) {
                 self.pop(leader, Unused::Unpaired);

@@ -111,3 +111,14 @@ fn a_recording_goes_on_through_the_leaders_gap_and_past_its_loss() {
     assert!(sets.iter().all(|set| set[0].is_none_or(|n| n.abs_diff(set[1].unwrap()) <= 2)));
     assert_eq!(sets.iter().filter(|set| set[0] == set[1]).count(), 20);
 }
+
+#[test]
+fn a_camera_that_stays_too_far_ahead_does_not_keep_the_first_set_back_for_ever() {
+    let (period, mut pairer) = (Duration::from_millis(40), Pairer::new(2, true));
+    let first_set = (0..100).find(|&frame| {
+        pairer.push(0, Timestamp::default() + period * frame, period, ());
+        pairer.push(1, Timestamp::default() + period * (frame + 50), period, ());
+        pairer.step() == Step::Ready
+    });
+    assert!(first_set.is_some());
+}

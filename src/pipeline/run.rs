@@ -162,7 +162,7 @@ impl StitchLoop<'_> {
         #[cfg(feature = "calibrate")]
         self.drift.iter().for_each(Sampler::finish);
         #[cfg(feature = "calibrate")]
-        self.step.finish()?;
+        self.step.finish(self.stop)?;
         Ok(self.status.snapshot())
     }
 

@@ -39,9 +39,17 @@ pub(crate) struct Hearing {
     samples: Vec<i16>,
     /// Where the next piece of sound should start, at the full rate.
     expected: Option<i64>,
+    /// Its times are on our clock, so they cannot drift.
+    is_live: bool,
 }
 
 impl Hearing {
+    pub fn of_live(sound: &Sound) -> Self {
+        let mut hearing = Self { is_live: true, ..Self::default() };
+        hearing.add(sound);
+        hearing
+    }
+
     /// False once it is full.
     pub fn add(&mut self, sound: &Sound) -> bool {
         let stated = samples_in(sound.time.as_signed());
@@ -110,7 +118,7 @@ pub(crate) fn compare_sound(
     let (best, confidence) =
         comparison.search((around_s * RATE) as i64, (reach_s * RATE) as i64)?;
     let hits = comparison.follow(best);
-    let (offset, uncertainty_ms) = line_through(&hits);
+    let (offset, uncertainty_ms) = line_through(&hits, !b.is_live);
     Some(Finding { offset, method: Method::Sound, uncertainty_ms, confidence })
 }
 
@@ -243,7 +251,7 @@ impl Comparison<'_> {
 
 /// The offset that the hits lie around, and how far in milliseconds nine in ten of them stray. It has
 /// a drift only if that adds up to more than they stray.
-fn line_through(hits: &[Hit]) -> (Offset, f64) {
+fn line_through(hits: &[Hit], may_drift: bool) -> (Offset, f64) {
     let point = |hit: &Hit| ((hit.start as f64 + PIECE as f64 / 2.0) / RATE, hit.lag / RATE * 1e3);
     let mut points: Vec<_> = hits.iter().map(point).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -259,5 +267,5 @@ fn line_through(hits: &[Hit]) -> (Offset, f64) {
         (quantile(slopes.collect(), 0.5), points[points.len() - 1].0 - points[0].0);
     let sloping = fit(slope);
     let is_drifting = points.len() >= 6 && span_s > 30.0 && slope.abs() * span_s > 3.0 * sloping.1;
-    if is_drifting { sloping } else { fit(0.0) }
+    if may_drift && is_drifting { sloping } else { fit(0.0) }
 }

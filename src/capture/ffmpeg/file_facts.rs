@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::file_input;
 use super::probe::{Video, is_bare_format, items, picture_stream, report};
 use crate::capture::request::cannot_read;
-use crate::capture::time::{FrameRate, usual_period};
+use crate::capture::time::{FrameRate, Timecode, usual_period};
 use crate::error::Result;
 
 /// What ffmpeg and most players assume of a video that states no rate.
@@ -46,10 +46,8 @@ pub(in crate::capture) struct FileFacts {
     pub length_ns: Option<i64>,
     /// Or else that of the file, or what playing it has shown.
     pub rough_length_ns: OnceLock<i64>,
-    /// Of its first frame, since midnight.
-    pub timecode_ns: Option<i64>,
-    /// It has no minutes, seconds or frames.
-    pub timecode_is_round: bool,
+    /// Of its first frame.
+    pub timecode: Option<Timecode>,
     /// In whole seconds since 1970.
     pub created_s: Option<i64>,
 }
@@ -111,9 +109,7 @@ impl FileFacts {
             rough_length_ns: nanos(&file["duration"])
                 .filter(|_| timing == Timing::Own)
                 .map_or_else(OnceLock::new, OnceLock::from),
-            timecode_ns: tag("timecode").and_then(|text| timecode_ns(text, rate)),
-            timecode_is_round: tag("timecode")
-                .is_some_and(|text| text.split([':', ';']).skip(1).all(|it| it == "00")),
+            timecode: tag("timecode").and_then(|text| Timecode::parse(text, rate)),
             created_s: tag("creation_time")
                 .and_then(|text| Some(text.parse::<jiff::Timestamp>().ok()?.as_second())),
         })
@@ -135,17 +131,6 @@ fn nanos(seconds: &Value) -> Option<i64> {
 fn clock_ns(text: &str) -> Option<i64> {
     let add = |sum: f64, part: &str| Some(sum * 60.0 + part.parse::<f64>().ok()?);
     text.split(':').try_fold(0.0, add).filter(|it| it.abs() < 2e9).map(|it| (it * 1e9) as i64)
-}
-
-/// A timecode counts frames. With a `;` it leaves numbers out, to keep up with the clock.
-fn timecode_ns(text: &str, rate: FrameRate) -> Option<i64> {
-    let parts = text.split([':', ';', '.']).map(|part| part.parse::<u16>().ok().map(u64::from));
-    let [hours, minutes, seconds, frames] = parts.collect::<Option<Vec<_>>>()?.try_into().ok()?;
-    let (whole_rate, minutes) = (rate.fps().round() as u64, hours * 60 + minutes);
-    let left_out = if text.contains([';', '.']) { whole_rate / 15 } else { 0 };
-    let count =
-        (minutes * 60 + seconds) * whole_rate + frames - left_out * (minutes - minutes / 10);
-    Some(rate.time_of(count).as_signed())
 }
 
 fn fraction(value: &Value) -> Option<FrameRate> {
@@ -181,20 +166,4 @@ fn rate_in_codec(report: &Value) -> Option<FrameRate> {
     let counts_fields = frame_ns.is_some_and(|nanos| is_near(2e9 / nanos as f64, rate.fps()));
     let seconds = rate.seconds * if counts_fields { 2 } else { 1 };
     Some(FrameRate { seconds, ..rate }).filter(|rate| !is_near(rate.fps(), BAIT.fps()))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn timecodes_count_frames_with_and_without_left_out_numbers() {
-        let ms = |text, frames, seconds| {
-            timecode_ns(text, FrameRate { frames, seconds }).map(|nanos| nanos / 1_000_000)
-        };
-        assert_eq!(ms("01:00:02:05", 25, 1), Some(3_602_200));
-        assert_eq!(ms("01:00:00:00", 30000, 1001), Some(3_603_600));
-        assert_eq!(ms("01:00:00;00", 30000, 1001), Some(3_599_996));
-        assert_eq!(ms("01:00", 25, 1), None);
-    }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::capture::ffmpeg::FileFacts;
 use crate::capture::request::check_size;
+use crate::capture::time::Timecode;
 use crate::error::{Result, bail};
 use crate::size::Size;
 
@@ -20,7 +21,6 @@ const LEAST_GAP_NS: i64 = 100_000_000;
 const LEAST_GAP_BY_DATE_S: f64 = 2.5;
 /// Chapters that are further apart are not of one recording.
 const MAX_GAP_NS: i64 = 600_000_000_000;
-const DAY_NS: i64 = 86_400_000_000_000;
 
 pub(in crate::capture) fn is_video_path(path: &Path) -> bool {
     path.extension().is_some_and(|end| EXTENSIONS.iter().any(|it| end.eq_ignore_ascii_case(it)))
@@ -44,9 +44,8 @@ pub(super) struct Chapter {
 /// What a camera's files say of its video as a whole.
 pub(crate) struct VideoTags {
     pub has_sound: bool,
-    /// Of the first frame, since midnight.
-    pub timecode_ns: Option<i64>,
-    pub starts_on_the_hour: bool,
+    /// Of the first frame.
+    pub timecode: Option<Timecode>,
     pub length_ns: Option<i64>,
     pub period: Duration,
 }
@@ -77,8 +76,7 @@ impl Chapters {
         let (chapters, _) = self.examine(None).map_err(|error| error.at(self))?;
         Ok(VideoTags {
             has_sound: chapters.iter().any(|chapter| chapter.facts.has_sound),
-            timecode_ns: chapters[0].facts.timecode_ns,
-            starts_on_the_hour: chapters[0].facts.timecode_is_round,
+            timecode: chapters[0].facts.timecode,
             period: chapters[0].facts.rate.period(),
             length_ns: chapters.iter().map(|it| Some(it.gap_ns + it.facts.best_length_ns()?)).sum(),
         })
@@ -155,10 +153,7 @@ impl Chapter {
     fn stated_gap_ns(&self, before: &Self) -> Option<i64> {
         let (own, before) = (&self.facts, &before.facts);
         let length_ns = before.length_ns?;
-        let by_timecode = own
-            .timecode_ns
-            .zip(before.timecode_ns)
-            .map(|(own, before)| (own - before + DAY_NS / 2).rem_euclid(DAY_NS) - DAY_NS / 2);
+        let by_timecode = own.timecode.zip(before.timecode).map(|(own, it)| own.ns_after(it));
         let by_stamps = Some(own.start_ns - before.start_ns).filter(|&it| it > length_ns / 2);
         Some(by_timecode.filter(|&apart| apart != 0).or(by_stamps)? - length_ns)
     }

@@ -1,4 +1,4 @@
-//! A command's output, or a live pipe, as a source: Y4M, bare frames, or any other video.
+//! A command's output, or a live pipe, as a source: Y4M, bare frames, or compressed video.
 
 use std::io::{BufReader, ErrorKind as IoErrorKind, Read, Write};
 use std::path::Path;
@@ -125,6 +125,12 @@ impl PipedSource {
             }
             _ => Error::new(error.kind(), format!("{error}{said}")),
         }
+    }
+}
+
+impl Drop for PipedSource {
+    fn drop(&mut self) {
+        self.command.iter_mut().for_each(Process::ask_to_end);
     }
 }
 

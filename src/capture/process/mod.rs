@@ -21,6 +21,7 @@ pub(super) struct Process {
     stderr: StderrTail,
     /// Whether it is asked to end before it is killed, so that it can release its camera.
     is_asked_first: bool,
+    was_asked: bool,
 }
 
 impl Process {
@@ -48,7 +49,7 @@ impl Process {
         let group = Group::around(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?;
         let (mut child, stderr) = StderrTail::of(command.spawn().map_err(explain)?, sift)?;
         let output = TimedReader::of_child(child.stdout.take().expect("piped above"));
-        Ok((Self { child, group, stderr, is_asked_first: false }, output))
+        Ok((Self { child, group, stderr, is_asked_first: false, was_asked: false }, output))
     }
 
     /// For a command whose standard input was piped.
@@ -80,13 +81,22 @@ impl Process {
         within_grace(|| self.child.try_wait().ok().flatten())
     }
 
+    /// Lets a program of the user's start to release its camera, before its output is closed.
+    pub fn ask_to_end(&mut self) {
+        self.was_asked = self.was_asked || self.is_asked_first && self.group.ask_to_end();
+    }
+
     fn end(&mut self) -> String {
-        if self.is_asked_first && self.group.ask_to_end() {
-            self.wait();
+        self.ask_to_end();
+        if std::mem::take(&mut self.is_asked_first) {
+            // Its standard error stays open while a script's children live.
+            within_grace(|| self.child.try_wait().ok()?.filter(|_| self.stderr.has_ended()));
         }
         self.group.kill();
         let _ = self.child.kill();
-        let _ = self.child.wait();
+        if self.wait().is_none() {
+            log::warn!("process {} cannot be ended, and is left behind", self.child.id());
+        }
         // A grandchild that has left the group may hold the pipe open.
         within_grace(|| self.stderr.has_ended().then(|| self.stderr.take())).unwrap_or_default()
     }

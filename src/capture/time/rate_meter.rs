@@ -21,13 +21,16 @@ pub(crate) struct RateMeter {
     /// Newest first.
     intervals_ns: [i64; INTERVALS[1]],
     count: usize,
+    /// The sum of all intervals, of which a fast camera has more than are kept.
+    measured_ns: i64,
     /// What the source stated, and the period that holds.
     periods: Option<(Duration, Duration)>,
 }
 
 impl Default for RateMeter {
     fn default() -> Self {
-        Self { latest: None, intervals_ns: [0; INTERVALS[1]], count: 0, periods: None }
+        let intervals_ns = [0; INTERVALS[1]];
+        Self { latest: None, intervals_ns, count: 0, measured_ns: 0, periods: None }
     }
 }
 
@@ -41,13 +44,14 @@ impl RateMeter {
         if let Some(before) = self.latest.replace(time) {
             self.intervals_ns.rotate_right(1);
             self.intervals_ns[0] = (time.as_signed() - before.as_signed()).max(0);
+            self.measured_ns = self.measured_ns.saturating_add(self.intervals_ns[0]);
             self.count = (self.count + 1).min(INTERVALS[1]);
         }
     }
 
     /// Whether it has measured for long enough to [`Self::settle`].
     pub fn has_enough(&self) -> bool {
-        self.periods.is_some() || self.count >= 2 && self.recent().iter().sum::<i64>() > SPAN_NS / 2
+        self.periods.is_some() || self.count >= 2 && self.measured_ns > SPAN_NS / 2
     }
 
     /// Starts from what has been measured so far, instead of from what is `stated`. The steps of a
@@ -163,6 +167,18 @@ mod tests {
         assert_eq!(rates(with_gaps.map(frame_ms)), [29.97]);
         let dim = (0..900).filter(|n| n % 2 == 0 || !(300..600).contains(n));
         assert_eq!(rates(dim.map(frame_ms)), [29.97, 15.0, 29.97]);
+    }
+
+    #[test]
+    fn half_a_second_is_enough_at_any_rate() {
+        for fps in [10, 240, 2000] {
+            let mut meter = RateMeter::default();
+            let enough = (0..2 * fps).find(|frame| {
+                meter.note(Timestamp::from_nanos(frame * 1_000_000_000 / fps));
+                meter.has_enough()
+            });
+            assert_eq!(enough, Some(fps / 2 + 1));
+        }
     }
 
     #[test]

@@ -30,6 +30,10 @@ fn mask(key: &str, value: &mut Value) {
             }
         }
         Value::Table(table) => table.iter_mut().for_each(|(key, value)| mask(key, value)),
+        // Nothing tells which of a program's arguments are secrets.
+        Value::Array(words) if key == "command" => {
+            words.iter_mut().skip(1).for_each(|word| *word = MASK.into())
+        }
         Value::Array(items) => {
             let mut option = String::new();
             for item in items {
@@ -48,7 +52,8 @@ mod tests {
     fn no_secret_is_left_wherever_it_stood() {
         let shown = super::rig_without_secrets(
             r#"# once rtsp://me:hunter2@old
-            camera = [{ name = "left", source = "rtsp:\u002f/me:hunter2@cam/1?pwd=hunter2" }]
+            camera = [{ name = "left", source = "rtsp:\u002f/me:hunter2@cam/1?pwd=hunter2" },
+                      { name = "right", command = ["vendor-cam", "-p", "hunter2"] }]
             http.token = "hunter2"
             [[output]]
             to = "rtmp://me:hunter2@host/live/hunter2"

@@ -32,7 +32,7 @@ type Edit = (Range<usize>, String);
 
 /// The text of a rig file with these cameras and no others.
 pub(crate) fn rig_with_cameras(text: &str, cameras: &[CameraKeys]) -> Result<String> {
-    changed(text, &cameras.iter().map(CameraKeys::changes).collect::<Vec<_>>())
+    changed(text, cameras.iter().map(CameraKeys::changes).collect())
 }
 
 /// The text of a rig file with each camera's name, `offset_ms` and `clock_drift_ppm` as given.
@@ -42,21 +42,22 @@ pub(crate) fn rig_with_offsets(text: &str, cameras: &[(&str, f64, f64)]) -> Resu
         let values = vec![("offset_ms", Some(number(offset_ms))), ("clock_drift_ppm", drift)];
         Changes { former_name, values }
     });
-    changed(text, &changes.collect::<Vec<_>>())
+    changed(text, changes.collect())
 }
 
 fn number(value: f64) -> Value {
     if value.fract() == 0.0 { (value as i64).into() } else { value.into() }
 }
 
-fn changed(text: &str, cameras: &[Changes]) -> Result<String> {
+fn changed(text: &str, mut cameras: Vec<Changes>) -> Result<String> {
     let not_toml =
         |cause: toml::de::Error| Error::invalid(format!("not valid TOML: {}", cause.message()));
     let mut file: Table = text.parse().map_err(not_toml)?;
     let old = file.get("camera").and_then(Value::as_array).cloned().unwrap_or_default();
+    cameras.iter_mut().for_each(|camera| camera.forget_former_source(&old));
     let new: Vec<_> = cameras.iter().map(|camera| Value::Table(camera.table(&old))).collect();
     file.insert("camera".into(), new.into());
-    let edited = edit_in_place(&format!("{}\n", text.trim_end()), &old, cameras);
+    let edited = edit_in_place(&format!("{}\n", text.trim_end()), &old, &cameras);
     // An unusual layout, or another order of the cameras, costs the comments and nothing else.
     let is_right = |edited: &String| edited.parse::<Table>().is_ok_and(|read| read == file);
     Ok(edited.filter(is_right).unwrap_or_else(|| file.to_string()))
@@ -126,12 +127,26 @@ impl<'a> CameraKeys<'a> {
 }
 
 impl Changes<'_> {
-    /// What becomes of its table among the `old` ones.
-    fn table(&self, old: &[Value]) -> Table {
+    fn own<'a>(&self, old: &'a [Value]) -> Option<&'a Table> {
         let is_own =
             |table: &&Value| table.get("name").and_then(Value::as_str) == Some(self.former_name);
-        let mut table =
-            old.iter().find(is_own).and_then(Value::as_table).cloned().unwrap_or_default();
+        old.iter().find(is_own)?.as_table()
+    }
+
+    /// What was true of one source's time is not true of another's.
+    fn forget_former_source(&mut self, old: &[Value]) {
+        let Some(old) = self.own(old) else { return };
+        let is_new_source = |(key, new): &(&str, Option<Value>)| {
+            ["source", "command"].contains(key) && old.get(*key) != new.as_ref()
+        };
+        if self.values.iter().any(is_new_source) {
+            self.values.extend(["live", "offset_ms", "clock_drift_ppm"].map(|key| (key, None)));
+        }
+    }
+
+    /// What becomes of its table among the `old` ones.
+    fn table(&self, old: &[Value]) -> Table {
+        let mut table = self.own(old).cloned().unwrap_or_default();
         for (key, value) in self.values.iter().cloned() {
             match value {
                 Some(value) => table.insert(key.into(), value),

@@ -31,8 +31,7 @@ pub(crate) fn quiet_command(program: &str) -> Command {
     command
 }
 
-/// Whether ffmpeg is 5.1 or later, which renamed `-vsync`.
-fn has_fps_mode() -> bool {
+fn is_5_1_or_later() -> bool {
     static FOUND: OnceLock<bool> = OnceLock::new();
     *FOUND.get_or_init(|| {
         let said = command().arg("-version").stdout(Stdio::piped()).output();
@@ -49,7 +48,12 @@ fn has_fps_mode() -> bool {
 
 /// Output options by which each frame keeps its time, and none is dropped or repeated.
 pub(crate) fn keep_times() -> [&'static str; 2] {
-    [if has_fps_mode() { "-fps_mode" } else { "-vsync" }, "passthrough"]
+    [if is_5_1_or_later() { "-fps_mode" } else { "-vsync" }, "passthrough"]
+}
+
+/// Output options that give a copied frame a time if it has none, as in bare H.264 with B-frames.
+pub(crate) fn fill_in_times() -> &'static [&'static str] {
+    if is_5_1_or_later() { &["-bsf:v", r"setts=pts=if(eq(PTS\,NOPTS)\,DTS\,PTS)"] } else { &[] }
 }
 
 /// Starts a [`command`], and collects what it complains of.

@@ -4,10 +4,13 @@ use std::path::Path;
 
 use crate::capture::{Listening, SoundInput, SourceAddress, SourceRequest};
 use crate::error::{Result, bail};
+use crate::formats::video::ffmpeg::hide_passwords;
 use crate::output::{Audio, OutputRequest};
 
 /// The starts of ALSA's own names for its devices.
 const ALSA_NAMES: [&str; 4] = ["hw:", "plughw:", "sysdefault:", "dsnoop:"];
+/// Half of what a sound track keeps.
+const MAX_HELD_MS: f64 = 60_000.0;
 
 /// Sets an output's sound as `text` says, and has the camera that it names listen. Without a text,
 /// only a stream that needs sound gets some. Files start from `folder`.
@@ -48,6 +51,11 @@ pub(crate) fn choose_audio(
         Some(Audio::Device { .. }) if !is_live => {
             bail!("the sound device {text:?} hears the present, but the cameras are files")
         }
+        Some(Audio::Camera(_) | Audio::Device { .. })
+            if output.audio_offset_ms.abs() > MAX_HELD_MS =>
+        {
+            bail!("the sound of a camera or a device can be moved by {MAX_HELD_MS} ms at most")
+        }
         Some(Audio::File(path)) if output.target.would_replace(path) => {
             bail!("the output would replace {}, its own sound; choose another name", path.display())
         }
@@ -77,6 +85,7 @@ fn file(text: &str, folder: &Path, cameras: &[(String, SourceRequest)]) -> Resul
     let path = folder.join(text);
     if !path.is_file() {
         let names: Vec<_> = cameras.iter().map(|(name, _)| name).collect();
+        let text = hide_passwords(text);
         bail!(
             "the audio {text:?} is no file, and none of the cameras {names:?}; it may also be a \
              device such as \"plughw:1\", \"silence\" or \"none\""

@@ -6,9 +6,10 @@ use std::time::Duration;
 use super::evidence::{by_timecode, links_of, listen, tags_of};
 use super::search::DEFAULT_REACH_S;
 use crate::error::Result;
+use crate::frame::Timestamp;
 use crate::geometry::Calibration;
 use crate::pipeline::cameras::feed::Feed;
-use crate::pipeline::{CameraSetup, Setup, spawn};
+use crate::pipeline::{CameraSetup, Setup, Stop, spawn};
 use crate::sync::{
     Doubt, Finding, Links, Method, Overlap, Trace, compare_anywhere, compare_in, compare_sound,
     overlaps_of_scenery,
@@ -111,7 +112,9 @@ impl StepCheck {
 
 /// A file that cannot be read is for the job itself to report.
 fn links_by_sound(cameras: &[CameraSetup]) -> Links {
-    let (mut links, until) = (links_of(cameras), cameras[0].begin.0 + HEARD);
+    let starts = cameras.iter().filter_map(|it| Some(it.offset?.rig_time_ns(Timestamp::default())));
+    let (mut links, until) =
+        (links_of(cameras), Timestamp::from_signed(starts.fold(0, i64::max)) + HEARD);
     let hearings =
         tags_of(cameras).and_then(|tags| listen(cameras, &tags, until)).unwrap_or_default();
     for pair in links.likely_pairs() {
@@ -185,8 +188,12 @@ impl StepWatch {
         Ok(())
     }
 
-    pub fn finish(&mut self) -> Result<()> {
-        self.judge().map(|()| drop(self.judging.take().map(JoinHandle::join)))
+    /// Waits for the verdict, unless the run is stopped.
+    pub fn finish(&mut self, stop: &Stop) -> Result<()> {
+        self.judge()?;
+        let is_judging = || self.judging.as_ref().is_some_and(|it| !it.is_finished());
+        while is_judging() && stop.sleep(Duration::from_millis(2)) {}
+        Ok(())
     }
 
     fn judge(&mut self) -> Result<()> {

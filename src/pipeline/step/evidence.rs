@@ -18,7 +18,6 @@ use crate::sync::{Finding, Hearing, Links, Method, Trace};
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);
-const DAY_MS: f64 = 86_400_000.0;
 
 /// Groups that hold only the cameras of one source.
 pub(super) fn links_of(cameras: &[CameraSetup]) -> Links {
@@ -46,11 +45,11 @@ pub(super) fn tags_of(cameras: &[CameraSetup]) -> Result<Vec<Option<VideoTags>>>
 /// What the timecodes say of two cameras, if they have some time in common by that.
 pub(super) fn by_timecode(tags: [&Option<VideoTags>; 2]) -> Option<Finding> {
     let (a, b) = (tags[0].as_ref()?, tags[1].as_ref()?);
-    let (of_a, of_b) = (a.timecode_ns?, b.timecode_ns?);
-    let ms = ((of_b - of_a) as f64 / 1e6 + DAY_MS / 2.0).rem_euclid(DAY_MS) - DAY_MS / 2.0;
+    let (of_a, of_b) = (a.timecode?, b.timecode?);
+    let ms = of_b.ns_after(of_a) as f64 / 1e6;
     let earlier = if ms > 0.0 { a } else { b };
     // Cameras without a clock start every clip at a round hour.
-    let are_counters = of_a == of_b && a.starts_on_the_hour;
+    let are_counters = ms == 0.0 && of_a.is_on_the_hour;
     let meet = earlier.length_ns.is_none_or(|length| ms.abs() * 1e6 < length as f64);
     (meet && !are_counters).then(|| Finding {
         offset: Offset { ms, drift_ppm: 0.0 },
@@ -137,9 +136,8 @@ pub(super) fn watch(
         }
     }
     let hear = |(camera, setup): (usize, &CameraSetup)| {
-        let mut hearing = Hearing::default();
-        hearing.add(&sources.sound[camera].all().filter(|_| setup.shares.is_none())?);
-        Some(hearing).filter(|hearing| !hearing.is_silent())
+        let sound = sources.sound[camera].all().filter(|_| setup.shares.is_none())?;
+        Some(Hearing::of_live(&sound)).filter(|hearing| !hearing.is_silent())
     };
     Ok((traces, cameras.iter().enumerate().map(hear).collect()))
 }

@@ -57,6 +57,7 @@ pub(crate) fn find_offsets(
         links: links_of(&cameras),
         doubts: vec![None; cameras.len()],
         heard: vec![false; cameras.len()],
+        watched_s: None,
         requests,
         cameras,
         search,
@@ -74,6 +75,8 @@ struct Inquiry {
     /// By camera: why motion said nothing, and whether it has sound that could be compared.
     doubts: Vec<Option<Doubt>>,
     heard: Vec<bool>,
+    /// How much of the files was watched, if that is less than the search asks for.
+    watched_s: Option<f64>,
 }
 
 impl Inquiry {
@@ -107,7 +110,10 @@ impl Inquiry {
             self.by_sound(&listen(&self.cameras, &self.tags, WHOLE.end)?);
         }
         if self.tries(Method::Motion) {
-            self.by_motion(&watch(&self.cameras, self.search.reach_s + COMMON_S)?.0)?;
+            let traces = watch(&self.cameras, self.search.reach_s + COMMON_S)?.0;
+            let full = traces.iter().filter(|trace| trace.is_full());
+            self.watched_s = full.map(Trace::seconds).reduce(f64::min);
+            self.by_motion(&traces)?;
         }
         if self.tries(Method::Timecode) {
             for pair in self.links.likely_pairs() {
@@ -227,6 +233,10 @@ impl Inquiry {
             Some(Doubt::Unrelated) => "what moves in them does not match",
             Some(Doubt::Still) | None => "too little moves in them",
         };
+        let part = self
+            .watched_s
+            .map(|it| format!(" in the first {it:.0} s, which is all that is watched"));
+        let motion = &*format!("{motion}{}", part.unwrap_or_default());
         let timecode = "they have no timecodes by which they meet";
         let reasons =
             [(Method::Sound, sound), (Method::Motion, motion), (Method::Timecode, timecode)];

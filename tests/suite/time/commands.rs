@@ -47,6 +47,7 @@ fn a_command_may_write_any_video_or_bare_frames() {
             ("-f yuv4mpegpipe", ""),
             ("-pix_fmt yuyv422 -f rawvideo", "format = 'yuyv'"),
             ("-tune zerolatency -g 15 -f h264", ""),
+            ("-preset superfast -g 15 -f h264", ""),
             ("-f mjpeg", ""),
             ("-c:v libx264 -preset superfast -f mpegts", ""),
         ] {
