@@ -28,7 +28,7 @@ fn of_camera(text: &str, range: RangeInclusive<f64>) -> Result<(String, f64)> {
     match parts {
         Some((camera, number)) if range.contains(&number) => Ok((camera.to_owned(), number)),
         Some(_) => bail!("the number must be from {} to {}", range.start(), range.end()),
-        None => bail!("give a camera's name and a number, such as right:-412.5"),
+        None => bail!("give a camera's name and a number without a unit, such as right:-412.5"),
     }
 }
 

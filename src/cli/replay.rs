@@ -37,7 +37,7 @@ pub struct Args {
     /// Start again at the end, until stopped
     #[arg(long = "loop")]
     looping: bool,
-    /// Start this many seconds into the input
+    /// Start this many seconds into the input of the camera that has no offset
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     from: Option<Timestamp>,
     /// End this many seconds into the input

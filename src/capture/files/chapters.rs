@@ -118,6 +118,10 @@ impl Chapter {
             );
         }
         let Some(gap_ns) = self.stated_gap_ns(before) else {
+            let numbers = gopro_numbers(&before.path).zip(gopro_numbers(&self.path));
+            if numbers.is_some_and(|(before, own)| before.0 == own.0 && before.1 > own.1) {
+                bail!("by their names, {second} comes before {first}; list them in order");
+            }
             return Ok(self.sign_of_gap(before).map(|sign| {
                 format!(
                     "there seems to be a gap between {first} and {second}: {sign}. They are joined \

@@ -95,7 +95,6 @@ impl Demuxer {
     /// `ffmpeg` has its input, and no output yet.
     pub fn start(ffmpeg: &mut Command, with_sound: bool) -> Result<Self> {
         ffmpeg.args(["-loglevel", "level+info", "-map", PICTURES, "-c:v", "copy"]);
-        ffmpeg.args(ffmpeg::fill_in_times());
         if with_sound {
             // Neither is to wait for the other.
             ffmpeg.args(SOUND_OPTIONS).args(["-max_interleave_delta", "1"]);

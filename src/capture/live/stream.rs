@@ -18,6 +18,7 @@ use crate::frame::Timestamp;
 
 /// Its format is looked for in the first frame, and then in so many more.
 const EXAMINED_FRAMES: [usize; 3] = [1, 8, 64];
+const TRANSPORT_STREAM_MARK: u8 = 0x47;
 /// A decoder that is further behind goes on at the next keyframe.
 const MAX_BACKLOG: Duration = Duration::from_secs(2);
 
@@ -57,8 +58,15 @@ impl StreamSource {
         // ffmpeg would take it for one picture, or need several to tell.
         if start.starts_with(b"\xff\xd8") {
             command.args(["-f", "mjpeg", "-probesize", "32"]);
+        } else if let [TRANSPORT_STREAM_MARK, 0x40 | 0x41, ..] = start {
+            // ffmpeg would wait five seconds for more programs than the first.
+            command.args(["-f", "mpegts", "-scan_all_pmts", "0"]);
         }
         command.args(["-i", "pipe:0"]).stdin(Stdio::piped());
+        // This holds each frame back until the next, so it is only for bare H.264 and H.265.
+        if start.starts_with(b"\0\0\x01") || start.starts_with(b"\0\0\0\x01") {
+            command.args(ffmpeg::fill_in_times());
+        }
         let mut source = Self::start(&mut command, None, request)?;
         let input = source.demuxer.process.input();
         Ok((source, input))

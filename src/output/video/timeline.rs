@@ -51,8 +51,12 @@ impl Timeline {
             Pacing::Counted => Some(self.take_step()),
             Pacing::EvenSteps | Pacing::AtMost => {
                 let slack_ns = self.slack_ns(period);
-                self.next_step =
-                    self.next_step.max(self.steps_in(time_ns - slack_ns).ceil() as u64);
+                // An image that is late for its step is better than none.
+                let step = match self.pacing {
+                    Pacing::AtMost => self.steps_in(time_ns).floor(),
+                    _ => self.steps_in(time_ns - slack_ns).ceil(),
+                };
+                self.next_step = self.next_step.max(step as u64);
                 (self.time_of(self.next_step) <= time_ns + slack_ns).then(|| self.take_step())
             }
         }

@@ -17,6 +17,8 @@ use crate::pipeline::CameraSetup;
 use crate::ring::SharedName;
 use crate::stitch::StitchOptions;
 
+const STEP_REMEDY: &str = "run `rigstitch sync --save` on the rig file";
+
 /// How a rig of files is played. One with a live camera runs at that camera's pace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Pace {
@@ -124,6 +126,8 @@ impl Setup {
             stitch,
             tolerance: rig.tolerance,
             longest: rig.longest,
+            // Files that loop stand in for live cameras, and are not films of one event.
+            step_remedy: cameras.iter().all(|camera| !camera.looping).then_some(STEP_REMEDY),
             record: record.transpose()?,
             drift: rig.drift,
             ring_slots: rig.ring_slots,
