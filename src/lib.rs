@@ -4,6 +4,7 @@
 #![cfg_attr(not(has_setup), allow(dead_code, unused_imports))]
 
 mod error;
+mod memory;
 mod size;
 
 mod frame;
@@ -12,6 +13,9 @@ mod geometry;
 mod formats;
 mod ring;
 mod stitch;
+mod vetting;
+
+mod process;
 
 #[cfg(feature = "calibrate")]
 mod calibrate;

@@ -8,7 +8,6 @@ mod listing;
 mod live;
 mod modes;
 mod pairing;
-mod process;
 mod request;
 mod source;
 #[cfg(all(test, unix))]

@@ -45,6 +45,8 @@ pub(crate) enum Reading {
     Frame(SourceFrame),
     /// A frame arrived but is unusable, for the given reason. The source carries on.
     Damaged(String),
+    /// The decoder has reported so many errors, of which this is the first. Its frames go on.
+    DecoderErrors(u64, String),
     /// So many frames were left undecoded, to catch up.
     Skipped(u64),
     /// On the same clock as the frames.

@@ -6,7 +6,10 @@ use super::common::{Outcome, print_result};
 use super::run::RigArgs;
 use crate::error::{Error, Result};
 use crate::formats::atomic::check_creatable;
-use crate::pipeline::{Setup, probe_camera};
+use crate::frame::Frame;
+use crate::memory::Megabytes;
+use crate::pipeline::{MemoryNeed, Setup, probe_camera};
+use crate::vetting;
 use crate::web::{Access, Server};
 
 #[derive(clap::Args)]
@@ -23,6 +26,8 @@ struct Findings {
     /// A line for each thing that is in order.
     sound: Vec<String>,
     cameras: Vec<Value>,
+    memory: Value,
+    warnings: Vec<String>,
     problems: Vec<String>,
 }
 
@@ -34,12 +39,53 @@ impl Findings {
         }
     }
 
+    fn compare(&mut self, setup: &Setup, frames: &[Frame]) {
+        if !vetting::applies_to(&setup.stitch) {
+            return;
+        }
+        let verdict = vetting::judge_frames(
+            &setup.calibration,
+            &Vec::from_iter(frames.iter().map(Frame::view)),
+        );
+        let names: Vec<_> = setup.camera_names().collect();
+        if let Some(order) = &verdict.order {
+            return self.problems.push(vetting::describe_order(order, &names));
+        }
+        let doubt = match setup.cameras.iter().any(|camera| camera.live) {
+            true => ". They were opened one after the other, so the scene may also have moved",
+            false => "",
+        };
+        self.warnings.extend(
+            verdict.mismatched.iter().map(|&pair| vetting::describe_mismatch(pair, &names) + doubt),
+        );
+    }
+
+    fn weigh(&mut self, setup: &Setup, frames: Option<Vec<Frame>>, may_be_running: bool) {
+        let specs: Option<Vec<_>> = frames.map(|frames| frames.iter().map(Frame::spec).collect());
+        let need = MemoryNeed::of(setup, specs.as_deref());
+        let room = match may_be_running {
+            true => need.check_when_alone(setup),
+            false => need.check(setup, &MemoryNeed::default()),
+        };
+        let megabytes = |bytes: u64| bytes.div_ceil(1_000_000);
+        let room_mb =
+            room.as_ref().ok().and_then(|room| Some(megabytes(room.as_ref()?.free_bytes)));
+        self.memory = json!({ "need_mb": megabytes(need.bytes()), "room_mb": room_mb });
+        let about = if specs.is_some() { "about" } else { "at least" };
+        self.note(room.map(|room| {
+            let room = room.map(|it| format!(", of {} {}", Megabytes(it.free_bytes), it.bound));
+            format!("memory: {about} {}{}", Megabytes(need.bytes()), room.unwrap_or_default())
+        }));
+    }
+
     fn examine(&mut self, setup: &Setup, files_only: bool) {
         let (cameras, canvas) = (setup.cameras.len(), setup.calibration.canvas_size());
         self.sound.push(format!("calibration: {cameras} cameras on a canvas of {canvas}"));
+        let mut frames = Vec::new();
         for camera in setup.cameras.iter().filter(|_| !files_only) {
             let (name, outcome) = (&camera.name, probe_camera(camera));
-            let outcome = outcome.map(|(spec, period)| (spec, 1.0 / period.as_secs_f64()));
+            let outcome = outcome
+                .map(|(frame, period)| (frames.push_mut(frame).spec(), 1.0 / period.as_secs_f64()));
             self.cameras.push(match &outcome {
                 Ok((spec, fps)) => json!({
                     "name": name,
@@ -52,6 +98,9 @@ impl Findings {
             });
             self.note(outcome.map(|(spec, fps)| format!("camera {name:?}: {spec}, {fps:.2} fps")));
         }
+        let frames = Some(frames).filter(|frames| frames.len() == cameras);
+        frames.iter().for_each(|frames| self.compare(setup, frames));
+        self.weigh(setup, frames, files_only);
         self.sound.extend(setup.outputs.iter().map(|output| format!("output: {}", output.target)));
         if let Some((record, _)) = &setup.record {
             let series = &record.series;
@@ -75,10 +124,11 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         Ok(setup) => findings.examine(&setup, args.files_only),
         Err(error) => findings.note(Err(error)),
     }
-    let Findings { sound, cameras, problems } = findings;
+    let Findings { sound, cameras, memory, warnings, problems } = findings;
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
     if json {
         print_result(
-            json!({ "ok": problems.is_empty(), "cameras": cameras, "problems": problems }),
+            json!({ "ok": problems.is_empty(), "cameras": cameras, "memory": memory, "warnings": warnings, "problems": problems }),
         )?;
     } else {
         sound.iter().try_for_each(|line| print_result(format_args!("ok  {line}")))?;

@@ -9,10 +9,10 @@ use super::offsets::OffsetArgs;
 use super::running::RunningArgs;
 use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files};
 use crate::error::Result;
-use crate::formats::rig::{FPS, OFFSET_MS};
+use crate::formats::rig::{BUDGET_MB, EVERY_SECONDS, FPS, OFFSET_MS};
 use crate::frame::{Palette, Timestamp};
 use crate::geometry::Calibration;
-use crate::output::{OutputRequest, OutputTarget, check_output};
+use crate::output::{OutputRequest, OutputTarget, PlaylistKind, check_output};
 use crate::pipeline::{
     Pace, Setup, choose_audio, has_sound, protect_source, replay_of_files, replay_of_recording,
 };
@@ -83,6 +83,15 @@ struct OutputArgs {
     /// Show gray in a steady automatic range: gray, inferno, viridis or turbo
     #[arg(long, value_name = "NAME")]
     palette: Option<Palette>,
+    /// The length of each file of a series of videos; else the time from one panorama to the next
+    #[arg(long, value_name = "SECONDS", value_parser = |text: &str| number_in(text, EVERY_SECONDS))]
+    every_seconds: Option<f64>,
+    /// Delete this output's oldest files to stay within so many megabytes
+    #[arg(long, value_name = "MB", value_parser = |text: &str| number_in(text, BUDGET_MB))]
+    budget_mb: Option<f64>,
+    /// What an .m3u8 keeps: live or archive [default: archive, or live with --loop]
+    #[arg(long, value_name = "KIND")]
+    playlist: Option<PlaylistKind>,
     /// More output arguments for ffmpeg, such as "-preset slow"; may be repeated
     #[arg(long, value_name = "ARGUMENTS", allow_hyphen_values = true)]
     ffmpeg: Vec<String>,
@@ -100,6 +109,9 @@ impl OutputArgs {
                 .concat(),
             fps: self.output_fps,
             audio_offset_ms: self.audio_offset.unwrap_or(0.0),
+            every: self.every_seconds.map(Duration::from_secs_f64),
+            budget_bytes: self.budget_mb.map(|megabytes| (megabytes * 1e6) as u64),
+            playlist: self.playlist,
             ..OutputRequest::new(target)
         })
     }

@@ -118,6 +118,9 @@ fn log_summary(summary: &Snapshot) {
     log::info!("stitched {} panoramas", summary.stitch.frames);
     for camera in &summary.cameras {
         let (name, counts, dropped) = (&camera.name, &camera.counts, camera.counts.dropped);
+        if counts.decoder_errors > 0 {
+            log::info!("camera {name:?}: its decoder reported {} errors", counts.decoder_errors);
+        }
         if dropped.behind + dropped.damaged + counts.missed > 0 {
             log::info!(
                 "camera {name:?}: of {} frames, {} were dropped to keep up and {} were damaged; \

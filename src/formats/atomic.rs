@@ -2,6 +2,8 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Write};
+#[cfg(unix)]
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -75,7 +77,13 @@ impl Replacement {
 
     /// Creates a new file with the old one's permissions, or the usual ones.
     pub fn create_sibling(&self, path: &Path) -> io::Result<File> {
-        let file = File::create_new(path)?;
+        let mut options = File::options();
+        // Nobody may open it in the moment before it is as private as the old one.
+        #[cfg(unix)]
+        if let Some(permissions) = &self.old_permissions {
+            options.mode(permissions.mode());
+        }
+        let file = options.read(true).write(true).create_new(true).open(path)?;
         if let Some(permissions) = &self.old_permissions {
             // FAT has no permissions to set.
             let _ = file.set_permissions(permissions.clone());
@@ -87,10 +95,18 @@ impl Replacement {
     pub fn replace_with(&self, sibling: &File, sibling_path: &Path) -> io::Result<()> {
         sibling.sync_all()?;
         fs::rename(sibling_path, &self.path)?;
-        // Not every system can sync a folder, and the file is whole either way.
-        let _ = File::open(folder_of(&self.path)).and_then(|folder| folder.sync_all());
+        sync_folder_of(&self.path);
         Ok(())
     }
+}
+
+/// Makes a file's name survive a power cut. Not every system can, and the file is whole either way.
+pub(crate) fn sync_folder_of(path: &Path) {
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+}
+
+pub(crate) fn create_folder_for(path: &Path) -> Result<()> {
+    fs::create_dir_all(folder_of(path)).map_err(|cause| write_error(path, &cause))
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
@@ -125,9 +141,15 @@ pub(crate) struct AtomicFile {
 
 impl AtomicFile {
     pub fn create(path: &Path) -> Result<Self> {
+        Self::create_with(path, None)
+    }
+
+    /// The permissions are for a file that is not there yet.
+    fn create_with(path: &Path, permissions: Option<Permissions>) -> Result<Self> {
         let open = || match Destination::of(path)? {
             Destination::Stream => Ok((open_stream(path)?, None)),
-            Destination::File(replacement) => {
+            Destination::File(mut replacement) => {
+                replacement.old_permissions = replacement.old_permissions.or(permissions);
                 let (file, temporary) = replacement.temporary()?;
                 Ok((file, Some((temporary, replacement))))
             }
@@ -162,11 +184,20 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Writes each text that differs from its file, and none unless all can be written. Gives where
 /// each file that was replaced has been kept: `NAME.1.bak`, or the first number that is free.
-pub(crate) fn replace_all_keeping_old(files: &[(PathBuf, String)]) -> Result<Vec<Option<PathBuf>>> {
+/// If the one at `private` is new, only its owner may read it.
+pub(crate) fn replace_all_keeping_old(
+    files: &[(PathBuf, String)],
+    private: Option<&Path>,
+) -> Result<Vec<Option<PathBuf>>> {
     let (mut finished, mut kept) = (Vec::new(), Vec::new());
     for (path, text) in files {
         let is_same = path.is_file() && fs::read(path).is_ok_and(|old| old == text.as_bytes());
-        let mut file = (!is_same).then(|| AtomicFile::create(path)).transpose()?;
+        #[cfg(unix)]
+        let permissions = (private == Some(path)).then(|| Permissions::from_mode(0o600));
+        #[cfg(not(unix))]
+        let permissions = None;
+        let mut file =
+            (!is_same).then(|| AtomicFile::create_with(path, permissions)).transpose()?;
         if let Some(file) = &mut file {
             file.write_all(text.as_bytes()).map_err(|cause| write_error(path, &cause))?;
         }

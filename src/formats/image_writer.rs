@@ -81,16 +81,16 @@ pub(crate) fn check_image_target(path: &Path) -> Result<()> {
 }
 
 pub(crate) fn save_image(frame: &FrameView, path: &Path) -> Result<()> {
-    save_image_with_quality(frame, path, DEFAULT_JPEG_QUALITY)
+    write_atomically(path, &encode_image(frame, path, DEFAULT_JPEG_QUALITY)?)
 }
 
-/// Only JPEG has a use for the quality.
-pub(crate) fn save_image_with_quality(frame: &FrameView, path: &Path, quality: u8) -> Result<()> {
+/// The bytes of the kind of file that `path` names. Only JPEG has a use for the quality.
+pub(crate) fn encode_image(frame: &FrameView, path: &Path, quality: u8) -> Result<Vec<u8>> {
     let bytes = match ImageKind::of(path)? {
         ImageKind::Jpeg => encode_jpeg(frame, quality),
         kind => encode_lossless(frame, kind, None),
     };
-    write_atomically(path, &bytes.map_err(|error| error.at(path.display()))?)
+    bytes.map_err(|error| error.at(path.display()))
 }
 
 pub(crate) fn check_alpha_target(path: &Path) -> Result<()> {

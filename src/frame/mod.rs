@@ -1,5 +1,6 @@
 //! Pixel formats, frames and pools. No I/O.
 
+mod brightness;
 mod color;
 mod convert;
 mod format;
@@ -11,6 +12,7 @@ mod time;
 mod view;
 mod viewing;
 
+pub(crate) use brightness::shrink;
 pub use color::{ColorMatrix, ColorRange, ColorSpace};
 pub(crate) use convert::{Reformatter, convert, read_run, write_run};
 pub(crate) use format::{Component, Family, MAX_PLANES};
@@ -19,6 +21,7 @@ pub use owned::Frame;
 pub(crate) use pool::{FramePool, PooledFrame};
 pub(crate) use resize::Resizer;
 pub(crate) use sound::{RigSound, SAMPLE_RATE, Sample, Sound, SoundTrack, samples_in};
+pub(crate) use time::Date;
 pub use time::Timestamp;
 pub(crate) use view::recycle_views;
 pub use view::{FrameView, FrameViewMut, Plane, PlaneMut};

@@ -1,7 +1,7 @@
 //! Capture times.
 
 use std::ops::Add;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 /// When a frame was captured: nanoseconds on the rig's clock.
 ///
@@ -49,5 +49,39 @@ impl Add<Duration> for Timestamp {
 
     fn add(self, duration: Duration) -> Self {
         Self(self.0.saturating_add(duration.as_nanos().try_into().unwrap_or(u64::MAX)))
+    }
+}
+
+/// A moment on the calendar: nanoseconds since 1970, in UTC.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Date {
+    pub unix_ns: i64,
+}
+
+impl Date {
+    pub fn now() -> Self {
+        SystemTime::now().into()
+    }
+
+    pub fn plus_ns(self, nanos: i64) -> Self {
+        Self { unix_ns: self.unix_ns.saturating_add(nanos) }
+    }
+
+    /// `format` is as for `strftime`.
+    pub fn written_as(self, format: &str) -> String {
+        let moment = jiff::Timestamp::from_nanosecond(self.unix_ns.into()).unwrap_or_default();
+        moment.strftime(format).to_string()
+    }
+
+    /// As RFC 3339 has it, to the millisecond.
+    pub fn text(self) -> String {
+        self.written_as("%Y-%m-%dT%H:%M:%S%.3fZ")
+    }
+}
+
+impl From<SystemTime> for Date {
+    fn from(time: SystemTime) -> Self {
+        let since = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        Self { unix_ns: since.as_nanos().try_into().unwrap_or(i64::MAX) }
     }
 }

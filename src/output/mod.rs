@@ -1,9 +1,11 @@
 //! Sinks: where panoramas go.
 
+mod archive;
+mod check;
+mod hls;
 mod images;
 pub(crate) mod overlay;
 mod request;
-mod resume;
 mod sink;
 mod target;
 #[cfg(test)]
@@ -13,7 +15,9 @@ mod v4l2;
 mod video;
 
 pub(crate) use crate::frame::Resizer;
-pub(crate) use request::{Audio, OutputRequest};
-pub(crate) use sink::{Sink, check_output, open_sink};
+pub(crate) use archive::{Intervals, Names, OutputFiles};
+pub(crate) use check::check_output;
+pub(crate) use request::{Audio, OutputRequest, PlaylistKind};
+pub(crate) use sink::{FrameTime, Job, RunKind, Sink, open_sink};
 pub(crate) use target::OutputTarget;
-pub(crate) use video::{FrameRate, Pacing, Timeline};
+pub(crate) use video::{FrameRate, HELD_FRAMES, Pacing, Timeline};

@@ -1,63 +1,102 @@
-//! What every output does: check early, start at the first frame, resize, and stay failed.
+//! What every output does: start at the first frame, resize, count what arrives, and stay failed.
 
 use std::time::Duration;
 
+use super::hls::HlsSink;
 use super::images::ImageSink;
-use super::video::y4m::{self, Y4mSink};
-use super::video::{FrameRate, ffmpeg};
-use super::{OutputRequest, OutputTarget, Resizer};
+use super::video::y4m::Y4mSink;
+use super::video::{self, Encoding, FrameRate, Packaging, Segments};
+use super::{Intervals, OutputFiles, OutputRequest, OutputTarget, Resizer};
 use crate::error::{Error, Result, bail};
-use crate::formats::atomic::{check_creatable, check_writable};
-use crate::formats::check_image_target;
-use crate::frame::{FrameSpec, FrameView, Sample, Viewer};
+use crate::frame::{Date, FrameSpec, FrameView, Sample, Viewer};
+use crate::process::Deadline;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct FrameTime {
+    /// Since the first frame, as a [`super::Timeline`] gives it.
+    pub at: Duration,
+    /// When it was captured.
+    pub date: Date,
+}
 
 /// Takes panoramas, all of one spec. Errors name the target.
 pub(crate) trait Sink: Send {
-    /// `at` is the time since the first frame, as a [`super::Timeline`] gives it.
-    fn write(&mut self, frame: &FrameView, at: Duration) -> Result<()>;
+    fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()>;
 
     /// Adds to the sound, which starts with the first frame. Only some sinks have any.
     fn write_sound(&mut self, _: &[Sample]) -> Result<()> {
         Ok(())
     }
 
-    /// Completes the output and gives it its name. Without this, or after a failed write, an older
-    /// file of that name stays as it was.
-    fn finish(self: Box<Self>) -> Result<()>;
+    /// To be called often, with or without frames. Fails if what was written is not arriving.
+    fn watch(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// How many frames have been seen to arrive where they belong. They do so in order.
+    fn arrived(&self) -> u64;
+
+    /// Sees the last frames arrive.
+    fn close(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Gives a closed output its final form and name. Without this, an older file of that name
+    /// stays as it was.
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
 }
 
-/// Fails if the output could not be written, and leaves nothing behind.
-pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
-    let target = &request.target;
-    if !request.goes_through_ffmpeg() && !request.ffmpeg_args.is_empty() {
-        bail!("{target} is written without ffmpeg; remove its ffmpeg arguments");
+/// What an output needs to know of the run that it is part of.
+#[derive(Clone, Default)]
+pub(crate) struct RunKind {
+    /// It goes on until it is stopped, so what earlier runs recorded is kept.
+    pub is_endless: bool,
+    /// Frames do not wait, so they must reach the disk soon, and an encoder must not hang.
+    pub is_real_time: bool,
+    pub deadline: Deadline,
+}
+
+impl RunKind {
+    pub fn intervals(&self, length: Duration) -> Intervals {
+        if self.is_endless {
+            Intervals::by_the_clock(length)
+        } else {
+            Intervals::from_the_first(length)
+        }
     }
-    match target {
-        OutputTarget::Null => Ok(()),
-        OutputTarget::Stdout => y4m::check_stdout(),
-        #[cfg(target_os = "linux")]
-        OutputTarget::V4l2(path) => super::v4l2::check(path),
-        OutputTarget::Y4m(path) => check_writable(path),
-        OutputTarget::Image(path) => check_image_target(path),
-        OutputTarget::NumberedImages(numbered) => check_creatable(&numbered.path(0)),
-        OutputTarget::Video(_) | OutputTarget::Url(_) => ffmpeg::check(request),
+}
+
+/// One output of one run, from which any number of sinks are opened in turn.
+#[derive(Clone)]
+pub(crate) struct Job {
+    pub request: OutputRequest,
+    pub run: RunKind,
+    pub files: OutputFiles,
+}
+
+impl Job {
+    pub fn new(request: OutputRequest, run: RunKind) -> Self {
+        Self { files: OutputFiles::new(&request, run.is_endless), request, run }
     }
 }
 
 /// A sink that touches nothing until its first frame.
-pub(crate) fn open_sink(request: &OutputRequest, rate: FrameRate) -> Result<Box<dyn Sink>> {
+pub(crate) fn open_sink(job: &Job, rate: FrameRate) -> Result<Box<dyn Sink>> {
+    let period = job.request.thinning().unwrap_or(rate.period());
     Ok(Box::new(Output {
-        request: request.clone(),
+        job: job.clone(),
         rate,
-        resizer: request.size.map(Resizer::new).transpose()?,
-        viewer: request.palette.map(|palette| (Viewer::new(palette), rate.period())),
+        resizer: job.request.size.map(Resizer::new).transpose()?,
+        viewer: job.request.palette.map(|palette| (Viewer::new(palette), period)),
         started: None,
         failure: None,
     }))
 }
 
 struct Output {
-    request: OutputRequest,
+    job: Job,
     rate: FrameRate,
     resizer: Option<Resizer>,
     /// With the time between frames: a file's range must not depend on the clock.
@@ -67,7 +106,7 @@ struct Output {
 }
 
 impl Output {
-    fn try_write(&mut self, frame: &FrameView, at: Duration) -> Result<()> {
+    fn try_write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
         let frame = match &mut self.resizer {
             Some(resizer) => resizer.resize(frame)?,
             None => *frame,
@@ -78,64 +117,77 @@ impl Output {
         };
         let (spec, sink) = match &mut self.started {
             Some(started) => started,
-            empty => empty.insert((frame.spec(), start(&self.request, frame.spec(), self.rate)?)),
+            empty => empty.insert((frame.spec(), start(&self.job, frame.spec(), self.rate, time)?)),
         };
         if frame.spec() != *spec {
-            bail!("{}: frames changed from {spec} to {}", self.request.target, frame.spec());
+            bail!("{}: frames changed from {spec} to {}", self.job.request.target, frame.spec());
         }
-        sink.write(&frame, at)
+        sink.write(&frame, time)
+    }
+
+    /// Does `work` if the sink has started and has not failed.
+    fn attempt(&mut self, work: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
+        if let (None, Some((_, sink))) = (&self.failure, &mut self.started) {
+            self.failure = work(&mut **sink).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
     }
 }
 
 impl Sink for Output {
-    fn write(&mut self, frame: &FrameView, at: Duration) -> Result<()> {
+    fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
         if self.failure.is_none() {
-            self.failure = self.try_write(frame, at).err();
+            self.failure = self.try_write(frame, time).err();
         }
         self.failure.clone().map_or(Ok(()), Err)
     }
 
     fn write_sound(&mut self, samples: &[Sample]) -> Result<()> {
-        if let (None, Some((_, sink))) = (&self.failure, &mut self.started) {
-            self.failure = sink.write_sound(samples).err();
-        }
-        self.failure.clone().map_or(Ok(()), Err)
+        self.attempt(|sink| sink.write_sound(samples))
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        match (self.failure, self.started) {
-            (Some(failure), _) => Err(failure),
-            (None, Some((_, sink))) => sink.finish(),
-            (None, None) => Ok(()),
-        }
+    fn watch(&mut self) -> Result<()> {
+        self.attempt(|sink| sink.watch())
+    }
+
+    fn arrived(&self) -> u64 {
+        self.started.as_ref().map_or(0, |(_, sink)| sink.arrived())
+    }
+
+    fn close(&mut self) -> Result<()> {
+        self.attempt(|sink| sink.close())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.close()?;
+        self.started.map_or(Ok(()), |(_, sink)| sink.finish())
     }
 }
 
-fn start(request: &OutputRequest, spec: FrameSpec, rate: FrameRate) -> Result<Box<dyn Sink>> {
-    Ok(match &request.target {
-        OutputTarget::Null => Box::new(Discard),
-        OutputTarget::Stdout => Box::new(Y4mSink::to_stdout(spec, rate)?),
+fn start(job: &Job, spec: FrameSpec, rate: FrameRate, first: FrameTime) -> Result<Box<dyn Sink>> {
+    Ok(match (&job.request.target, Encoding(&job.request).packaging()) {
+        (OutputTarget::Null, _) => Box::new(Discard(0)),
+        (OutputTarget::Stdout, _) => Box::new(Y4mSink::to_stdout(spec, rate)?),
         #[cfg(target_os = "linux")]
-        OutputTarget::V4l2(path) => Box::new(super::v4l2::V4l2Sink::open(path, spec.size())?),
-        OutputTarget::Y4m(path) => Box::new(Y4mSink::to_path(path, spec, rate)?),
-        OutputTarget::Image(path) => Box::new(ImageSink::single(path, request.quality)),
-        OutputTarget::NumberedImages(names) => {
-            Box::new(ImageSink::numbered(names, request.quality)?)
-        }
-        OutputTarget::Video(_) | OutputTarget::Url(_) => {
-            Box::new(ffmpeg::FfmpegSink::start(request, spec, rate)?)
-        }
+        (OutputTarget::V4l2(path), _) => Box::new(super::v4l2::V4l2Sink::open(path, spec.size())?),
+        (OutputTarget::Images(_), _) => Box::new(ImageSink::new(job)),
+        (_, Packaging::Segments) => Box::new(Segments::new(job, spec, rate)),
+        (_, Packaging::Hls) => Box::new(HlsSink::start(job, spec, rate)?),
+        (_, Packaging::LeftToFfmpeg) => video::leave_to_ffmpeg(job, spec, rate)?,
+        (_, Packaging::Whole) => video::start_whole(job, spec, rate, first.date)?,
     })
 }
 
-struct Discard;
+/// Counts its frames.
+struct Discard(u64);
 
 impl Sink for Discard {
-    fn write(&mut self, _: &FrameView, _: Duration) -> Result<()> {
+    fn write(&mut self, _: &FrameView, _: FrameTime) -> Result<()> {
+        self.0 += 1;
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        Ok(())
+    fn arrived(&self) -> u64 {
+        self.0
     }
 }

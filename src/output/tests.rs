@@ -32,9 +32,17 @@ fn request(folder: &Path, to: &str, arguments: &[&str]) -> OutputRequest {
 }
 
 fn record(request: &OutputRequest, frame: &Frame, count: usize) -> Result<()> {
-    let mut sink = open_sink(request, NTSC)?;
-    (0..count).try_for_each(|index| sink.write(&frame.view(), NTSC.period() * index as u32))?;
+    let mut sink = open(request.clone());
+    (0..count).try_for_each(|index| sink.write(&frame.view(), time_of(index as u32)))?;
     sink.finish()
+}
+
+fn open(request: OutputRequest) -> Box<dyn Sink> {
+    open_sink(&Job::new(request, RunKind::default()), NTSC).unwrap()
+}
+
+fn time_of(index: u32) -> FrameTime {
+    FrameTime { at: NTSC.period() * index, ..FrameTime::default() }
 }
 
 fn output_of(program: &str, path: &Path, options: &str) -> Vec<u8> {
@@ -194,7 +202,7 @@ fn without_a_frame_nothing_is_left_or_replaced() {
     for to in ["a.mp4", "a.y4m", "a.png", "frames/%d.png", "hls/a.m3u8", "null"] {
         let request = request(folder.path(), to, &[]);
         check_output(&request).unwrap();
-        open_sink(&request, NTSC).unwrap().finish().unwrap();
+        open(request).finish().unwrap();
     }
     let frame = picture(PixelFormat::Nv12, ColorSpace::BT601);
     let error =
@@ -229,10 +237,10 @@ fn a_full_disk_keeps_the_old_file_and_the_recording() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut frame = picture(PixelFormat::I420, ColorSpace::BT601);
         for (to, partial) in NAMES {
-            let mut sink = open_sink(&request(folder.as_ref(), to, &[]), NTSC).unwrap();
+            let mut sink = open(request(folder.as_ref(), to, &[]));
             let error = (0..100_000).find_map(|index| {
                 frame.view_mut().rows_mut(0).for_each(|row| random.fill(row));
-                sink.write(&frame.view(), NTSC.period() * index).err()
+                sink.write(&frame.view(), time_of(index)).err()
             });
             assert!(error.as_ref().unwrap().to_string().contains(partial), "{error:?}");
             assert_eq!(sink.finish().err(), error);

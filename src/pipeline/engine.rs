@@ -1,6 +1,6 @@
 //! A stitcher, and the frames that it was made for.
 
-use super::Setup;
+use super::{MemoryNeed, Setup};
 use crate::error::{Result, bail};
 use crate::frame::{FrameSpec, FrameView};
 use crate::ring::{Segment, SharedName};
@@ -30,6 +30,10 @@ impl Formats {
         Ok(Self { panorama: before.map_or_else(fresh, |before| before.panorama), cameras })
     }
 
+    pub fn need(&self, setup: &Setup) -> MemoryNeed {
+        MemoryNeed::of(setup, Some(&self.cameras))
+    }
+
     pub fn fit(&self, frames: &[Option<FrameView>]) -> bool {
         frames
             .iter()
@@ -53,6 +57,11 @@ impl Engine {
         log::info!("stitching {count} cameras into {panorama} ({simd})");
         Ok(Self { stitcher, formats })
     }
+
+    /// A shared ring for its panoramas.
+    pub fn segment(&self, setup: &Setup, name: &SharedName) -> Result<Segment> {
+        Segment::new(name, self.formats.panorama, &setup.calibration, setup.panoramas_held())
+    }
 }
 
 /// The slow part of taking up a calibration: its engine, and the shared memory to render into.
@@ -62,11 +71,16 @@ pub(super) struct Prepared {
 }
 
 impl Prepared {
-    pub fn new(setup: &Setup, formats: Formats, name: Option<&SharedName>) -> Result<Self> {
+    /// For cameras that are open. `running` is what the rig before it has taken.
+    pub fn new(
+        setup: &Setup,
+        formats: Formats,
+        name: Option<&SharedName>,
+        running: MemoryNeed,
+    ) -> Result<Self> {
+        let need = formats.need(setup);
+        need.check(setup, &running.with_cameras_of(&need))?;
         let engine = Engine::new(setup, formats)?;
-        // Each output, the HTTP stream and the page may hold one panorama that has left the ring.
-        let slots = setup.ring_slots + setup.outputs.len() + 2 * usize::from(setup.http.is_some());
-        let segment = |name| Segment::new(name, engine.formats.panorama, &setup.calibration, slots);
-        Ok(Self { segment: name.map(segment).transpose()?, engine })
+        Ok(Self { segment: name.map(|name| engine.segment(setup, name)).transpose()?, engine })
     }
 }

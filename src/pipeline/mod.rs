@@ -21,6 +21,7 @@ mod stop;
 
 pub(crate) use config::audio::{choose_audio, has_sound};
 pub(crate) use config::camera_setup::CameraSetup;
+pub(crate) use config::need::MemoryNeed;
 pub(crate) use config::replay::{replay_of_files, replay_of_recording};
 pub(crate) use config::requests::camera_requests;
 pub(crate) use config::setup::{Pace, Setup, protect_source, stitch_options};

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 
 use super::engine::{Formats, Prepared};
-use super::{Setup, spawn};
+use super::{MemoryNeed, Setup, spawn};
 use crate::error::{Error, Result};
 use crate::output::OutputTarget;
 use crate::ring::SharedName;
@@ -44,10 +44,14 @@ impl Reload {
             let mut setup = load()?;
             keep_what_is_fixed(&mut setup, &running);
             let same_cameras = has_same_cameras(&setup, &running);
+            let taken = formats.as_ref().map(|it| it.need(&running)).unwrap_or_default();
+            if !same_cameras || formats.is_none() {
+                MemoryNeed::of(&setup, None).check(&setup, &taken)?;
+            }
             // Made on a pool like the stitch loop's, the stitcher starts no threads of its own.
             let prepare = |formats| {
                 let pool = thread_pool(setup.stitch.threads)?;
-                pool.install(|| Prepared::new(&setup, formats, name.as_deref()))
+                pool.install(|| Prepared::new(&setup, formats, name.as_deref(), taken))
             };
             let prepared = formats.filter(|_| same_cameras).map(prepare).transpose()?;
             Ok(Loaded { setup, same_cameras, prepared })

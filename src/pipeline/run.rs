@@ -3,22 +3,25 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::cameras::calendar::Calendar;
 use super::cameras::camera::POLL;
 use super::cameras::feed::{Feed, Supply};
 #[cfg(feature = "calibrate")]
 use super::drift::Sampler;
 use super::engine::{Engine, Formats, Prepared};
+use super::observe::picture_watch::PictureWatch;
 use super::observe::status::{Snapshot, Status};
 use super::outputs::Outputs;
+use super::outputs::sharing::Sharing;
 use super::reload::{Loaded, Loading};
 use super::service::Service;
 #[cfg(feature = "calibrate")]
 use super::step::StepWatch;
-use super::{Monitor, Pace, Reload, Setup, Stop};
+use super::{MemoryNeed, Monitor, Pace, Reload, Setup, Stop};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::frame::{FrameView, recycle_views};
-use crate::ring::{Ring, SharedName, Writer};
+use crate::ring::{Ring, Writer};
 use crate::stitch::thread_pool;
 
 /// A rig of files played in real time waits this long for an output, then goes on without it.
@@ -55,9 +58,11 @@ impl Pipeline {
     /// Runs until `stop`, the end of a file, or the frame limit; then finishes the outputs.
     pub fn run(self, stop: &Stop) -> Result<Snapshot> {
         let Self { setup, monitor, reload } = self;
+        MemoryNeed::of(&setup, None).check(&setup, &MemoryNeed::default())?;
         let pool = thread_pool(setup.stitch.threads)?;
-        let shared_name = setup.shared_ring.as_deref().map(SharedName::claim).transpose()?;
-        let (status, mut outputs) = (monitor.status(), Outputs::new(monitor.ring.clone()));
+        let sharing = setup.shared_ring.as_deref().map(Sharing::claim).transpose()?;
+        let (status, mut outputs) =
+            (monitor.status(), Outputs::new(monitor.ring.clone(), stop.deadline()));
         let mut feed = Feed::start(&setup.cameras, status.clone())?;
         feed.adopt(&setup)?;
         outputs.follow(&setup, &status)?;
@@ -74,7 +79,9 @@ impl Pipeline {
             stop,
             outputs: &mut outputs,
             writer: Writer::new(monitor.ring.clone()),
-            shared_name: shared_name.map(Arc::new),
+            sharing,
+            calendar: Calendar::default(),
+            pictures: None,
             service: Service::new(),
             reload,
             loading: None,
@@ -89,13 +96,13 @@ impl Pipeline {
         // Dropping the loop closes the ring. Whatever ended it, what was stitched is kept.
         let stitched = pool
             .install(move || stitching.run(feed).inspect_err(|_| stitching.outputs.cut_short()));
-        let finished = outputs.finish(|| live || stop.is_requested());
+        let finished = outputs.finish(live);
         let at_the_end = stitched?;
         finished?;
         // The counts are final only now, but the cameras' states are those of the run.
         let mut last = monitor.status().snapshot();
         for (last, then) in last.cameras.iter_mut().zip(at_the_end.cameras) {
-            last.state = then.state;
+            (last.state, last.error) = (then.state, then.error);
         }
         Ok(last)
     }
@@ -108,7 +115,10 @@ struct StitchLoop<'a> {
     stop: &'a Stop,
     outputs: &'a mut Outputs,
     writer: Writer,
-    shared_name: Option<Arc<SharedName>>,
+    sharing: Option<Sharing>,
+    calendar: Calendar,
+    /// Started for the first frame set of each calibration.
+    pictures: Option<PictureWatch>,
     service: Service,
     reload: Option<Reload>,
     loading: Option<Loading>,
@@ -163,6 +173,9 @@ impl StitchLoop<'_> {
         self.drift.iter().for_each(Sampler::finish);
         #[cfg(feature = "calibrate")]
         self.step.finish(self.stop)?;
+        // The outputs finish while the cameras and the recording do.
+        self.writer.close();
+        self.pictures = None;
         Ok(self.status.snapshot())
     }
 
@@ -239,13 +252,17 @@ impl StitchLoop<'_> {
         let is_new_take = std::mem::replace(&mut self.take, feed.take()) != feed.take();
         let setup = self.take.checked_sub(1).map_or(&*self.setup, |at| &self.setup.later_takes[at]);
         if is_new_take {
-            self.engine = None;
+            (self.engine, self.pictures) = (None, None);
             self.monitor.replace_calibration(&setup.calibration);
         }
         #[cfg(feature = "calibrate")]
         if self.engine.is_none() {
             self.drift = Sampler::follow(self.drift.take(), setup, feed, &self.status)?;
         }
+        let pictures =
+            self.pictures.take().map_or_else(|| PictureWatch::start(setup, &self.status), Ok)?;
+        self.pictures.insert(pictures).offer(feed);
+        let date = self.calendar.date_of(feed, &self.setup, setup);
         let engine = match self.engine.take() {
             Some(engine) if engine.formats.fit(&views) => engine,
             Some(Engine { formats, .. }) => {
@@ -253,11 +270,15 @@ impl StitchLoop<'_> {
             }
             None => self.take_up(self.prepare(setup, feed)?)?,
         };
+        if let Some(sharing) = &mut self.sharing {
+            sharing.keep(&mut self.writer, &engine, &self.setup, &self.status);
+        }
         let stitcher = &mut self.engine.insert(engine).stitcher;
         let times = feed.frames().map(|frame| frame.map(|(time, _)| time));
         let started = Instant::now();
         self.writer.write(stitcher.panorama_spec(), |panorama| {
-            (panorama.time_ns, panorama.period) = (feed.time_ns(), feed.period());
+            (panorama.time_ns, panorama.date, panorama.period) =
+                (feed.time_ns(), date, feed.period());
             (panorama.is_live, panorama.sound) = (feed.is_live(), feed.sound());
             panorama.capture_times.clear();
             panorama.capture_times.extend(times.clone());
@@ -292,7 +313,9 @@ impl StitchLoop<'_> {
     /// For the frame set that is ready.
     fn prepare(&self, setup: &Setup, feed: &Feed) -> Result<Prepared> {
         let views: Vec<_> = feed.frames().map(|frame| Some(frame?.1)).collect();
-        Prepared::new(setup, Formats::of(setup, &views, None)?, self.shared_name.as_deref())
+        let name = self.sharing.as_ref().map(|sharing| &*sharing.name);
+        let running = self.engine.as_ref().map(|engine| engine.formats.need(&self.setup));
+        Prepared::new(setup, Formats::of(setup, &views, None)?, name, running.unwrap_or_default())
     }
 
     fn take_up(&mut self, Prepared { engine, segment }: Prepared) -> Result<Engine> {
@@ -307,7 +330,8 @@ impl StitchLoop<'_> {
         let reload = self.reload.as_ref()?;
         if self.loading.is_none() && reload.take_request() {
             let formats = self.engine.as_ref().map(|engine| engine.formats.clone());
-            let started = reload.start(self.setup.clone(), formats, self.shared_name.clone());
+            let name = self.sharing.as_ref().map(|sharing| sharing.name.clone());
+            let started = reload.start(self.setup.clone(), formats, name);
             self.loading = started.map_err(|error| self.refuse(&error)).ok();
         }
         let done = self.loading.take_if(|loading| loading.is_done())?;
@@ -322,6 +346,7 @@ impl StitchLoop<'_> {
 
     fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>, feed: &mut Feed) -> Result<()> {
         feed.adopt(&setup)?;
+        self.pictures = None;
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
         self.monitor.replace_calibration(&setup.calibration);

@@ -106,6 +106,16 @@ impl Writer {
         Ok(())
     }
 
+    pub fn has_lost_its_segment(&self) -> bool {
+        self.segment.as_ref().is_some_and(Segment::is_lost)
+    }
+
+    /// Tells the readers that no more will come.
+    pub fn close(&self) {
+        self.ring.state.lock().closed = true;
+        self.ring.written.notify_all();
+    }
+
     /// Should readers hold all shared slots, other processes miss a panorama, but nobody waits.
     fn free_slot(&mut self, spec: FrameSpec) -> Result<Arc<Panorama>> {
         self.retired.retain(|slot| {
@@ -174,8 +184,7 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        self.ring.state.lock().closed = true;
-        self.ring.written.notify_all();
+        self.close();
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::frame::{Frame, RigSound, Timestamp};
+use crate::frame::{Date, Frame, RigSound, Timestamp};
 
 pub(crate) struct Panorama {
     pub frame: Frame,
@@ -12,7 +12,9 @@ pub(crate) struct Panorama {
     pub stitched_at: Timestamp,
     /// When it happened, on the cameras' clock. In a replay it may lie before that clock's zero.
     pub time_ns: i64,
-    /// Whether that clock runs on by itself.
+    /// The same moment on the calendar.
+    pub date: Date,
+    /// Whether the cameras' clock runs on by itself.
     pub is_live: bool,
     pub sound: RigSound,
     /// The nominal time to the next panorama.
@@ -32,6 +34,7 @@ impl Panorama {
             sequence: 0,
             stitched_at: Timestamp::default(),
             time_ns: 0,
+            date: Date::default(),
             is_live: false,
             sound: RigSound::default(),
             period: Duration::ZERO,

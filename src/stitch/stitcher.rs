@@ -14,6 +14,18 @@ use super::{Blend, StitchOptions};
 use crate::error::{Error, Result, bail};
 use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat, recycle_views};
 use crate::geometry::Calibration;
+use crate::memory::{self, Demand};
+use crate::size::Size;
+
+/// Asking the system for its free memory is not worth it for less.
+const SMALL_BYTES: u64 = 16 << 20;
+
+pub(crate) const SMALLER_CANVAS: &str = "calibrate to a smaller canvas, with --scale";
+
+/// About what a plan takes, for a canvas that the cameras fill.
+pub(crate) fn plan_bytes_for(canvas: Size) -> u64 {
+    canvas.area() as u64 * 3 / 2
+}
 
 /// One camera's place in a frame set: a frame, or nothing while the camera is absent.
 pub trait CameraFrame {
@@ -67,7 +79,8 @@ impl Stitcher {
     ///
     /// The panorama has the cameras' format. Where they differ it has that of the first YUV
     /// camera, or else of the first RGB one, or else the deepest gray. Bayer frames count as RGB,
-    /// and so does gray under [`Blend::Overlay`].
+    /// and so does gray under [`Blend::Overlay`]. Fails at once if the plan and one panorama would
+    /// not fit in the memory that is free.
     pub fn new(
         calibration: &Calibration,
         cameras: &[FrameSpec],
@@ -96,6 +109,15 @@ impl Stitcher {
         simd: Simd,
     ) -> Result<Self> {
         let reference = options.reference_in(calibration)?;
+        let own_bytes = plan_bytes_for(spec.size()) + spec.packed_len() as u64;
+        if own_bytes > SMALL_BYTES {
+            let what = format_args!("a panorama of {spec}");
+            Demand { own_bytes, children_bytes: 0 }.check(
+                &memory::rooms(),
+                what,
+                SMALLER_CANVAS,
+            )?;
+        }
         if options.feather_px.is_some() && options.blend != Blend::Feather {
             log::warn!("the feather's width has no effect on the blend {}", options.blend);
         }

@@ -96,6 +96,13 @@ fn cameras(page: &mut Page, cameras: &[CameraSnapshot]) {
     each("camera_frames_per_second", "Its recent rate.", |c| c.counts.fps);
     each("camera_frames_total", "Frames captured.", |c| c.counts.frames as f64);
     each("camera_losses_total", "Times that it became lost.", |c| c.counts.losses as f64);
+    each("camera_freezes_total", "Times that its picture froze.", |c| c.counts.freezes as f64);
+    each("camera_mismatches_total", "Times that its overlaps stopped matching.", |c| {
+        c.counts.mismatches as f64
+    });
+    each("camera_decoder_errors_total", "Errors in its stream.", |c| {
+        c.counts.decoder_errors as f64
+    });
     each("camera_stitched_total", "Frames in a panorama.", |c| c.counts.stitched as f64);
     each("camera_missed_total", "Frames that the driver lost.", |c| c.counts.missed as f64);
     page.family("camera_dropped_total", "Frames captured but in no panorama, by cause.");
@@ -119,7 +126,7 @@ fn drift(page: &mut Page, status: &Snapshot) {
     }
 }
 
-/// Outputs are numbered, since two may look alike once their passwords are hidden.
+/// Outputs are numbered, since two may look alike once their secrets are hidden.
 fn outputs(page: &mut Page, status: &Snapshot) {
     let mut each = |name, help, value: fn(&crate::pipeline::OutputCounts) -> u64| {
         page.family(name, help);
@@ -128,7 +135,7 @@ fn outputs(page: &mut Page, status: &Snapshot) {
         }
     };
     each("output_ok", "1 while it works.", |o| u64::from(o.state == OutputState::Ok));
-    each("output_frames_total", "Panoramas written.", |o| o.frames);
+    each("output_frames_total", "Panoramas that have arrived.", |o| o.frames);
     each("output_repeated_total", "Frames that show a panorama again.", |o| o.repeated);
     each("output_thinned_total", "Panoramas left out to keep its rate.", |o| o.thinned);
     each("output_skipped_total", "Panoramas that it was too slow for.", |o| o.skipped);

@@ -4,6 +4,7 @@ mod access;
 #[cfg(feature = "page")]
 mod assets;
 mod body;
+mod hls;
 mod layout;
 mod metrics;
 mod pictures;
@@ -14,6 +15,7 @@ mod routes;
 mod server;
 #[cfg(has_setup)]
 mod setup;
+mod snapshot;
 mod socket;
 mod watch;
 

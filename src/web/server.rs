@@ -19,14 +19,12 @@ use super::access::{any_token, machine_name};
 use super::routes::{Client, Site};
 #[cfg(has_setup)]
 use super::setup::{Session, SetupSite};
-use super::socket::Socket;
-use super::watch::{MAX_STREAMS, Watch};
+use super::socket::{Socket, max_connections};
+use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::pipeline::{Monitor, spawn};
 
-/// Well above the streams, so that there is always room for a short request.
-const MAX_CONNECTIONS: usize = 4 * MAX_STREAMS;
 const MAX_HEADER_BYTES: usize = 16 << 10;
 /// For a whole request, counted from the connection or from the response before.
 const REQUEST_PATIENCE: Duration = Duration::from_secs(10);
@@ -142,7 +140,7 @@ async fn accept(listener: TcpListener, site: Arc<Site>) {
         };
         open.retain(|(task, _)| !task.is_finished());
         // Refusing the newcomer would let silent clients lock everyone out.
-        if open.len() >= MAX_CONNECTIONS {
+        if open.len() >= max_connections() {
             let oldest = open.iter().position(|(_, client)| !client.is_streaming());
             open.remove(oldest.unwrap_or(0)).0.abort();
         }

@@ -71,3 +71,19 @@ impl AsyncWrite for Socket {
         Pin::new(&mut self.stream).poll_shutdown(context)
     }
 }
+
+/// Each may also hold a file, and all of them together leave three quarters of the process's
+/// descriptors to the cameras and the outputs.
+pub(super) fn max_connections() -> usize {
+    const MOST: u64 = 128;
+    #[cfg(unix)]
+    let descriptors = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    #[cfg(not(unix))]
+    let descriptors = None::<u64>;
+    descriptors.map_or(MOST, |count| (count / 8).clamp(4, MOST)) as usize
+}
+
+/// Well below the connections, so that there is always room for a short request.
+pub(super) fn max_streams() -> usize {
+    max_connections() / 4
+}

@@ -10,22 +10,23 @@ use tokio::sync::Semaphore;
 
 use super::body::Body;
 use super::layout::Layout;
-use super::metrics;
 use super::pictures::{BOUNDARY, Pictures};
 use super::query::Query;
 use super::region::{Region, Regions};
 use super::reply::{Response, json, response, text, whole};
 use super::routes::Client;
+use super::snapshot::Snapshots;
+use super::socket::max_streams;
+use super::{hls, metrics};
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::geometry::Calibration;
 use crate::pipeline::Monitor;
 
-pub(super) const MAX_STREAMS: usize = 32;
-
 pub(super) struct Watch {
     rig: Arc<Watched>,
     pictures: Pictures,
+    snapshots: Snapshots,
     streams: Arc<Semaphore>,
     regions: Regions,
     quality: u8,
@@ -51,8 +52,9 @@ impl Watch {
     pub fn new(monitor: Arc<Monitor>, entry: &HttpEntry, has_setup: bool) -> Result<Self> {
         Ok(Self {
             pictures: Pictures::start(monitor.clone(), entry)?,
+            snapshots: Snapshots::new(monitor.clone()),
             rig: Arc::new(Watched { monitor, layout: Mutex::default() }),
-            streams: Arc::new(Semaphore::new(MAX_STREAMS)),
+            streams: Arc::new(Semaphore::new(max_streams())),
             regions: Regions::new(true, entry.palette),
             quality: entry.quality,
             has_setup,
@@ -83,6 +85,14 @@ impl Watch {
                 Ok(jpeg) => whole("image/jpeg", jpeg),
                 Err(reason) => text(StatusCode::SERVICE_UNAVAILABLE, &reason.to_string()),
             },
+            "/snapshot.png" => self.snapshots.respond().await,
+            _ if let Some(name) = path.strip_prefix("/hls/") => {
+                let outputs = monitor.snapshot().outputs.into_iter();
+                let playlists: Vec<_> = outputs.filter_map(|output| output.playlist).collect();
+                let (name, token) = (name.to_owned(), query.get::<String>("token").ok());
+                let respond = move || hls::respond(&playlists, &name, token.as_deref());
+                tokio::task::spawn_blocking(respond).await.map_err(Error::io)?
+            }
             "/stream.mjpg" => self.stream(method, client),
             "/layout" => {
                 let layout = tokio::task::spawn_blocking(move || rig.layout()).await;
@@ -110,14 +120,14 @@ impl Watch {
             }
             _ => text(
                 StatusCode::NOT_FOUND,
-                "try /, /stream.mjpg, /snapshot.jpg, /status, /healthz or /metrics",
+                "try /, /stream.mjpg, /snapshot.jpg, /snapshot.png, /status, /healthz or /metrics",
             ),
         })
     }
 
     fn stream(&self, method: &Method, client: &Client) -> Response {
         let Ok(place) = self.streams.clone().try_acquire_owned() else {
-            let reason = format!("{MAX_STREAMS} streams are open already; close one");
+            let reason = format!("{} streams are open already; close one", max_streams());
             return text(StatusCode::SERVICE_UNAVAILABLE, &reason);
         };
         client.streaming.store(method == Method::GET, Ordering::Relaxed);

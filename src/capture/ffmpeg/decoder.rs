@@ -4,26 +4,41 @@ use std::process::Command;
 use std::time::Instant;
 
 use super::Video;
-use crate::capture::process::{Process, TimedReader};
+use super::complaints::Complaints;
 use crate::capture::{Payload, Pixels};
 use crate::error::{Result, bail};
+use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::NutReader;
 use crate::formats::video::raw_reader::{Progress, RawFrameReader};
+use crate::process::{Process, TimedReader};
 
 pub(in crate::capture) struct Decoder {
     pub process: Process,
+    pub complaints: Complaints,
     output: TimedReader,
-    video: Video,
+    pub video: Video,
     packets: NutReader,
     pixels: RawFrameReader,
 }
 
 impl Decoder {
-    /// `ffmpeg` has its input, and no output yet.
-    pub fn start(ffmpeg: &mut Command, video: Video) -> Result<Self> {
-        let (process, output) = Process::of_ffmpeg(ffmpeg.args(video.output_options()))?;
-        let (packets, pixels) = Default::default();
-        Ok(Self { process, output, video, packets, pixels })
+    /// `command` has its input, and no output yet. A frame of another size is resized.
+    pub fn start(command: &mut Command, video: Video) -> Result<Self> {
+        Self::with_filter(command, video, None)
+    }
+
+    /// The same, but a frame of another size ends it.
+    pub fn of_fixed_size(command: &mut Command, video: Video) -> Result<Self> {
+        Self::with_filter(command, video, Some(Complaints::size_guard(video.spec.size())))
+    }
+
+    fn with_filter(command: &mut Command, video: Video, first: Option<String>) -> Result<Self> {
+        command.args(["-loglevel", "repeat+level+warning"]).args(video.output_options(first));
+        let (complaints, packets, pixels): (Complaints, _, _) = Default::default();
+        let listener = complaints.clone();
+        let (process, output) =
+            Process::start(command, ffmpeg::cannot_start, move |it| listener.hear(&it))?;
+        Ok(Self { process, complaints, output, video, packets, pixels })
     }
 
     /// The next frame, after the time that ffmpeg states for it, in nanoseconds.

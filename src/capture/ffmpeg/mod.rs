@@ -1,5 +1,6 @@
 //! ffmpeg as a decoder: a child, so that its crash costs one camera and no more.
 
+mod complaints;
 mod decoder;
 mod file_facts;
 mod probe;

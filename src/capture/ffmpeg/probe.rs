@@ -8,11 +8,11 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::PICTURES;
-use crate::capture::process::Process;
 use crate::capture::time::deadline_in;
 use crate::error::{Error, Result, bail};
 use crate::formats::video::{ffmpeg, nut};
 use crate::frame::{ColorMatrix, ColorRange, ColorSpace, Family, FrameSpec, PixelFormat};
+use crate::process::Process;
 use crate::size::Size;
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -99,10 +99,11 @@ impl Video {
     }
 
     /// Options for frames of `spec` on standard output, each with its time to the nanosecond.
-    pub(super) fn output_options(&self) -> Vec<String> {
+    pub(super) fn output_options(&self, first_filter: Option<String>) -> Vec<String> {
         // The filter does nothing unless the format is not ours or the size changes midway.
         let Size { width, height } = self.spec.size();
-        let mut filter = format!("scale={width}:{height}");
+        let mut filter = first_filter.map_or(String::new(), |first| first + ",");
+        filter += &format!("scale={width}:{height}");
         if self.spec.format().family() == Family::Yuv {
             let range = if self.spec.color().range == ColorRange::Full { "pc" } else { "tv" };
             filter += &format!(":in_range={range}:out_range={range}");

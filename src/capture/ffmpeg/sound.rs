@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use super::file_input;
 use super::probe::{items, report};
 use crate::capture::monotonic_now;
-use crate::capture::process::{Process, TimedReader};
 use crate::capture::request::cannot_read;
 use crate::capture::time::{StreamClock, deadline_in};
 use crate::error::{Result, bail};
@@ -15,6 +14,7 @@ use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{self, NutReader};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{SAMPLE_RATE, Sample, Sound};
+use crate::process::{Process, TimedReader};
 
 /// The input's first sound, if it has any, as [`Sound`] holds it.
 pub(in crate::capture) const SOUND_OPTIONS: [&str; 8] =

@@ -28,7 +28,7 @@ pub(crate) struct Take {
     pub header: Header,
     pub files: Vec<PathBuf>,
     /// The date of the whole recording's start.
-    origin_ns: u64,
+    pub origin_ns: u64,
 }
 
 /// One camera of a take.

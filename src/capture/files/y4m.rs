@@ -4,13 +4,13 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::capture::process::TimedReader;
 use crate::capture::request::{cannot_read, check_size};
 use crate::capture::time::{FrameRate, deadline_in};
 use crate::capture::{Reading, Source, SourceRequest};
 use crate::error::Result;
 use crate::formats::video::raw_reader::Progress;
 use crate::formats::video::y4m_reader::{Y4mReader, buffered};
+use crate::process::TimedReader;
 use crate::size::Size;
 
 /// How long opening waits for a pipe's writer.

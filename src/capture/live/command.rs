@@ -5,8 +5,8 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::capture::process::{Process, TimedReader};
 use crate::error::{Error, Result};
+use crate::process::{Process, TimedReader};
 
 /// Only a rig file's `command` makes one: no text that names a source is ever taken for a program.
 /// Displays, and debugs, as the program alone, since its arguments may hold secrets.
@@ -50,7 +50,7 @@ impl CameraCommand {
 
 impl fmt::Display for CameraCommand {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = crate::formats::video::ffmpeg::hide_passwords(&self.program);
+        let shown = crate::formats::secrets::hide_secrets(&self.program);
         write!(f, "the command {shown:?}")
     }
 }

@@ -10,16 +10,17 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::Mutex;
 
-use super::spawn;
+use super::{StreamUrl, spawn};
 use crate::capture::ffmpeg::{PICTURES, SOUND_OPTIONS, is_bare_format, samples_of};
 use crate::capture::monotonic_now;
-use crate::capture::process::{Process, TimedReader};
 use crate::capture::time::{StreamClock, deadline_in, usual_period};
 use crate::error::Result;
+use crate::formats::secrets::scrub;
 use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{self, Content, NutReader, Packet, Stream};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{Sound, Timestamp};
+use crate::process::{Process, TimedReader};
 
 const TIMED_FRAMES: usize = 64;
 const QUEUED_PACKETS: usize = 512;
@@ -93,7 +94,7 @@ pub(super) struct Demuxer {
 
 impl Demuxer {
     /// `ffmpeg` has its input, and no output yet.
-    pub fn start(ffmpeg: &mut Command, with_sound: bool) -> Result<Self> {
+    pub fn start(ffmpeg: &mut Command, url: Option<&StreamUrl>, with_sound: bool) -> Result<Self> {
         ffmpeg.args(["-loglevel", "level+info", "-map", PICTURES, "-c:v", "copy"]);
         if with_sound {
             // Neither is to wait for the other.
@@ -101,13 +102,12 @@ impl Demuxer {
         }
         // Only its log tells what kind of stream ffmpeg has found.
         let (tell_format, format) = bounded(1);
+        let url = url.map_or("", StreamUrl::with_secrets).to_owned();
         let sift = move |line: String| {
             if let Some((_, rest)) = line.split_once("[info] Input #0, ") {
                 let _ = tell_format.try_send(rest.split(',').next().unwrap_or_default().to_owned());
             }
-            let is_fault = |level: &&str| line.contains(level);
-            let level = ["[error] ", "[fatal] ", "[panic] "].into_iter().find(is_fault)?;
-            Some(line.replacen(level, "", 1))
+            ffmpeg::fault_in(&scrub(&url, &line))
         };
         let (process, output) =
             Process::start(ffmpeg.args(nut::OUTPUT_OPTIONS), ffmpeg::cannot_start, sift)?;

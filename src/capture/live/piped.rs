@@ -7,7 +7,6 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::{CameraCommand, StreamSource, lost, spawn};
-use crate::capture::process::{Process, TimedReader};
 use crate::capture::request::{cannot_read, check_size};
 use crate::capture::time::{FrameRate, deadline_in};
 use crate::capture::{Reading, Source, SourceRequest, WireFormat, monotonic_now};
@@ -15,6 +14,7 @@ use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::video::raw_reader::{Progress, RawFrameReader};
 use crate::formats::video::y4m_reader::{self, Y4mReader};
 use crate::frame::FrameSpec;
+use crate::process::{Process, TimedReader};
 
 pub(in crate::capture) struct PipedSource {
     request: SourceRequest,

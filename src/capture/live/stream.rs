@@ -24,7 +24,6 @@ const MAX_BACKLOG: Duration = Duration::from_secs(2);
 
 pub(in crate::capture) struct StreamSource {
     request: SourceRequest,
-    url: Option<StreamUrl>,
     demuxer: Demuxer,
     stream: Option<Stream>,
     /// The first frames, while they are examined.
@@ -79,9 +78,8 @@ impl StreamSource {
     ) -> Result<Self> {
         Ok(Self {
             request: request.clone(),
-            url: url.cloned(),
             origin: monotonic_now(),
-            demuxer: Demuxer::start(ffmpeg, request.listening != Listening::No)?,
+            demuxer: Demuxer::start(ffmpeg, url, request.listening != Listening::No)?,
             stream: None,
             start: Vec::new(),
             decoding: Decoding::Unknown,
@@ -109,8 +107,15 @@ impl StreamSource {
                 progress.map(|frame| (frame.time, Payload::Jpeg(frame.bytes.into())))
             }
             Decoding::Ffmpeg(decoder) => {
+                // Before its first keyframe, any stream is in error.
+                let has_begun = self.latest != Timestamp::default();
+                if let Some((count, first)) = decoder.complaints.take_errors().filter(|_| has_begun)
+                {
+                    return Ok(Reading::DecoderErrors(count, first));
+                }
                 let on_our_clock = |nanos| Timestamp::from_signed(self.origin.as_signed() + nanos);
                 let progress = decoder.frame(deadline_in(timeout)).map_err(lost)?;
+                let _ = (!has_begun).then(|| decoder.complaints.take_errors());
                 progress.map(|(nanos, payload)| (on_our_clock(nanos), payload))
             }
         };
@@ -161,7 +166,7 @@ impl StreamSource {
             let mut command = ffmpeg::command();
             // Each thread that decodes whole frames holds one back.
             command.args(["-thread_type", "slice", "-copyts"]).args(nut::INPUT_OPTIONS);
-            let mut decoder = Decoder::start(command.stdin(Stdio::piped()), video)?;
+            let mut decoder = Decoder::of_fixed_size(command.stdin(Stdio::piped()), video)?;
             let (input, frames) = (decoder.process.input(), self.demuxer.frames.clone());
             spawn("stream-relay", move || drop(relay.run(start, &frames, input)))?;
             self.start = Vec::new();
@@ -183,7 +188,15 @@ impl StreamSource {
             Err(error) if self.stream.is_some() => format!("{what}: {error}"),
             Err(error) => error.to_string(),
         };
-        lost(self.url.iter().fold(message, |message, url| url.scrub(&message)))
+        match &self.decoding {
+            Decoding::Ffmpeg(decoder) if let Some(new) = decoder.complaints.new_size() => {
+                lost(format!(
+                    "its frames have changed from {} to {new}; set the camera back to the size that it had",
+                    decoder.video.spec.size()
+                ))
+            }
+            _ => lost(message),
+        }
     }
 }
 

@@ -1,8 +1,8 @@
-//! The address of a network stream, whose password must reach ffmpeg and nothing else.
+//! The address of a network stream, whose secrets must reach ffmpeg and nothing else.
 
 use std::fmt;
 
-use crate::formats::video::ffmpeg::hide_passwords;
+use crate::formats::secrets::hide_secrets;
 
 /// Displays, and debugs, with its secrets masked.
 #[derive(Clone, PartialEq, Eq)]
@@ -21,20 +21,11 @@ impl StreamUrl {
     pub(super) fn with_secrets(&self) -> &str {
         &self.0
     }
-
-    /// Masks the pieces of a password that ffmpeg has cut up and quoted, as a host for one.
-    pub(super) fn scrub(&self, message: &str) -> String {
-        let login = self.0.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@'));
-        let password =
-            login.and_then(|(login, _)| login.split_once(':')).map_or("", |(_, word)| word);
-        let pieces = password.split(['/', '?', '#', '@', ':']).filter(|piece| !piece.is_empty());
-        pieces.fold(message.to_owned(), |text, piece| text.replace(piece, "***"))
-    }
 }
 
 impl fmt::Display for StreamUrl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&hide_passwords(&self.0))
+        f.write_str(&hide_secrets(&self.0))
     }
 }
 
@@ -62,7 +53,5 @@ mod tests {
             let parsed = StreamUrl::parse(url).unwrap();
             assert_eq!(format!("{parsed} {parsed:?}"), format!("{shown} {shown}"));
         }
-        let url = StreamUrl::parse("rtsp://me:hunter2/x9@cam/live").unwrap();
-        assert_eq!(url.scrub("tcp://me:hunter2 failed"), "tcp://me:*** failed");
     }
 }

@@ -11,9 +11,9 @@ use v4l::v4l2::vidioc::*;
 
 use super::device::{Device, Zeroed, ioctl};
 use super::layout::Layout;
-use crate::capture::process::wait_readable;
 use crate::error::Result;
 use crate::frame::{FrameView, Timestamp};
+use crate::process::wait_readable;
 
 /// Five for the pipeline, one being read, and two for the driver to fill meanwhile.
 const BUFFER_COUNT: u32 = 8;

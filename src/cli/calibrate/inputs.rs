@@ -59,9 +59,16 @@ impl Inputs {
         }
         let addresses =
             paths.iter().map(|path| SourceAddress::from_path(path)).collect::<Result<Vec<_>>>()?;
-        // An address shows no password.
-        let shown: Vec<_> =
-            addresses.iter().map(|address| PathBuf::from(address.to_string())).collect();
+        // An address shows no secret, so two cameras may look alike. Those are numbered.
+        let shown = |own: &SourceAddress| {
+            let (text, place) =
+                (own.to_string(), addresses.iter().take_while(|it| *it != own).count());
+            match addresses.iter().any(|other| other != own && other.to_string() == text) {
+                true => Path::new(&text).join(format!("camera{}", place + 1)),
+                false => text.into(),
+            }
+        };
+        let shown: Vec<PathBuf> = addresses.iter().map(shown).collect();
         let requests = addresses.into_iter().map(SourceRequest::new);
         Ok(Self {
             sources: camera_names(&shown)?.into_iter().zip(requests).collect(),
@@ -170,6 +177,7 @@ fn camera_names(paths: &[PathBuf]) -> Result<Vec<String>> {
             plain.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect();
         // A pattern is named by its folder.
         parts.pop_if(|last| last.contains(['*', '?']));
+        parts.retain(|part| part != "***");
         (parts, path)
     };
     let all: Vec<_> = paths.iter().map(parts).collect();

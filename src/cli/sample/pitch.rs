@@ -12,7 +12,9 @@ use crate::error::Result;
 use crate::formats::atomic::write_error;
 use crate::frame::{Frame, SAMPLE_RATE, Sample};
 use crate::geometry::{LensModel, RawPx, WorldMm};
-use crate::output::{Audio, FrameRate, OutputRequest, OutputTarget, open_sink};
+use crate::output::{
+    Audio, FrameRate, FrameTime, Job, Names, OutputRequest, OutputTarget, RunKind, open_sink,
+};
 use crate::size::Size;
 
 const RATE: FrameRate = FrameRate { frames: 25, seconds: 1 };
@@ -38,10 +40,10 @@ pub fn write(folder: &Path) -> Result<Vec<PathBuf>> {
         let mut wind = fastrand::Rng::with_seed(heading.to_bits());
         for (number, frames) in (1..).zip(chapters) {
             let path = card.join(format!("GX{number:02}0001.MP4"));
-            let target = OutputTarget::Video(path.clone());
+            let target = OutputTarget::Video(Names::single(path.clone()));
             let request =
                 OutputRequest { audio: Some(Audio::Silence), ..OutputRequest::new(target) };
-            let mut video = open_sink(&request, RATE)?;
+            let mut video = open_sink(&Job::new(request, RunKind::default()), RATE)?;
             for (index, frame) in (0..).zip(frames) {
                 let mut picture = Frame::copy_of(&empty.view())?;
                 for (place, radius, color) in play(f64::from(frame) / RATE.fps()) {
@@ -55,7 +57,8 @@ pub fn write(folder: &Path) -> Result<Vec<PathBuf>> {
                         color.map(|it| it * gain),
                     );
                 }
-                video.write(&picture.view(), RATE.period() * index)?;
+                let time = FrameTime { at: RATE.period() * index, ..FrameTime::default() };
+                video.write(&picture.view(), time)?;
                 video.write_sound(&sound(frame, &mut wind))?;
             }
             video.finish()?;

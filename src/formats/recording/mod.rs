@@ -3,7 +3,6 @@
 mod reader;
 mod records;
 mod schemas;
-mod secrets;
 mod series;
 mod writer;
 
@@ -11,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use reader::{Message, RecordingReader, Topic};
 pub(crate) use records::is_mcap;
-pub(crate) use secrets::rig_without_secrets;
 pub(crate) use series::Series;
 pub(crate) use writer::{Image, RecordingWriter};
 

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::secrets::rig_without_secrets;
 use super::{CameraEntry, DriftEntry, HttpEntry, OutputEntry, RecordEntry};
 use crate::error::{Error, Result};
 use crate::formats::calibration_file::named_cameras;
-use crate::formats::recording::rig_without_secrets;
 use crate::formats::text::read_text;
 use crate::formats::toml_file::{Located, Value, read_toml};
 use crate::geometry::Calibration;

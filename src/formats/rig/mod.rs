@@ -7,6 +7,7 @@ mod file;
 mod http_entry;
 mod output_entry;
 mod record_entry;
+mod secrets;
 
 pub(crate) use camera_entry::{CameraEntry, DRIFT_PPM, FPS, OFFSET_MS, SourceEntry};
 pub(crate) use drift_entry::DriftEntry;
@@ -14,5 +15,6 @@ pub(crate) use editor::{CameraKeys, rig_with_cameras, rig_with_offsets};
 pub(crate) use file::RigFile;
 pub(super) use file::filled;
 pub(crate) use http_entry::HttpEntry;
-pub(crate) use output_entry::OutputEntry;
+pub(crate) use output_entry::{BUDGET_MB, EVERY_SECONDS, OutputEntry};
 pub(crate) use record_entry::RecordEntry;
+pub(crate) use secrets::rig_has_secrets;

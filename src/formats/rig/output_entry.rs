@@ -1,13 +1,28 @@
 //! A rig file's `[[output]]` tables.
 
+use std::ops::RangeInclusive;
+
 use super::file::filled;
 use super::{FPS, OFFSET_MS};
 use crate::error::{Error, Result};
 use crate::formats::toml_file::{Located, Table, Value};
 use crate::size::Size;
 
-const KEYS: [&str; 8] =
-    ["to", "size", "quality", "palette", "ffmpeg", "fps", "audio", "audio_offset_ms"];
+const KEYS: [&str; 11] = [
+    "to",
+    "size",
+    "quality",
+    "palette",
+    "ffmpeg",
+    "fps",
+    "audio",
+    "audio_offset_ms",
+    "every_seconds",
+    "budget_mb",
+    "playlist",
+];
+pub(crate) const EVERY_SECONDS: RangeInclusive<f64> = 0.01..=1e8;
+pub(crate) const BUDGET_MB: RangeInclusive<f64> = 0.01..=1e9;
 
 #[derive(Clone, Debug)]
 pub(crate) struct OutputEntry {
@@ -19,6 +34,9 @@ pub(crate) struct OutputEntry {
     pub fps: Option<f64>,
     pub audio: Option<Located<String>>,
     pub audio_offset_ms: Option<f64>,
+    pub every_seconds: Option<f64>,
+    pub budget_mb: Option<f64>,
+    pub playlist: Option<Located<String>>,
 }
 
 impl OutputEntry {
@@ -40,6 +58,9 @@ impl OutputEntry {
                 fps: table.optional("fps", |value| value.number_in(FPS))?,
                 audio: table.optional("audio", |value| filled(value)?.located_text())?,
                 audio_offset_ms: table.optional("audio_offset_ms", |it| it.number_in(OFFSET_MS))?,
+                every_seconds: table.optional("every_seconds", |it| it.number_in(EVERY_SECONDS))?,
+                budget_mb: table.optional("budget_mb", |it| it.number_in(BUDGET_MB))?,
+                playlist: table.optional("playlist", Value::located_text)?,
             });
         }
         Ok(outputs)

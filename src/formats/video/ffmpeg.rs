@@ -7,11 +7,10 @@ use std::sync::OnceLock;
 use std::thread::{self, JoinHandle};
 
 use crate::error::{Error, Result};
+use crate::formats::secrets::hide_secrets;
 
 const KEPT_LINES: usize = 6;
 const MAX_LINE_BYTES: u64 = 4096;
-const SECRET_PARAMETERS: [&str; 6] =
-    ["password=", "passphrase=", "pass=", "pwd=", "token=", "key="];
 
 /// A quiet ffmpeg, with no standard input or output until the caller gives it some.
 pub(crate) fn command() -> Command {
@@ -56,10 +55,11 @@ pub(crate) fn fill_in_times() -> &'static [&'static str] {
     if is_5_1_or_later() { &["-bsf:v", r"setts=pts=if(eq(PTS\,NOPTS)\,DTS\,PTS)"] } else { &[] }
 }
 
-/// Starts a [`command`], and collects what it complains of.
-pub(crate) fn spawn(command: &mut Command) -> Result<(Child, StderrTail)> {
-    let child = command.spawn().map_err(cannot_start)?;
-    StderrTail::of(child, Some)
+/// A line that was logged with its level, if that is an error or worse.
+pub(crate) fn fault_in(line: &str) -> Option<String> {
+    let level =
+        ["[error] ", "[fatal] ", "[panic] "].into_iter().find(|level| line.contains(level))?;
+    Some(line.replacen(level, "", 1))
 }
 
 pub(crate) fn cannot_start(cause: io::Error) -> Error {
@@ -97,7 +97,7 @@ impl StderrTail {
         self.0.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
-    /// The lines as one, without passwords. Waits for the child to end; empty the second time.
+    /// The lines as one, without secrets. Waits for the child to end; empty the second time.
     pub fn take(&mut self) -> String {
         self.0.take().and_then(|thread| thread.join().ok()).unwrap_or_default()
     }
@@ -108,9 +108,9 @@ fn last_lines(stderr: impl Read, mut sift: impl FnMut(String) -> Option<String>)
     let mut lines = VecDeque::<String>::new();
     let mut bytes = Vec::new();
     while (&mut stderr).take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes).is_ok_and(|n| n > 0) {
-        let line = hide_passwords(String::from_utf8_lossy(&bytes).trim());
+        let line = sift(String::from_utf8_lossy(&bytes).trim().to_owned());
         bytes.clear();
-        let Some(line) = sift(line).as_deref().map(plain_words) else { continue };
+        let Some(line) = line.map(|line| plain_words(&hide_secrets(&line))) else { continue };
         // ffmpeg states one cause again at each level on its way out.
         let cause = line.rsplit(": ").next().unwrap_or_default();
         if !cause.is_empty() && lines.iter().all(|earlier| !earlier.ends_with(cause)) {
@@ -126,7 +126,7 @@ fn last_lines(stderr: impl Read, mut sift: impl FnMut(String) -> Option<String>)
 
 /// A line without the memory addresses of ffmpeg's parts, and without the name of what it reads or
 /// writes, which our own message gives.
-fn plain_words(mut line: &str) -> String {
+pub(crate) fn plain_words(mut line: &str) -> String {
     while let Some((_, rest)) = line.split_once("] ").filter(|(tag, _)| tag.contains(" @ 0x")) {
         line = rest;
     }
@@ -156,58 +156,9 @@ fn plain_words(mut line: &str) -> String {
     words.join(" ")
 }
 
-/// The text with `***` for the password of each URL in it, before the host or in the query.
-pub(crate) fn hide_passwords(text: &str) -> String {
-    let mut shown = String::new();
-    let mut rest = text;
-    while let Some(scheme_end) = rest.find("://") {
-        let (before, after) = rest.split_at(scheme_end + 3);
-        shown += before;
-        rest = after;
-        // People leave @, / and spaces unescaped in passwords, so go by the last @.
-        let this_url = &rest[..rest.find("://").unwrap_or(rest.len())];
-        if let Some(at) = this_url.rfind('@')
-            && let Some((user, _)) = this_url[..at].split_once(':')
-        {
-            shown += user;
-            shown += ":***";
-            rest = &rest[at..];
-        }
-        let (url, after) = rest.split_at(rest.find(char::is_whitespace).unwrap_or(rest.len()));
-        shown.extend(url.split_inclusive(['?', '&']).map(hide_parameter));
-        rest = after;
-    }
-    shown + rest
-}
-
-fn hide_parameter(piece: &str) -> String {
-    let lower = piece.to_ascii_lowercase();
-    let value_start =
-        SECRET_PARAMETERS.iter().find_map(|name| Some(lower.find(name)? + name.len()));
-    match value_start {
-        Some(start) => {
-            format!("{}***{}", &piece[..start], if piece.ends_with('&') { "&" } else { "" })
-        }
-        None => piece.to_owned(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn passwords_are_hidden_wherever_they_stand() {
-        for (text, shown) in [
-            ("rtsp://admin:p@s/s 1@cam:554/a", "rtsp://admin:***@cam:554/a"),
-            ("srt://cam:9?passphrase=abc&mode=caller", "srt://cam:9?passphrase=***&mode=caller"),
-            ("a://u:p@h failed, b://v:q@i too", "a://u:***@h failed, b://v:***@i too"),
-            ("rtsp://cam:554/live", "rtsp://cam:554/live"),
-            ("me:you@12.mp4", "me:you@12.mp4"),
-        ] {
-            assert_eq!(hide_passwords(text), shown);
-        }
-    }
 
     #[test]
     fn a_cause_is_given_once_without_addresses() {

@@ -5,9 +5,8 @@ mod device;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use super::Sink;
+use super::{FrameTime, Sink};
 use crate::error::{Error, Result, bail};
 use crate::frame::{FrameSpec, FrameView, PixelFormat, Reformatter};
 use crate::size::Size;
@@ -23,6 +22,7 @@ pub(super) struct V4l2Sink {
     row_bytes: usize,
     frame_bytes: usize,
     reformatter: Reformatter,
+    sent: u64,
 }
 
 impl V4l2Sink {
@@ -48,12 +48,12 @@ impl V4l2Sink {
         let stride = row_bytes.max(taken.bytesperline as usize);
         let frame_bytes = (stride * height).max(taken.sizeimage as usize);
         let (path, reformatter) = (path.to_owned(), Reformatter::default());
-        Ok(Self { path, device, stride, row_bytes, frame_bytes, reformatter })
+        Ok(Self { path, device, stride, row_bytes, frame_bytes, reformatter, sent: 0 })
     }
 }
 
 impl Sink for V4l2Sink {
-    fn write(&mut self, frame: &FrameView, _: Duration) -> Result<()> {
+    fn write(&mut self, frame: &FrameView, _: FrameTime) -> Result<()> {
         let spec = FrameSpec::new(PixelFormat::Yuyv, frame.spec().size());
         let frame = self.reformatter.apply(frame, spec)?;
         let fill = |buffer: &mut [u8]| {
@@ -61,11 +61,13 @@ impl Sink for V4l2Sink {
                 to[..self.row_bytes].copy_from_slice(&from[..self.row_bytes]);
             }
         };
-        self.device.send(self.frame_bytes, fill).map_err(|cause| failure(&self.path, &cause))
+        self.device.send(self.frame_bytes, fill).map_err(|cause| failure(&self.path, &cause))?;
+        self.sent += 1;
+        Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        Ok(())
+    fn arrived(&self) -> u64 {
+        self.sent
     }
 }
 

@@ -2,18 +2,35 @@
 
 use std::path::Path;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use super::rate::FrameRate;
 use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{self, TimeBase};
 use crate::frame::{ColorMatrix, ColorRange, ColorSpace, Family, FrameSpec, PixelFormat};
-use crate::output::target::{Numbered, extension_of, url_scheme};
-use crate::output::{OutputRequest, OutputTarget};
+use crate::output::target::{extension_of, url_scheme};
+use crate::output::{Names, OutputRequest, OutputTarget};
 use crate::size::Size;
 
 /// Gives x264 its own default, a CRF of 23.
 const DEFAULT_QUALITY: u8 = 70;
 const KEYFRAME_SECONDS: f64 = 2.0;
+/// In real time, how long the encoder and then the container may keep a frame to themselves.
+const LOOKAHEAD: Duration = Duration::from_millis(200);
+const FRAGMENT: Duration = Duration::from_millis(500);
+/// x264's own at its preset `veryfast`.
+const MAX_LOOKAHEAD_FRAMES: u32 = 10;
+/// ffmpeg's options for segments that we follow ourselves, and the starts of those that we do not.
+const FOLLOWED_OPTIONS: [&str; 3] = ["-segment_time", "-hls_time", "-hls_list_size"];
+const SPLITTING_OPTIONS: [&str; 7] = [
+    "-segment_",
+    "-hls_",
+    "-strftime",
+    "-start_number",
+    "-reset_timestamps",
+    "-master_pl",
+    "-var_stream",
+];
 const CODEC_OPTIONS: [&str; 5] = ["-c", "-c:v", "-codec", "-codec:v", "-vcodec"];
 const LOSSLESS_CODECS: [&str; 7] =
     ["ffv1", "rawvideo", "copy", "ffvhuff", "huffyuv", "utvideo", "png"];
@@ -56,19 +73,30 @@ pub(super) struct Feed {
     pub size: Size,
 }
 
+/// How a video is divided among files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::output) enum Packaging {
+    /// One file, pipe or stream; also any output that is no video.
+    Whole,
+    Segments,
+    Hls,
+    /// Many files, whose names are ffmpeg's affair.
+    LeftToFfmpeg,
+}
+
 /// An output request, read as choices for ffmpeg.
 pub(in crate::output) struct Encoding<'a>(pub &'a OutputRequest);
 
 impl Encoding<'_> {
     /// The value that the user's arguments give to any of these options.
-    fn chosen(&self, options: &[&str]) -> Option<&str> {
+    pub fn chosen(&self, options: &[&str]) -> Option<&str> {
         let pair = self.0.ffmpeg_args.windows(2).rfind(|pair| options.contains(&&*pair[0]))?;
         Some(&pair[1])
     }
 
     fn path(&self) -> Option<&Path> {
         match &self.0.target {
-            OutputTarget::Video(path) => Some(path),
+            OutputTarget::Video(names) => Some(&names.pattern),
             _ => None,
         }
     }
@@ -78,7 +106,7 @@ impl Encoding<'_> {
     }
 
     fn is_numbered(&self) -> bool {
-        self.path().and_then(Numbered::parse).is_some()
+        self.0.target.names().is_some_and(Names::has_number)
     }
 
     fn suits_h264(&self) -> bool {
@@ -87,18 +115,81 @@ impl Encoding<'_> {
             || self.has_extension(&OTHER_H264_EXTENSIONS)
     }
 
-    /// Whether ffmpeg makes many files, whose names are its own affair.
-    pub fn is_segmented(&self) -> bool {
-        self.is_numbered()
-            || self.has_extension(&["m3u8", "mpd"])
-            || self.chosen(&["-f"]).is_some_and(|format| SEGMENTING_FORMATS.contains(&format))
+    pub fn packaging(&self) -> Packaging {
+        let names = match &self.0.target {
+            OutputTarget::Y4m(names) if !names.is_single() => return Packaging::Segments,
+            OutputTarget::Video(names) => names,
+            _ => return Packaging::Whole,
+        };
+        let is_own = |argument: &String| {
+            SPLITTING_OPTIONS.iter().any(|start| argument.starts_with(start))
+                && !FOLLOWED_OPTIONS.contains(&&**argument)
+        };
+        let is_unclear = self.chosen(&["-segment_time", "-hls_time"]).is_some()
+            && self.chosen_segment_length().is_none();
+        let is_playlist = self.has_extension(&["m3u8"]);
+        let has_own_options = self.0.ffmpeg_args.iter().any(is_own) || is_unclear;
+        if self
+            .chosen(&["-f"])
+            .is_some_and(|format| is_playlist || SEGMENTING_FORMATS.contains(&format))
+            || self.has_extension(&["mpd"])
+            || self.makes_stills()
+            || is_playlist && !names.is_single()
+            || has_own_options && (is_playlist || !names.is_single())
+        {
+            Packaging::LeftToFfmpeg
+        } else if is_playlist {
+            Packaging::Hls
+        } else if names.is_single() {
+            Packaging::Whole
+        } else {
+            Packaging::Segments
+        }
+    }
+
+    /// ffmpeg's name for what writes the files that are left to it.
+    pub fn splitter(&self) -> &str {
+        match self.chosen(&["-f"]) {
+            Some("ssegment" | "stream_segment") => "segment",
+            Some(format) => format,
+            None if self.makes_stills() => "image2",
+            None if self.is_numbered() => "segment",
+            None if self.has_extension(&["mpd"]) => "dash",
+            None => "hls",
+        }
+    }
+
+    /// What the user's arguments say, in seconds or as `00:10:00`.
+    pub fn chosen_segment_length(&self) -> Option<Duration> {
+        let mut parts = self.chosen(&["-segment_time", "-hls_time"])?.split(':');
+        let seconds =
+            parts.try_fold(0.0, |sum, part| Some(sum * 60.0 + part.parse::<f64>().ok()?))?;
+        Duration::try_from_secs_f64(seconds).ok().filter(|length| !length.is_zero())
     }
 
     /// Whether we record an MP4 in fragments, which play even if the end is never written.
     pub fn is_fragmented(&self) -> bool {
         self.has_extension(&MP4_EXTENSIONS)
-            && !self.is_segmented()
+            && self.packaging() != Packaging::LeftToFfmpeg
             && self.chosen(&["-f", "-movflags"]).is_none()
+    }
+
+    /// With its own flags, an MP4 may be rewritten from end to end after its last frame.
+    pub fn may_end_slowly(&self) -> bool {
+        self.chosen(&["-movflags"]).is_some()
+    }
+
+    /// Whether each frame comes out soon after it went in.
+    pub fn is_prompt(&self) -> bool {
+        let is_known = |codec| ["libx264", "libx265", "libvpx-vp9", "ffv1"].contains(&codec);
+        self.codec().is_some_and(is_known) && !self.sets_the_rate()
+    }
+
+    /// Whether ffmpeg is the server of its stream.
+    pub fn awaits_a_client(&self) -> bool {
+        let OutputTarget::Url(url) = &self.0.target else { return false };
+        url.split_once('?').is_some_and(|(_, query)| query.contains("listen"))
+            || self.0.ffmpeg_args.iter().any(|argument| argument.contains("listen"))
     }
 
     pub(super) fn feed(&self, spec: FrameSpec) -> Feed {
@@ -122,7 +213,8 @@ impl Encoding<'_> {
 
     /// Whether ffmpeg writes an image for each frame.
     pub fn makes_stills(&self) -> bool {
-        self.chosen(&["-f"]).map_or(self.is_numbered() && !self.suits_h264(), |it| it == "image2")
+        let is_film = self.suits_h264() || self.has_extension(&["webm"]);
+        self.chosen(&["-f"]).map_or(self.is_numbered() && !is_film, |it| it == "image2")
     }
 
     pub fn holds_sound(&self) -> bool {
@@ -158,7 +250,12 @@ impl Encoding<'_> {
     }
 
     /// Everything but the output's name.
-    pub(super) fn arguments(&self, feed: &Feed, rate: FrameRate) -> Vec<String> {
+    pub(super) fn arguments(
+        &self,
+        feed: &Feed,
+        rate: FrameRate,
+        is_real_time: bool,
+    ) -> Vec<String> {
         let fragments = "-movflags +frag_keyframe+empty_moov+delay_moov+default_base_moof";
         let TimeBase(seconds, ticks) = self.time_base(rate);
         let timing =
@@ -170,9 +267,48 @@ impl Encoding<'_> {
             self.sound_options(),
             self.container_options(),
             if self.is_fragmented() { fragments } else { "" },
+            &if is_real_time { self.haste_options(rate) } else { String::new() },
         ];
-        let ours = ours.iter().flat_map(|options| options.split_whitespace()).map(str::to_owned);
-        ours.chain(self.0.ffmpeg_args.iter().cloned()).collect()
+        let mut all: Vec<_> =
+            ours.iter().flat_map(|it| it.split_whitespace()).map(str::to_owned).collect();
+        let is_cut_by_us = matches!(self.packaging(), Packaging::Segments | Packaging::Hls);
+        let mut users = self.0.ffmpeg_args.iter();
+        while let Some(argument) = users.next() {
+            match is_cut_by_us && FOLLOWED_OPTIONS.contains(&&**argument) {
+                true => drop(users.next()),
+                false => all.push(argument.clone()),
+            }
+        }
+        all
+    }
+
+    /// Left alone, ffmpeg keeps a quiet scene to itself for minutes, and a crash loses it all.
+    fn haste_options(&self, rate: FrameRate) -> String {
+        let wait = self.0.thinning().unwrap_or(rate.period());
+        let lookahead = (LOOKAHEAD.div_duration_f64(wait) as u32).min(MAX_LOOKAHEAD_FRAMES);
+        let codec = match self.codec() {
+            _ if self.path().is_none() => return String::new(),
+            Some("libx264") if lookahead >= 2 => {
+                format!(
+                    "-rc-lookahead {lookahead} -thread_type slice -x264-params sync-lookahead=0"
+                )
+            }
+            Some("libx264" | "libx265") => "-tune zerolatency".into(),
+            Some("libvpx-vp9") => "-lag-in-frames 0".into(),
+            _ => String::new(),
+        };
+        let fragment = FRAGMENT.mul_f64(rate.period().div_duration_f64(wait));
+        let container = if self.is_fragmented() {
+            format!("-frag_duration {}", fragment.as_micros().max(1))
+        } else if self.has_extension(&["mkv", "webm"]) && self.chosen(&["-f"]).is_none() {
+            format!("-cluster_time_limit {}", fragment.as_millis().max(1))
+        } else {
+            String::new()
+        };
+        format!(
+            "{codec} {container} -flush_packets 1 -max_interleave_delta {}",
+            FRAGMENT.as_micros()
+        )
     }
 
     /// None leaves the choice to ffmpeg.
@@ -190,11 +326,15 @@ impl Encoding<'_> {
 
     fn codec_options(&self, rate: FrameRate) -> String {
         let quality = f64::from(self.0.quality.unwrap_or(DEFAULT_QUALITY));
-        let mut keyframes = format!("-g {}", (rate.fps() * KEYFRAME_SECONDS).ceil());
+        // An HLS segment starts with a keyframe, so it is a whole number of their intervals.
+        let segment = self.0.segment_length().filter(|_| self.packaging() == Packaging::Hls);
+        let segment_s = segment.map_or(KEYFRAME_SECONDS, |length| length.as_secs_f64());
+        let keyframe_s = segment_s / (segment_s / KEYFRAME_SECONDS).ceil();
+        let mut keyframes = format!("-g {}", (rate.fps() * keyframe_s).ceil());
         // Counting frames is not enough while a camera is slow.
         if self.chosen(&["-g", "-g:v"]).is_none() {
             keyframes += &format!(
-                " -force_key_frames expr:isnan(prev_forced_t)+gte(t,prev_forced_t+{KEYFRAME_SECONDS}-1e-4)"
+                " -force_key_frames expr:isnan(prev_forced_t)+gte(t,prev_forced_t+{keyframe_s}-1e-4)"
             );
         }
         // A quality would override a bit rate that the user has asked for.
@@ -224,16 +364,20 @@ impl Encoding<'_> {
             _ if self.chosen(&["-f"]).is_some() => "",
             OutputTarget::Url(url) => match &*url_scheme(url).unwrap_or("").to_ascii_lowercase() {
                 "rtmp" | "rtmps" => "-f flv",
-                "rtsp" | "rtsps" => "-f rtsp",
+                // Only TCP tells whether the server takes what is sent.
+                "rtsp" | "rtsps" => "-f rtsp -rtsp_transport tcp",
                 "rtp" => "-f rtp_mpegts",
                 "udp" | "tcp" | "srt" | "rist" => "-f mpegts",
                 _ => "",
             },
-            _ if self.is_numbered() && self.suits_h264() => {
-                "-f segment -segment_time 60 -reset_timestamps 1"
-            }
-            _ if self.is_numbered() => "-f image2 -start_number 0",
-            _ => "",
+            _ => match (self.packaging(), self.splitter()) {
+                (Packaging::Hls, _) => "-f mpegts",
+                (Packaging::LeftToFfmpeg, "segment") => {
+                    "-f segment -segment_time 60 -reset_timestamps 1"
+                }
+                (Packaging::LeftToFfmpeg, "image2") => "-f image2 -start_number 0",
+                _ => "",
+            },
         }
     }
 }

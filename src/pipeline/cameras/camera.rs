@@ -230,6 +230,16 @@ impl CameraThread {
                 self.update(|record| record.counts.frames += 1);
                 return Some(reason);
             }
+            Reading::DecoderErrors(count, first) => {
+                self.update(|record| record.counts.decoder_errors += count);
+                if self.setup.remarks_once("decoder errors") {
+                    log::warn!(
+                        "camera {:?}: its stream is damaged, so its picture may be smeared until the \
+                         next keyframe (ffmpeg: {first}); any more errors are only counted",
+                        self.setup.name
+                    );
+                }
+            }
             Reading::Skipped(count) => {
                 session.rate.interrupt();
                 self.update(|CameraRecord { counts, .. }| {

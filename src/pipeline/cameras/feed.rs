@@ -159,6 +159,11 @@ impl Feed {
         self.own_time_ns + self.shift_ns
     }
 
+    /// The same on its take's own clock.
+    pub fn own_time_ns(&self) -> i64 {
+        self.own_time_ns
+    }
+
     pub fn sound(&self) -> RigSound {
         RigSound { tracks: self.sources.sound.clone(), shift_ns: self.shift_ns }
     }

@@ -63,14 +63,6 @@ impl Holding {
     }
 }
 
-#[cfg(target_os = "linux")]
 fn memory_bytes() -> u64 {
-    let system = rustix::system::sysinfo();
-    let limit = rustix::process::getrlimit(rustix::process::Resource::As).current;
-    (system.totalram as u64 * u64::from(system.mem_unit)).min(limit.unwrap_or(u64::MAX))
-}
-
-#[cfg(not(target_os = "linux"))]
-fn memory_bytes() -> u64 {
-    u64::MAX
+    crate::memory::rooms().iter().map(|room| room.whole_bytes).min().unwrap_or(u64::MAX)
 }

@@ -156,17 +156,16 @@ impl Sources {
 
     fn tell(&self, camera: usize, state: CameraState, reason: Option<String>) -> StateNote {
         let name = self.name(camera);
-        let (state, reason) = match state {
-            CameraState::Live => ("live", String::new()),
-            CameraState::Stale => ("stale", "it sends no usable frames".into()),
-            CameraState::Lost => ("lost", reason.unwrap_or_default()),
+        let reason = match state {
+            CameraState::Stale => "it sends no usable frames".into(),
+            _ => reason.unwrap_or_default(),
         };
         match state {
             _ if self.is_quiet => {}
-            "live" => log::info!("camera {name:?} is live"),
-            _ => log::warn!("camera {name:?} is {state}: {reason}"),
+            CameraState::Live => log::info!("camera {name:?} is live"),
+            _ => log::warn!("camera {name:?} is {}: {reason}", state.name()),
         }
-        StateNote { camera: name.to_owned(), state: state.into(), reason }
+        StateNote { camera: name.to_owned(), state: state.name().into(), reason }
     }
 
     /// Why a camera is lost.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::capture::{Listening, SoundInput, SourceAddress, SourceRequest};
 use crate::error::{Result, bail};
-use crate::formats::video::ffmpeg::hide_passwords;
+use crate::formats::secrets::hide_secrets;
 use crate::output::{Audio, OutputRequest};
 
 /// The starts of ALSA's own names for its devices.
@@ -42,6 +42,9 @@ pub(crate) fn choose_audio(
     };
     let is_live = cameras.iter().any(|(_, request)| request.address.is_live());
     match &output.audio {
+        Some(_) if output.thinning().is_some() && output.goes_through_ffmpeg() => {
+            bail!("{} is a time-lapse, which has no sound", output.target)
+        }
         Some(_) if !output.holds_sound() => {
             bail!(
                 "{} cannot hold sound; use a video such as .mp4 or .mkv, or a stream",
@@ -85,7 +88,7 @@ fn file(text: &str, folder: &Path, cameras: &[(String, SourceRequest)]) -> Resul
     let path = folder.join(text);
     if !path.is_file() {
         let names: Vec<_> = cameras.iter().map(|(name, _)| name).collect();
-        let text = hide_passwords(text);
+        let text = hide_secrets(text);
         bail!(
             "the audio {text:?} is no file, and none of the cameras {names:?}; it may also be a \
              device such as \"plughw:1\", \"silence\" or \"none\""

@@ -2,6 +2,7 @@
 
 pub(super) mod audio;
 pub(super) mod camera_setup;
+pub(super) mod need;
 pub(super) mod replay;
 pub(super) mod requests;
 pub(super) mod setup;

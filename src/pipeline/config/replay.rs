@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::capture::{SourceRequest, Span, Take, open_takes};
 use crate::error::{Error, Result, bail};
+use crate::frame::Date;
 use crate::geometry::Calibration;
 use crate::pipeline::{CameraSetup, Setup};
 use crate::stitch::StitchOptions;
@@ -68,7 +69,8 @@ fn with_settings(setup: Setup, take: &Take) -> Result<Setup> {
         threads: 1,
     };
     let tolerance = manifest.tolerance_ns.map(Duration::from_nanos);
-    Ok(Setup { stitch: stitch.threads(0), tolerance, ..setup })
+    let recorded_at = Some(Date { unix_ns: take.origin_ns.try_into().unwrap_or(0) });
+    Ok(Setup { stitch: stitch.threads(0), tolerance, recorded_at, ..setup })
 }
 
 /// By name; or in order, if the calibration has as many cameras and knows none of the names.

@@ -11,6 +11,7 @@ use crate::error::{Error, Result, bail};
 use crate::formats::{
     CameraEntry, DriftEntry, HttpEntry, Located, OutputEntry, RecordEntry, RigFile,
 };
+use crate::frame::Date;
 use crate::geometry::{Calibration, SensorModel};
 use crate::output::{OutputRequest, OutputTarget, check_output};
 use crate::pipeline::CameraSetup;
@@ -56,6 +57,8 @@ pub(crate) struct Setup {
     /// Whether all the files start again, together, at the end.
     pub looping: bool,
     pub pace: Pace,
+    /// Of a recording: the date at which its cameras' clock stood at zero.
+    pub recorded_at: Option<Date>,
     /// Stop once each output has this many panoramas.
     pub frames: Option<u64>,
 }
@@ -81,12 +84,18 @@ impl Setup {
             later_takes: Vec::new(),
             looping: false,
             pace: Pace::RealTime,
+            recorded_at: None,
             frames: None,
         }
     }
 
     pub(crate) fn camera_names(&self) -> impl Iterator<Item = String> {
         self.cameras.iter().map(|camera| camera.name.clone())
+    }
+
+    /// Each output, the HTTP stream and the page may hold one panorama that has left the ring.
+    pub(crate) fn panoramas_held(&self) -> usize {
+        self.ring_slots + self.outputs.len() + 2 * usize::from(self.http.is_some())
     }
 
     /// Whether the run stops of itself.
@@ -204,6 +213,9 @@ fn output_request(
         ffmpeg_args: entry.ffmpeg_args.clone(),
         fps: entry.fps,
         audio_offset_ms: entry.audio_offset_ms.unwrap_or(0.0),
+        every: entry.every_seconds.map(Duration::from_secs_f64),
+        budget_bytes: entry.budget_mb.map(|megabytes| (megabytes * 1e6) as u64),
+        playlist: parsed(entry.playlist.as_ref())?,
         ..OutputRequest::new(target)
     };
     let audio = entry.audio.as_ref();

@@ -3,15 +3,15 @@
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::FrameSpec;
+use crate::frame::Frame;
 use crate::pipeline::CameraSetup;
 use crate::pipeline::cameras::feed::{Feed, Supply};
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);
 
-/// The spec of the camera's first frame, and its period.
-pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(FrameSpec, Duration)> {
+/// The camera's first frame, and its period.
+pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(Frame, Duration)> {
     let (mut feed, started) =
         (Feed::unwatched(&[CameraSetup { shares: None, ..camera.clone() }])?, Instant::now());
     loop {
@@ -19,7 +19,7 @@ pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(FrameSpec, Duration)
         if supply == Supply::Ready
             && let Some((_, frame)) = feed.frames().flatten().next()
         {
-            return Ok((frame.spec(), feed.period()));
+            return Ok((Frame::copy_of(&frame)?, feed.period()));
         }
         if let Some(fault) = feed.fault(0) {
             return Err(fault);

@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::status::{CameraState, OutputState, Snapshot, Status, stale_after};
+use super::status::{CameraState, OutputState, STALLED_AFTER, Snapshot, Status, stale_after};
 use super::viewfinder::Viewfinder;
 use crate::capture::monotonic_now;
+use crate::frame::Timestamp;
 use crate::geometry::Calibration;
 use crate::pipeline::HeldFrame;
 use crate::ring::{Panorama, Ring};
@@ -85,7 +86,27 @@ impl Monitor {
                 status.camera(index).counts.fps = rate(now.counts.frames, then.counts.frames);
             }
         }
+        log_stalls(&now, before);
         (*since, *before) = (*latest, now);
+    }
+
+    pub fn next_sequence(&self) -> u64 {
+        self.ring.next_sequence()
+    }
+
+    /// A panorama from `sequence` on that, if its cameras are live, they all took after `time`.
+    pub fn panorama_after(
+        &self,
+        sequence: u64,
+        time: Timestamp,
+        patience: Duration,
+    ) -> Option<Arc<Panorama>> {
+        let is_wanted = |panorama: &Panorama| {
+            let earliest = panorama.capture_times.iter().flatten().min();
+            panorama.sequence >= sequence
+                && earliest.is_some_and(|&it| !panorama.is_live || it >= time)
+        };
+        self.ring.newest(is_wanted, patience).filter(|panorama| is_wanted(panorama))
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -119,12 +140,8 @@ impl Monitor {
         if self.live_panorama(None, Duration::ZERO).is_none() {
             troubles.push("there is no live panorama".to_owned());
         }
-        for camera in &snapshot.cameras {
-            match camera.state {
-                CameraState::Live => {}
-                CameraState::Stale => troubles.push(format!("camera {:?} is stale", camera.name)),
-                CameraState::Lost => troubles.push(format!("camera {:?} is lost", camera.name)),
-            }
+        for camera in snapshot.cameras.iter().filter(|camera| camera.state != CameraState::Live) {
+            troubles.push(format!("camera {:?} is {}", camera.name, camera.state.name()));
         }
         for output in &snapshot.outputs {
             match output.state {
@@ -136,6 +153,29 @@ impl Monitor {
         if snapshot.recording.is_some_and(|recording| recording.error.is_some()) {
             troubles.push("the recording has failed".to_owned());
         }
+        if snapshot.ring_error.is_some() {
+            troubles.push("the shared ring is gone".to_owned());
+        }
         troubles
+    }
+}
+
+/// A thread that hangs cannot say so itself.
+fn log_stalls(now: &Snapshot, before: &Snapshot) {
+    let stalled = |snapshot: &Snapshot| -> Vec<String> {
+        let outputs = snapshot.outputs.iter().filter(|output| output.state == OutputState::Stalled);
+        let recording =
+            snapshot.recording.iter().filter(|it| it.is_stalled() && it.error.is_some());
+        outputs
+            .map(|output| output.to.clone())
+            .chain(recording.map(|_| "the recording".into()))
+            .collect()
+    };
+    let known = stalled(before);
+    for name in stalled(now).into_iter().filter(|name| !known.contains(name)) {
+        log::warn!(
+            "{name} has stalled: nothing has arrived there for {} s",
+            STALLED_AFTER.as_secs()
+        );
     }
 }

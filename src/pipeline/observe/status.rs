@@ -1,5 +1,6 @@
 //! What the pipeline's threads report, and a consistent picture of it for people.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use crate::stitch::CameraExposure;
 
 /// A camera is stale after this long without a frame, or three of its periods if that is longer.
 const STALE_AFTER: Duration = Duration::from_secs(1);
-/// An output is stalled once it has spent this long on one panorama.
+/// An output or a recording is stalled once its data has been on its way for this long.
 pub(crate) const STALLED_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug, Serialize)]
@@ -37,6 +38,31 @@ pub(crate) enum CameraState {
     Stale,
     /// It cannot be opened.
     Lost,
+    /// Frames come, but its picture stands still while the scene does not.
+    Frozen,
+    /// Its picture belongs in another camera's place.
+    Swapped,
+}
+
+impl CameraState {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Live => "live",
+            Self::Stale => "stale",
+            Self::Lost => "lost",
+            Self::Frozen => "frozen",
+            Self::Swapped => "swapped",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct PictureStatus {
+    /// The pairs of cameras whose overlap has detail, and does not match at all.
+    pub mismatched: Vec<[String; 2]>,
+    /// If cameras are swapped: for each place, the camera whose picture belongs there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fitting_order: Option<Vec<String>>,
 }
 
 /// How often something happened, and how long it took in all.
@@ -74,6 +100,11 @@ pub(crate) struct CameraCounts {
     pub missed: u64,
     /// How often it has become lost.
     pub losses: u64,
+    /// How often it has frozen, and how often an overlap of its has stopped matching.
+    pub freezes: u64,
+    pub mismatches: u64,
+    /// The errors that its stream's decoder has reported.
+    pub decoder_errors: u64,
     /// Frames captured a second, of late.
     pub fps: f64,
     /// What was done to it in the latest panorama.
@@ -91,9 +122,12 @@ pub(crate) struct CameraRecord {
     pub ends_at: Option<Timestamp>,
     /// Why it is lost.
     pub fault: Option<Error>,
+    /// What is wrong with the frames that do come. They are stitched all the same.
+    pub picture_fault: Option<(CameraState, String)>,
 }
 
 impl CameraRecord {
+    /// Whether frames come.
     pub fn state(&self, now: Timestamp) -> CameraState {
         match self.latest {
             _ if self.fault.is_some() => CameraState::Lost,
@@ -114,7 +148,7 @@ pub(crate) fn stale_after(period: Duration) -> Duration {
 pub(crate) enum OutputState {
     #[default]
     Ok,
-    /// It takes no data, and gives no error.
+    /// Its data does not arrive, and it gives no error.
     Stalled,
     Retrying,
     /// It has been given up.
@@ -125,21 +159,24 @@ pub(crate) enum OutputState {
 pub(crate) struct OutputCounts {
     pub to: String,
     pub state: OutputState,
-    /// Panoramas written.
+    /// Panoramas that have arrived.
     pub frames: u64,
     /// Frames that show a panorama again, and panoramas that were left out, to keep to its rate.
     pub repeated: u64,
     pub thinned: u64,
     /// Panoramas that it was too slow for.
     pub skipped: u64,
-    /// Panoramas that came while it was failing.
+    /// Panoramas that came while it was failing, or were on their way when it failed.
     pub lost: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     #[serde(skip)]
     pub writes: Timing,
     #[serde(skip)]
-    pub(crate) writing_since: Option<Instant>,
+    pub(crate) awaited_since: Option<Instant>,
+    /// Of HLS that the server can serve.
+    #[serde(skip)]
+    pub playlist: Option<PathBuf>,
 }
 
 impl OutputCounts {
@@ -148,7 +185,7 @@ impl OutputCounts {
     }
 
     fn at_present(&self) -> Self {
-        let stalled = self.writing_since.is_some_and(|since| since.elapsed() > STALLED_AFTER);
+        let stalled = self.awaited_since.is_some_and(|since| since.elapsed() > STALLED_AFTER);
         Self { state: if stalled { OutputState::Stalled } else { self.state }, ..self.clone() }
     }
 }
@@ -215,6 +252,21 @@ pub(crate) struct RecordCounts {
     pub error: Option<String>,
     #[serde(skip)]
     pub(crate) was_too_slow: bool,
+    /// While a file is open: when it was last seen to reach the disk.
+    #[serde(skip)]
+    pub(crate) secured_at: Option<Instant>,
+}
+
+impl RecordCounts {
+    pub(crate) fn is_stalled(&self) -> bool {
+        self.secured_at.is_some_and(|since| since.elapsed() > STALLED_AFTER)
+    }
+
+    fn at_present(&self) -> Self {
+        let stalled =
+            self.is_stalled().then(|| "its disk takes no data, and gives no error".to_owned());
+        Self { error: self.error.clone().or(stalled), ..self.clone() }
+    }
 }
 
 /// The file that ended a run, and what was left of the others.
@@ -244,6 +296,9 @@ pub(crate) struct Status {
     pub(crate) reloads: Mutex<Reloads>,
     /// Replaced with the watch, so that an old one's last word is not heard.
     pub(crate) drift: Mutex<Arc<Mutex<DriftStatus>>>,
+    pub(crate) pictures: Mutex<PictureStatus>,
+    /// Why other programs cannot find the shared ring.
+    pub(crate) ring_error: Mutex<Option<String>>,
     pub(crate) ended_by: Mutex<Option<RunEnd>>,
     started: Instant,
 }
@@ -268,6 +323,10 @@ pub(crate) struct Snapshot {
     pub recording: Option<RecordCounts>,
     #[serde(flatten)]
     pub drift: DriftStatus,
+    #[serde(flatten)]
+    pub pictures: PictureStatus,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ring_error: Option<String>,
     pub reloads: Reloads,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ended_by: Option<RunEnd>,
@@ -286,6 +345,8 @@ impl Status {
             outputs: Mutex::new(outputs.into_iter().map(OutputCounts::new).collect()),
             reloads: Mutex::default(),
             drift: Mutex::default(),
+            pictures: Mutex::default(),
+            ring_error: Mutex::default(),
             ended_by: Mutex::default(),
             started: Instant::now(),
         }
@@ -306,6 +367,8 @@ impl Status {
             reloads: Mutex::new(self.reloads.lock().clone()),
             recording: self.recording.clone(),
             drift: Mutex::new(self.drift.lock().clone()),
+            pictures: Mutex::default(),
+            ring_error: Mutex::default(),
             ended_by: Mutex::default(),
             started: self.started,
         }
@@ -319,16 +382,17 @@ impl Status {
         let now = monotonic_now();
         let camera = |(name, record): &(String, Mutex<CameraRecord>)| {
             let record = record.lock();
-            CameraSnapshot {
-                name: name.clone(),
-                state: record.state(now),
-                counts: record.counts.clone(),
-                error: record.fault.as_ref().map(Error::to_string),
-            }
+            let (state, error) = match (record.state(now), record.picture_fault.clone()) {
+                (CameraState::Live, Some((state, reason))) => (state, Some(reason)),
+                (state, _) => (state, record.fault.as_ref().map(Error::to_string)),
+            };
+            CameraSnapshot { name: name.clone(), state, counts: record.counts.clone(), error }
         };
         Snapshot {
             stitch: self.stitch.lock().clone(),
-            recording: self.recording.lock().clone(),
+            recording: self.recording.lock().as_ref().map(RecordCounts::at_present),
+            pictures: self.pictures.lock().clone(),
+            ring_error: self.ring_error.lock().clone(),
             cameras: self.cameras.iter().map(camera).collect(),
             outputs: self.outputs.lock().iter().map(|output| output.lock().at_present()).collect(),
             drift: self.drift.lock().lock().clone(),

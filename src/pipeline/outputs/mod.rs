@@ -3,6 +3,7 @@
 mod dubbing;
 mod output_thread;
 mod playout;
+pub(super) mod sharing;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -12,17 +13,23 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::output::OutputRequest;
-use crate::pipeline::observe::status::{OutputCounts, STALLED_AFTER, Status};
+use crate::output::{Job, OutputRequest, RunKind};
+use crate::pipeline::observe::status::{OutputCounts, Status};
 use crate::pipeline::{Pace, Setup, spawn};
+use crate::process::Deadline;
 use crate::ring::Ring;
 use output_thread::{OutputThread, Progress, Terms};
 
 /// In a run that somebody is waiting for, an output is given up after this many failures in a row.
 const ATTEMPTS: u32 = 4;
+/// At the end of a live run, an output that is stuck for this long is left. By then it would have
+/// ended an encoder that hangs.
+const STUCK_AFTER: Duration = Duration::from_secs(12);
+/// The time that outputs have to end their encoders, once the deadline for stopping has passed.
+const LAST_WORD: Duration = Duration::from_secs(1);
 
 struct Output {
-    request: OutputRequest,
+    job: Job,
     thread: JoinHandle<Result<()>>,
     progress: Arc<Progress>,
     counts: Arc<Mutex<OutputCounts>>,
@@ -30,21 +37,22 @@ struct Output {
 
 pub(crate) struct Outputs {
     ring: Arc<Ring>,
+    deadline: Deadline,
     current: Vec<Output>,
     /// Removed by a reload. One that comes back must not overwrite what it wrote before.
     retired: Vec<Output>,
 }
 
 impl Outputs {
-    pub fn new(ring: Arc<Ring>) -> Self {
-        Self { ring, current: Vec::new(), retired: Vec::new() }
+    pub fn new(ring: Arc<Ring>, deadline: Deadline) -> Self {
+        Self { ring, deadline, current: Vec::new(), retired: Vec::new() }
     }
 
     /// From the next panorama on, the outputs are those of `setup`. Unchanged ones run on.
     pub fn follow(&mut self, setup: &Setup, status: &Status) -> Result<()> {
         let mut before = std::mem::take(&mut self.current);
         let take_unchanged = |request: &OutputRequest| {
-            before.iter().position(|old| old.request == *request).map(|at| before.remove(at))
+            before.iter().position(|old| old.job.request == *request).map(|at| before.remove(at))
         };
         let unchanged: Vec<_> = setup.outputs.iter().map(take_unchanged).collect();
         for output in before {
@@ -60,9 +68,18 @@ impl Outputs {
     }
 
     fn start(&mut self, request: &OutputRequest, setup: &Setup) -> Result<Output> {
-        let earlier = self.retired.iter().position(|old| old.request.target == request.target);
+        let earlier = self.retired.iter().position(|old| old.job.request.target == request.target);
+        let run = RunKind {
+            is_endless: !setup.has_an_end(),
+            is_real_time: setup.pace == Pace::RealTime,
+            deadline: self.deadline.clone(),
+        };
+        let mut job = Job::new(request.clone(), run);
         let (earlier, counts) = match earlier.map(|at| self.retired.remove(at)) {
-            Some(Output { thread, counts, .. }) => (Some(thread), counts),
+            Some(Output { job: Job { files, .. }, thread, counts, .. }) => {
+                job.files = files;
+                (Some(thread), counts)
+            }
             None => (None, OutputCounts::new(request.target.to_string())),
         };
         let attempts = match setup.pace {
@@ -70,7 +87,7 @@ impl Outputs {
             Pace::Unlimited => Some(1),
             Pace::RealTime => setup.has_an_end().then_some(ATTEMPTS),
         };
-        let terms = Terms { limit: setup.frames.unwrap_or(u64::MAX), attempts };
+        let terms = Terms { limit: setup.frames, attempts };
         let reader = self.ring.reader();
         let progress = Arc::new(Progress {
             position: reader.position().into(),
@@ -78,7 +95,7 @@ impl Outputs {
             finishing: false.into(),
             cut_short: false.into(),
         });
-        let output = OutputThread::new(request.clone(), terms, counts.clone());
+        let output = OutputThread::new(job.clone(), terms, counts.clone());
         // A lone output's failure ends the run, which reports it.
         let (shared, alone) = (progress.clone(), setup.outputs.len() == 1 && !setup.has_viewers());
         let work = move || {
@@ -90,7 +107,7 @@ impl Outputs {
             })
         };
         let thread = spawn(format!("output-{}", self.current.len()), work)?;
-        Ok(Output { request: request.clone(), thread, progress, counts })
+        Ok(Output { job, thread, progress, counts })
     }
 
     /// To be called before the ring closes, if the run has failed.
@@ -112,10 +129,10 @@ impl Outputs {
     }
 
     /// Waits for the outputs of a closed ring to finish their files, and gives the first failure.
-    /// If `may_abandon`, one that is stuck fails.
-    pub fn finish(self, may_abandon: impl Fn() -> bool) -> Result<()> {
-        self.retired.into_iter().for_each(|output| drop(output.finish(|| true)));
-        let outcomes: Vec<_> = self.current.into_iter().map(|o| o.finish(&may_abandon)).collect();
+    /// One that is stuck fails if the run `is_live`, and in any run at the deadline.
+    pub fn finish(self, is_live: bool) -> Result<()> {
+        self.retired.into_iter().for_each(|output| drop(output.finish(true)));
+        let outcomes: Vec<_> = self.current.into_iter().map(|it| it.finish(is_live)).collect();
         outcomes.into_iter().collect()
     }
 }
@@ -125,14 +142,17 @@ impl Output {
         self.thread.is_finished() || self.progress.finishing.load(Ordering::Acquire)
     }
 
-    fn finish(self, may_abandon: impl Fn() -> bool) -> Result<()> {
-        let failure = |cause| Error::io(format!("{}: {cause}", self.request.target));
+    fn finish(self, may_be_stuck: bool) -> Result<()> {
+        let failure = |cause| Error::io(format!("{}: {cause}", self.job.request.target));
         let (mut position, mut since) = (0, Instant::now());
-        while !self.is_finishing() {
+        while !self.thread.is_finished() {
             let reached = self.progress.position.load(Ordering::Acquire);
-            if reached != position {
+            if reached != position || self.is_finishing() {
                 (position, since) = (reached, Instant::now());
-            } else if since.elapsed() > STALLED_AFTER && may_abandon() {
+            }
+            if may_be_stuck && since.elapsed() > STUCK_AFTER
+                || self.job.run.deadline.is_past_by(LAST_WORD)
+            {
                 return Err(failure("it takes no more data, and was left unfinished"));
             }
             std::thread::sleep(Duration::from_millis(2));

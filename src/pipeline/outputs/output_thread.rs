@@ -6,25 +6,24 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::playout::Playout;
+use super::playout::{Frames, Playout};
 use crate::error::{Error, Result};
 use crate::frame::FrameSpec;
-use crate::output::{OutputRequest, OutputTarget};
+use crate::output::{Intervals, Job, OutputTarget};
 use crate::pipeline::cameras::camera::POLL;
 use crate::pipeline::observe::status::{OutputCounts, OutputState};
 use crate::ring::{Panorama, Reader};
 
 /// The pause before a retry doubles from the first to the last.
 const BACK_OFF: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(8)];
-/// ffmpeg takes a few frames before it finds that it cannot write. So an output has recovered only
-/// after this long, and this many frames.
-const PROOF: (Duration, u64) = (Duration::from_secs(2), 3);
+/// An output has recovered when frames have arrived, and it has gone this long without failing.
+const PROOF: Duration = Duration::from_secs(2);
 
 /// What the run asks of all its outputs.
 #[derive(Clone, Copy)]
 pub(crate) struct Terms {
     /// The panoramas that each is to take.
-    pub limit: u64,
+    pub limit: Option<u64>,
     /// Failures in a row after which one is given up. `None` in a run that has no end.
     pub attempts: Option<u32>,
 }
@@ -46,7 +45,6 @@ struct Open {
     /// Of the frames that it stores.
     spec: FrameSpec,
     since: Instant,
-    frames: u64,
 }
 
 struct Trouble {
@@ -56,26 +54,38 @@ struct Trouble {
 }
 
 pub(crate) struct OutputThread {
-    request: OutputRequest,
+    job: Job,
     terms: Terms,
     counts: Arc<Mutex<OutputCounts>>,
+    /// If it takes only the first panorama of each.
+    intervals: Option<Intervals>,
+    /// Whether frames that are slow to arrive mean that it has stalled.
+    is_prompt: bool,
+    /// The panoramas that count towards the limit: written, unless they were lost, or left out.
+    taken: u64,
     open: Option<Open>,
     trouble: Option<Trouble>,
 }
 
 impl OutputThread {
-    pub fn new(request: OutputRequest, terms: Terms, counts: Arc<Mutex<OutputCounts>>) -> Self {
-        Self { request, terms, counts, open: None, trouble: None }
+    pub fn new(job: Job, terms: Terms, counts: Arc<Mutex<OutputCounts>>) -> Self {
+        let intervals = job.request.thinning().map(|length| job.run.intervals(length));
+        let is_prompt = job.run.is_real_time && job.request.is_prompt();
+        Self { job, terms, counts, intervals, is_prompt, taken: 0, open: None, trouble: None }
     }
 
     pub fn run(mut self, reader: Reader, progress: &Progress) -> Result<()> {
+        self.job.files.follow(&self.job.request);
+        self.taken = {
+            let mut counts = self.counts.lock();
+            counts.playlist = self.job.request.playlist_path().map(Into::into);
+            counts.frames + counts.thinned
+        };
         self.report(OutputState::Ok, None);
         let outcome = self.follow(reader, progress);
         progress.finishing.store(true, Ordering::Release);
-        if progress.cut_short.load(Ordering::Acquire) {
-            self.spare_the_old_file();
-        }
-        let outcome = outcome.and_then(|()| self.finish());
+        let outcome =
+            outcome.and_then(|()| self.finish(progress.cut_short.load(Ordering::Acquire)));
         outcome.inspect_err(|error| self.report(OutputState::Failed, Some(error)))
     }
 
@@ -83,14 +93,12 @@ impl OutputThread {
         let is_wanted = |sequence| sequence < progress.until.load(Ordering::Acquire);
         while self.wants_more() && is_wanted(reader.position()) {
             if !reader.wait(POLL) {
-                self.watched(|own| own.open.iter_mut().try_for_each(|open| open.playout.wait()))
-                    .or_else(|error| self.fail(error))?;
+                self.attempt(|own| own.open.iter_mut().try_for_each(|open| open.playout.wait()))?;
                 continue;
             }
             let next = reader.next().filter(|(panorama, _)| is_wanted(panorama.sequence));
             let Some((panorama, skipped)) = next else { break };
-            self.counts.lock().skipped += skipped;
-            self.take(&panorama, skipped > 0)?;
+            self.take(&panorama, skipped)?;
             if self.wants_more() {
                 progress.position.store(reader.position(), Ordering::Release);
             }
@@ -99,84 +107,104 @@ impl OutputThread {
     }
 
     fn wants_more(&self) -> bool {
-        let counts = self.counts.lock();
-        counts.frames + counts.thinned < self.terms.limit
+        self.terms.limit.is_none_or(|limit| self.taken < limit)
     }
 
     /// Fails only when the output is given up.
-    fn take(&mut self, panorama: &Arc<Panorama>, after_a_lapse: bool) -> Result<()> {
-        let started = Instant::now();
-        if self.trouble.as_ref().is_some_and(|trouble| started < trouble.retry_at) {
+    fn take(&mut self, panorama: &Arc<Panorama>, skipped: u64) -> Result<()> {
+        if self.intervals.as_ref().is_some_and(|intervals| !intervals.is_new(panorama.date)) {
+            // Those that it skipped were not due either.
+            self.leave_out(1 + skipped);
+            return self.attempt(|own| own.open.iter_mut().try_for_each(|it| it.playout.watch()));
+        }
+        self.counts.lock().skipped += skipped;
+        if self.trouble.as_ref().is_some_and(|trouble| Instant::now() < trouble.retry_at) {
             self.counts.lock().lost += 1;
             return Ok(());
         }
-        let outcome = self.watched(|own| own.write(panorama, after_a_lapse));
-        let mut counts = self.counts.lock();
-        match outcome {
-            Ok(true) => {
-                counts.frames += 1;
-                counts.writes.add(started.elapsed());
-            }
-            Ok(false) => counts.thinned += 1,
-            Err(_) => counts.lost += 1,
-        }
-        drop(counts);
-        outcome.map(drop).or_else(|error| self.fail(error))
+        self.attempt(|own| own.write(panorama, skipped > 0))
     }
 
-    /// Does what may write, so that the status shows if it hangs.
+    fn leave_out(&mut self, panoramas: u64) {
+        self.counts.lock().thinned += panoramas;
+        self.taken += panoramas;
+    }
+
+    /// Does what may write or fail. Fails only when the output is given up.
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.watched(work).or_else(|error| self.fail(error))?;
+        let is_proven = |open: &Open| open.playout.has_arrivals() && open.since.elapsed() >= PROOF;
+        if self.open.as_ref().is_some_and(is_proven) && self.trouble.take().is_some() {
+            log::info!("{} works again", self.job.request.target);
+            self.report(OutputState::Ok, None);
+        }
+        Ok(())
+    }
+
+    /// Does `work` so that the status shows if it hangs, and counts what has arrived.
     fn watched<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.counts.lock().writing_since = Some(Instant::now());
+        self.counts.lock().awaited_since.get_or_insert_with(Instant::now);
         let outcome = work(self);
-        let mut counts = self.counts.lock();
-        counts.writing_since = None;
-        counts.repeated += self.open.as_mut().map_or(0, |open| open.playout.take_repeated());
+        let arrived = self.open.as_mut().map(|open| open.playout.take_arrived());
+        self.count(arrived.unwrap_or_default());
+        let playout = self.open.as_ref().map(|open| &open.playout).filter(|_| self.is_prompt);
+        self.counts.lock().awaited_since = playout.and_then(Playout::awaited_since);
         outcome
     }
 
-    /// False if the panorama is left out, to keep the output's rate.
-    fn write(&mut self, panorama: &Arc<Panorama>, after_a_lapse: bool) -> Result<bool> {
-        let spec = panorama.frame.spec();
-        let spec = spec.with_size(self.request.size.unwrap_or(spec.size()));
+    fn count(&self, Frames { panoramas, repeats }: Frames) {
+        let mut counts = self.counts.lock();
+        (counts.frames, counts.repeated) = (counts.frames + panoramas, counts.repeated + repeats);
+    }
+
+    fn write(&mut self, panorama: &Arc<Panorama>, after_a_lapse: bool) -> Result<()> {
+        let (started, spec) = (Instant::now(), panorama.frame.spec());
+        let spec = spec.with_size(self.job.request.size.unwrap_or(spec.size()));
         // A pipe cannot start a second video, so later canvases are resized to its first.
-        let is_pipe = self.request.target == OutputTarget::Stdout;
+        let is_pipe = self.job.request.target == OutputTarget::Stdout;
         if is_pipe {
-            self.request.size = Some(spec.size());
+            self.job.request.size = Some(spec.size());
         }
-        if let Some(outdated) = self.open.take_if(|open| open.spec != spec && !is_pipe) {
-            self.close(outdated)?;
+        if self.open.as_ref().is_some_and(|open| open.spec != spec && !is_pipe) {
+            self.close()?.map_or(Ok(()), Playout::finish)?;
         }
         let open = match &mut self.open {
             Some(open) => open,
             closed => {
-                let request = self.request.resumed(self.counts.lock().frames);
-                if self.trouble.is_none() && request.target != self.request.target {
-                    log::info!("{} goes on as {}", self.request.target, request.target);
-                }
-                let playout = Playout::open(&request, panorama, self.terms.limit != u64::MAX)?;
-                closed.insert(Open { playout, spec, since: Instant::now(), frames: 0 })
+                let playout = Playout::open(&self.job, panorama, self.terms.limit.is_some());
+                let playout = playout.inspect_err(|_| self.counts.lock().lost += 1)?;
+                closed.insert(Open { playout, spec, since: Instant::now() })
             }
         };
-        let is_written = open.playout.show(panorama, after_a_lapse)?;
-        open.frames += 1;
-        let is_proven = open.since.elapsed() >= PROOF.0 && open.frames >= PROOF.1;
-        if self.trouble.take_if(|_| is_proven).is_some() {
-            log::info!("{} works again", self.request.target);
-            self.report(OutputState::Ok, None);
+        self.taken += 1;
+        match open.playout.show(panorama, after_a_lapse)? {
+            true => self.counts.lock().writes.add(started.elapsed()),
+            false => self.counts.lock().thinned += 1,
         }
-        Ok(is_written)
+        self.intervals.iter_mut().for_each(|intervals| intervals.enter(panorama.date));
+        self.open.iter_mut().try_for_each(|open| open.playout.watch())
     }
 
-    fn close(&self, Open { mut playout, .. }: Open) -> Result<()> {
-        playout.round_off()?;
-        self.counts.lock().repeated += playout.take_repeated();
-        playout.finish()
+    /// Sees the last frames arrive. What it gives is still to be finished.
+    fn close(&mut self) -> Result<Option<Playout>> {
+        self.open.iter_mut().try_for_each(|open| open.playout.close())?;
+        let mut closed = self.open.take().map(|open| open.playout);
+        self.count(closed.as_mut().map(Playout::take_the_rest).unwrap_or_default());
+        Ok(closed)
+    }
+
+    fn drop_what_is_open(&mut self) {
+        let lost = self.open.take().map_or(0, |open| open.playout.on_the_way().panoramas);
+        let mut counts = self.counts.lock();
+        (counts.lost, counts.awaited_since) = (counts.lost + lost, None);
+        self.taken = counts.frames + counts.thinned;
     }
 
     fn fail(&mut self, error: Error) -> Result<()> {
-        self.open = None;
+        self.report(OutputState::Retrying, Some(&error));
+        self.drop_what_is_open();
         let failures = self.trouble.as_ref().map_or(1, |t| t.failures.saturating_add(1));
-        if self.request.target == OutputTarget::Stdout
+        if self.job.request.target == OutputTarget::Stdout
             || self.terms.attempts.is_some_and(|attempts| failures >= attempts)
         {
             return Err(error);
@@ -184,31 +212,34 @@ impl OutputThread {
         if failures == 1 {
             log::error!("{error}; it is tried again until it works");
         }
-        self.report(OutputState::Retrying, Some(&error));
         let pause = BACK_OFF[0].saturating_mul(2_u32.saturating_pow(failures - 1)).min(BACK_OFF[1]);
         self.trouble = Some(Trouble { error, failures, retry_at: Instant::now() + pause });
         Ok(())
     }
 
-    /// An unfinished video keeps its partial name, and so replaces nothing.
-    fn spare_the_old_file(&mut self) {
-        if let OutputTarget::Y4m(path) | OutputTarget::Video(path) = &self.request.target
-            && path.is_file()
-            && self.open.take().is_some()
-        {
-            log::warn!(
-                "{} stays as it was; this run's frames are in the partial file beside it",
-                path.display()
-            );
-        }
+    /// The older video that a run which was cut short must not replace.
+    fn video_to_spare(&self) -> Option<&std::path::Path> {
+        let (OutputTarget::Y4m(names) | OutputTarget::Video(names)) = &self.job.request.target
+        else {
+            return None;
+        };
+        let is_replaced = !self.job.run.is_endless && self.job.request.playlist_path().is_none();
+        Some(&*names.pattern).filter(|path| is_replaced && path.is_file())
     }
 
-    fn finish(&mut self) -> Result<()> {
-        let outcome = match (self.open.take(), &self.trouble) {
-            (Some(open), _) => self.close(open),
-            (None, Some(trouble)) => Err(trouble.error.clone()),
-            (None, None) => Ok(()),
-        };
+    fn finish(&mut self, is_cut_short: bool) -> Result<()> {
+        let closed = self.watched(Self::close).inspect_err(|_| self.drop_what_is_open());
+        let outcome = closed.and_then(|closed| match (closed, self.video_to_spare()) {
+            (Some(_), Some(path)) if is_cut_short => {
+                let path = path.display();
+                log::warn!(
+                    "{path} stays as it was; this run's frames are in the partial file beside it"
+                );
+                Ok(())
+            }
+            (Some(playout), _) => playout.finish(),
+            (None, _) => self.trouble.as_ref().map_or(Ok(()), |trouble| Err(trouble.error.clone())),
+        });
         match outcome {
             Ok(()) => self.report(OutputState::Ok, None),
             // A daemon that is told to stop has long since reported this.

@@ -1,12 +1,13 @@
 //! One open output: panoramas go into it by their times, and sound along with them.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::dubbing::Dubbing;
 use crate::capture::monotonic_now;
 use crate::error::Result;
-use crate::output::{OutputRequest, Pacing, Sink, Timeline, open_sink};
+use crate::output::{FrameTime, HELD_FRAMES, Job, Pacing, Sink, Timeline, open_sink};
 use crate::ring::Panorama;
 
 /// A live video goes on with its last picture once it has had no new one for this long, or for
@@ -28,21 +29,40 @@ pub(super) struct Playout {
     origin_ns: i64,
     /// A bit for each of the latest frames, set if writing it took most of a step.
     slow_writes: u32,
-    repeated: u64,
+    /// The frames that are written and have not yet arrived: when, and whether each is a repeat.
+    on_the_way: VecDeque<(Instant, bool)>,
+    arrived: u64,
+}
+
+/// Frames of a video, by whether they show a new panorama.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Frames {
+    pub panoramas: u64,
+    pub repeats: u64,
+}
+
+impl FromIterator<(Instant, bool)> for Frames {
+    fn from_iter<I: IntoIterator<Item = (Instant, bool)>>(frames: I) -> Self {
+        frames.into_iter().fold(Self::default(), |sum, (_, is_repeat)| Self {
+            panoramas: sum.panoramas + u64::from(!is_repeat),
+            repeats: sum.repeats + u64::from(is_repeat),
+        })
+    }
 }
 
 impl Playout {
-    pub fn open(request: &OutputRequest, first: &Arc<Panorama>, is_counted: bool) -> Result<Self> {
-        let timeline = request.timeline(first.period, is_counted);
+    pub fn open(job: &Job, first: &Arc<Panorama>, is_counted: bool) -> Result<Self> {
+        let timeline = job.request.timeline(first.period, is_counted);
         Ok(Self {
-            sink: open_sink(request, timeline.rate)?,
+            sink: open_sink(job, timeline.rate)?,
             timeline,
-            dubbing: Dubbing::start(request, first)?,
+            dubbing: Dubbing::start(&job.request, first)?,
             is_counted,
             latest: first.clone(),
             origin_ns: first.time_ns,
             slow_writes: 0,
-            repeated: 0,
+            on_the_way: VecDeque::new(),
+            arrived: 0,
         })
     }
 
@@ -63,11 +83,12 @@ impl Playout {
         }
         self.latest = panorama.clone();
         let place = self.timeline.place(time_ns, panorama.period);
-        place.map(|at| self.write(at)).transpose().map(|written| written.is_some())
+        place.map(|at| self.write(at, false)).transpose().map(|written| written.is_some())
     }
 
     /// To be called while no panorama comes. Keeps a live video going while its cameras are away.
     pub fn wait(&mut self) -> Result<()> {
+        self.sink.watch()?;
         self.dubbing.iter_mut().try_for_each(Dubbing::listen)?;
         let Panorama { time_ns, period, stitched_at, is_live, .. } = *self.latest;
         let waited = monotonic_now().since(stitched_at);
@@ -81,19 +102,46 @@ impl Playout {
         Ok(())
     }
 
-    /// How many frames were repeats, since the last call.
-    pub fn take_repeated(&mut self) -> u64 {
-        std::mem::take(&mut self.repeated)
+    /// Fails if what was written is not arriving.
+    pub fn watch(&mut self) -> Result<()> {
+        self.sink.watch()
     }
 
-    /// Shows the last panorama for as long as the others.
-    pub fn round_off(&mut self) -> Result<()> {
+    /// The frames that have arrived since the last call.
+    pub fn take_arrived(&mut self) -> Frames {
+        let new =
+            self.sink.arrived().saturating_sub(self.arrived).min(self.on_the_way.len() as u64);
+        self.arrived += new;
+        self.on_the_way.drain(..new as usize).collect()
+    }
+
+    pub fn has_arrivals(&self) -> bool {
+        self.arrived > 0
+    }
+
+    pub fn on_the_way(&self) -> Frames {
+        self.on_the_way.iter().copied().collect()
+    }
+
+    /// Since when a frame has been on its way that no encoder would hold back.
+    pub fn awaited_since(&self) -> Option<Instant> {
+        self.on_the_way.get(HELD_FRAMES).map(|&(written, _)| written)
+    }
+
+    /// Counts all that was written as arrived, for a sink that is closed. Its own count may
+    /// differ, where the user's filters drop frames.
+    pub fn take_the_rest(&mut self) -> Frames {
+        self.on_the_way.drain(..).collect()
+    }
+
+    /// Shows the last panorama for as long as the others, and sees it arrive.
+    pub fn close(&mut self) -> Result<()> {
         let Panorama { time_ns, period, .. } = *self.latest;
         if self.timeline.pacing == Pacing::EvenSteps {
             let period_ns = period.as_nanos().try_into().unwrap_or(0);
             self.repeat_until(time_ns - self.origin_ns + period_ns, period)?;
         }
-        self.dub(true)
+        self.dub(true).and_then(|()| self.sink.close())
     }
 
     pub fn finish(self) -> Result<()> {
@@ -102,15 +150,17 @@ impl Playout {
 
     fn repeat_until(&mut self, time_ns: i64, period: Duration) -> Result<()> {
         while let Some(at) = self.timeline.repeat_before(time_ns, period) {
-            self.write(at)?;
-            self.repeated += 1;
+            self.write(at, true)?;
         }
         Ok(())
     }
 
-    fn write(&mut self, at: Duration) -> Result<()> {
+    fn write(&mut self, at: Duration, is_repeat: bool) -> Result<()> {
         let started = Instant::now();
-        self.sink.write(&self.latest.frame.view(), at)?;
+        let late_ns = at.as_nanos() as i64 - (self.latest.time_ns - self.origin_ns);
+        let date = self.latest.date.plus_ns(if is_repeat { late_ns } else { 0 });
+        self.on_the_way.push_back((started, is_repeat));
+        self.sink.write(&self.latest.frame.view(), FrameTime { at, date })?;
         let is_slow = started.elapsed().as_secs_f64() * self.timeline.rate.fps() > 0.7;
         self.slow_writes = self.slow_writes << 1 | u32::from(is_slow);
         self.dub(false)

@@ -40,6 +40,8 @@ pub(crate) struct Archive {
     last_number: u64,
     /// The cameras that are not live, of which each new file is told.
     absent: BTreeMap<String, StateNote>,
+    /// The frames and the sets that are written, and not yet in the file.
+    unflushed: [u64; 2],
     retry_at: Option<Instant>,
 }
 
@@ -59,6 +61,7 @@ impl Archive {
             closed_bytes: 0,
             last_number: 0,
             absent: BTreeMap::new(),
+            unflushed: [0; 2],
             retry_at: None,
         }
     }
@@ -83,6 +86,7 @@ impl Archive {
 
     pub fn finish(mut self) -> Result<()> {
         let outcome = self.close();
+        self.count(|counts| counts.secured_at = None);
         self.survive(outcome)
     }
 
@@ -110,11 +114,8 @@ impl Archive {
         }
         self.make_room(bytes as u64)?;
         let Some(reel) = &mut self.reel else { return Ok(false) };
-        let frames = reel.write(entry)?;
-        self.count(|counts| {
-            counts.frames += frames;
-            counts.sets += u64::from(matches!(entry, Entry::Set { .. }));
-        });
+        self.unflushed[0] += reel.write(entry)?;
+        self.unflushed[1] += u64::from(matches!(entry, Entry::Set { .. }));
         Ok(true)
     }
 
@@ -199,11 +200,16 @@ impl Archive {
         if let Some((replacement, file, name)) = self.pending.take() {
             replacement.replace_with(&file, &name)?;
         }
+        let secured_at = reel.secure_as(&self.path)?;
+        let [frames, sets] = std::mem::take(&mut self.unflushed);
         if self.retry_at.take().is_some() {
             log::info!("recording again, to {}", self.path.display());
         }
         let file = Some(self.path.display().to_string());
-        self.count(|counts| (counts.file, counts.error) = (file, None));
+        self.count(|counts| {
+            (counts.file, counts.error, counts.secured_at) = (file, None, secured_at);
+            (counts.frames, counts.sets) = (counts.frames + frames, counts.sets + sets);
+        });
         Ok(())
     }
 
@@ -226,8 +232,12 @@ impl Archive {
         if self.reel.take().is_some_and(|reel| !reel.was_flushed()) {
             self.discard();
         }
+        let [frames, sets] = std::mem::take(&mut self.unflushed);
         self.count(|counts| {
-            (counts.failures, counts.error) = (counts.failures + 1, Some(error.to_string()))
+            (counts.failures, counts.error) = (counts.failures + 1, Some(error.to_string()));
+            counts.secured_at = None;
+            counts.dropped_frames += frames;
+            counts.dropped_sets += sets;
         });
         if matches!(self.place, Place::Single(..)) {
             return Err(error);

@@ -28,6 +28,8 @@ const ENTRY_BYTES: usize = 2 * QUEUE_BYTES / QUEUE_ENTRIES * 2;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 /// At the end, a disk that takes nothing for this long is given up.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
+/// A daemon has a deadline for stopping, so its recording gets this long in all.
+const DAEMON_TIME_TO_END: Duration = Duration::from_secs(6);
 
 /// A frame as its camera sent it.
 pub(crate) struct Original {
@@ -115,6 +117,7 @@ pub(crate) struct Recorder {
     outcome: Receiver<Result<()>>,
     streams: Vec<usize>,
     epoch_ns: u64,
+    is_of_daemon: bool,
     counts: SharedRecordCounts,
 }
 
@@ -157,13 +160,22 @@ impl Recorder {
         let (queued_bytes, counts) = (Arc::<AtomicUsize>::default(), status.recording.clone());
         counts.lock().get_or_insert_default();
         let streams = header.manifest.cameras.iter().map(|camera| camera.stream).collect();
-        let epoch_ns = header.manifest.epoch_ns;
+        let (epoch_ns, is_of_daemon) =
+            (header.manifest.epoch_ns, matches!(place, Place::Series(_)));
         let (archive, bytes) = (Archive::new(place, header, counts.clone()), queued_bytes.clone());
         spawn("recorder".into(), move || {
             drop(previous);
             done.send(write_all(archive, &entries, &bytes))
         })?;
-        Ok(Self { queue: Some(queue), queued_bytes, outcome, streams, epoch_ns, counts })
+        Ok(Self {
+            queue: Some(queue),
+            queued_bytes,
+            outcome,
+            streams,
+            epoch_ns,
+            is_of_daemon,
+            counts,
+        })
     }
 
     pub fn has_room(&self) -> bool {
@@ -232,9 +244,15 @@ impl Recorder {
         }
         loop {
             let before = self.queued_bytes.load(Ordering::Relaxed);
-            match self.outcome.recv_timeout(STUCK_AFTER) {
+            match self.outcome.recv_timeout(if self.is_of_daemon {
+                DAEMON_TIME_TO_END
+            } else {
+                STUCK_AFTER
+            }) {
                 Ok(outcome) => return outcome,
-                Err(_) if self.queued_bytes.load(Ordering::Relaxed) < before => {}
+                Err(_)
+                    if !self.is_of_daemon && self.queued_bytes.load(Ordering::Relaxed) < before => {
+                }
                 Err(_) => {
                     return Err(Error::io("the recording takes no more data, and was left cut"));
                 }

@@ -3,20 +3,18 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
-use std::time::Duration;
-
-use crossbeam_channel::{RecvTimeoutError, Sender};
+use std::path::Path;
+use std::time::Instant;
 
 use super::recorder::{Entry, Original};
 use crate::formats::RecordEntry;
+use crate::formats::growing::FileWatch;
 use crate::formats::recording::{Header, RecordingWriter, SetNote, nanos};
 use crate::frame::Timestamp;
-use crate::pipeline::spawn;
 
 /// A set's frame that lies further back in its stream than this is written again. A reader
 /// remembers 256.
 const REMEMBERED_FRAMES: usize = 250;
-const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 
 pub(crate) struct Reel {
     writer: RecordingWriter,
@@ -25,24 +23,23 @@ pub(crate) struct Reel {
     written: Vec<VecDeque<u32>>,
     ends_with_set: bool,
     was_flushed: bool,
-    /// Dropping it ends the thread that syncs.
-    _syncing: Sender<()>,
+    file: File,
+    watch: Option<FileWatch>,
 }
 
 impl Reel {
     pub fn new(file: File, header: &Header, start: Timestamp) -> io::Result<Self> {
         let writer = RecordingWriter::new(file.try_clone()?, header)?;
-        // Against a power cut. On its own thread, since a memory card can take seconds over it.
-        let ((_syncing, closed), to_sync) = (crossbeam_channel::bounded(0), file.try_clone()?);
-        let sync = move || {
-            while closed.recv_timeout(SYNC_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let _ = to_sync.sync_data();
-            }
-            let _ = to_sync.sync_data();
-        };
-        spawn("recorder-sync".into(), sync).map_err(io::Error::other)?;
         let written = vec![VecDeque::new(); header.manifest.cameras.len()];
-        Ok(Self { writer, start, written, ends_with_set: false, was_flushed: false, _syncing })
+        Ok(Self {
+            writer,
+            start,
+            written,
+            ends_with_set: false,
+            was_flushed: false,
+            file,
+            watch: None,
+        })
     }
 
     pub fn len(&self) -> u64 {
@@ -89,6 +86,14 @@ impl Reel {
 
     pub fn flush(&mut self) -> io::Result<()> {
         self.writer.flush().inspect(|()| self.was_flushed = true)
+    }
+
+    /// Keeps it on the disk under this name, and tells when it last was. A pipe has no need.
+    pub fn secure_as(&mut self, path: &Path) -> io::Result<Option<Instant>> {
+        if self.watch.is_none() && self.file.metadata()?.is_file() {
+            self.watch = Some(FileWatch::start(&self.file, path)?);
+        }
+        self.watch.as_ref().map(|watch| Ok(watch.arrivals.latest()?.as_of)).transpose()
     }
 
     pub fn finish(self) -> io::Result<()> {

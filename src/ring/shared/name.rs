@@ -4,6 +4,8 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use parking_lot::Mutex;
+
 use super::layout::MAGIC;
 use crate::error::{Error, ErrorKind, Result, bail};
 
@@ -19,7 +21,7 @@ pub(crate) struct SharedName {
     pub(super) run: u64,
     lock_path: PathBuf,
     /// Only the owner can open it, so no reader can hold it. The kernel frees it when we die.
-    _lock: File,
+    lock: Mutex<File>,
 }
 
 impl SharedName {
@@ -34,11 +36,7 @@ impl SharedName {
     /// Takes the name, and clears away what a killed daemon left under it.
     pub fn claim(name: &str) -> Result<Self> {
         let path = Self::path_of(name)?;
-        let refusal = |cause: io::Error| {
-            let place = path.display();
-            let message = format!("cannot share the ring as {place}: {cause}; choose another name");
-            Error::new(ErrorKind::Denied, message)
-        };
+        let refusal = |cause| refusal(&path, &cause);
         let lock_path = path.with_file_name(format!(".{name}.lock"));
         let lock = lock(&lock_path).map_err(refusal)?;
         if let Err(cause) = remove_stale(&path) {
@@ -51,14 +49,30 @@ impl SharedName {
                 let _ = fs::remove_file(entry.path());
             }
         }
-        Ok(Self { path, draft_prefix, run: fastrand::u64(..), lock_path, _lock: lock })
+        Ok(Self { path, draft_prefix, run: fastrand::u64(..), lock_path, lock: Mutex::new(lock) })
     }
+
+    /// Takes the name again after its files were deleted, unless another has it by now.
+    pub fn reclaim(&self) -> Result<()> {
+        let mut held = self.lock.lock();
+        if !is_named(&held) {
+            *held = lock(&self.lock_path).map_err(|cause| refusal(&self.path, &cause))?;
+        }
+        remove_stale(&self.path).map_err(|cause| refusal(&self.path, &cause))
+    }
+}
+
+fn refusal(path: &Path, cause: &io::Error) -> Error {
+    let message =
+        format!("cannot share the ring as {}: {cause}; choose another name", path.display());
+    Error::new(ErrorKind::Denied, message)
 }
 
 impl Drop for SharedName {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
-        let _ = fs::remove_file(&self.lock_path);
+        if self.reclaim().is_ok() || is_named(&self.lock.lock()) {
+            let _ = fs::remove_file(&self.lock_path);
+        }
     }
 }
 

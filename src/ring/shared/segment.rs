@@ -9,7 +9,7 @@ use memmap2::MmapOptions;
 use tempfile::TempPath;
 
 use super::layout::{Description, Header};
-use super::name::{FOLDER, SharedName};
+use super::name::{FOLDER, SharedName, is_named};
 use super::table::Table;
 use crate::error::{Error, Result};
 use crate::frame::{Frame, FrameSpec, Timestamp};
@@ -20,10 +20,12 @@ const ABSENT: u64 = u64::MAX;
 
 pub(crate) struct Segment {
     table: Table,
+    file: File,
+    path: PathBuf,
     /// Black slots that the writer has not yet taken.
     unused: Vec<(usize, Frame)>,
-    /// The file's present name and the ring's, until it is published.
-    draft: Option<(TempPath, PathBuf)>,
+    /// The file's name until it is published.
+    draft: Option<TempPath>,
 }
 
 impl Segment {
@@ -66,16 +68,23 @@ impl Segment {
         Ok(Self {
             table: Table::new(records, &header),
             unused: (0..header.slots).rev().map(slot).collect::<io::Result<_>>()?,
-            draft: Some((draft, name.path.clone())),
+            draft: Some(draft),
+            path: name.path.clone(),
+            file,
         })
     }
 
     /// Takes the ring's name from the file before it, whose readers then move over.
     pub(in crate::ring) fn publish(&mut self) -> Result<()> {
-        let Some((draft, path)) = self.draft.take() else { return Ok(()) };
+        let (Some(draft), path) = (self.draft.take(), &self.path) else { return Ok(()) };
         let failure =
             |cause| Error::io(format!("cannot name the ring {}: {cause}", path.display()));
-        draft.persist(&path).map_err(failure)
+        draft.persist(path).map_err(failure)
+    }
+
+    /// Whether other programs can no longer find it.
+    pub(in crate::ring) fn is_lost(&self) -> bool {
+        !is_named(&self.file) || !self.path.exists()
     }
 
     pub(in crate::ring) fn take_slot(&mut self) -> Option<(usize, Frame)> {

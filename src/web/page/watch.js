@@ -22,7 +22,7 @@ import { Thumbnail } from "./picture.js";
 /**
  * @typedef {object} Camera
  * @property {string} name
- * @property {"live" | "stale" | "lost"} state
+ * @property {"live" | "stale" | "lost" | "frozen" | "swapped"} state
  * @property {number} fps
  * @property {{behind: number, unpaired: number, damaged: number}} dropped
  * @property {number} missed
@@ -40,12 +40,20 @@ import { Thumbnail } from "./picture.js";
  * @property {{error?: string}} [recording]
  * @property {{cameras: string[], misalignment_px: number | null}[]} [seams]
  * @property {string[]} [moved]
+ * @property {string[][]} mismatched
+ * @property {string} [ring_error]
  */
 
 const POLL_MS = 1000;
 const PANORAMA_MS = 1000 / 15;
 const THUMBNAIL_MS = 1500;
-const TONES = /** @type {const} */ ({ live: "good", stale: "fair", lost: "poor" });
+const TONES = /** @type {const} */ ({
+  live: "good",
+  stale: "fair",
+  lost: "poor",
+  frozen: "poor",
+  swapped: "poor",
+});
 
 const panorama = new Panorama(["Grid"]);
 const snapshot = h("a", { className: "button", href: link("snapshot.jpg") }, "Snapshot");
@@ -112,13 +120,15 @@ function showState(state, tone, faults) {
 
 /** @param {Status} status */
 function showStatus(status) {
-  const { cameras, moved = [], reloads, recording } = status;
+  const { cameras, moved = [], mismatched, reloads, recording, ring_error } = status;
   const live = cameras.filter(({ state }) => state === "live").length;
   const faults = [
     ...moved.map(
       (name) =>
         `The camera “${name}” has moved. Its measurements are off until it is calibrated again.`,
     ),
+    ...mismatched.map(([a, b]) => `The overlap of “${a}” and “${b}” does not match at all.`),
+    ring_error && `The shared ring is gone: ${ring_error}`,
     reloads.error && `The changed files were refused: ${reloads.error}`,
     recording?.error && `The recording has paused: ${recording.error}`,
   ];

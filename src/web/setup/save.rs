@@ -11,6 +11,7 @@ use super::solution::Solution;
 use crate::calibrate::{ControlPoint, Spot};
 use crate::error::{Error, Result};
 use crate::formats::atomic::replace_all_keeping_old;
+use crate::formats::rig::rig_has_secrets;
 use crate::formats::text::read_text;
 use crate::formats::{CameraKeys, PointRow, lens_text, rig_with_cameras, shared_points_text};
 
@@ -64,9 +65,11 @@ pub(super) fn save(
     let choices = serde_json::to_string_pretty(&choices).map_err(Error::io)?;
     files.push((project.own_file("setup.json"), choices + "\n"));
     files.push((project.calibration.clone(), solution.calibration.text_for(&project.calibration)));
-    files.push((project.rig.clone(), rig_text(project, draft, former_names)?));
+    let rig = rig_text(project, draft, former_names)?;
+    let private = rig_has_secrets(&rig).then_some(&*project.rig);
+    files.push((project.rig.clone(), rig));
 
-    let kept = replace_all_keeping_old(&files)?;
+    let kept = replace_all_keeping_old(&files, private)?;
     let shown = |path: PathBuf| path.display().to_string();
     let saved = files.into_iter().zip(kept).map(|((path, _), previous)| {
         log::info!("wrote {}", path.display());

@@ -1,12 +1,18 @@
-//! Children whose output we read, and which never outlive us.
+//! Child programs, which never outlive us, and the pipes to and from them.
 
+mod group;
+mod patience;
 mod timed_reader;
+mod timed_writer;
 
 use std::io;
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-pub(super) use timed_reader::{TimedReader, wait_readable};
+use group::Group;
+pub(crate) use patience::{Deadline, Patience};
+pub(crate) use timed_reader::{TimedReader, wait_readable};
+pub(crate) use timed_writer::TimedWriter;
 
 use crate::error::{Error, Result};
 use crate::formats::video::ffmpeg::{self, StderrTail};
@@ -15,7 +21,7 @@ use crate::formats::video::ffmpeg::{self, StderrTail};
 const GRACE: Duration = Duration::from_secs(1);
 
 /// Ends, with all that it has started, when this is dropped or we are killed.
-pub(super) struct Process {
+pub(crate) struct Process {
     child: Child,
     group: Group,
     stderr: StderrTail,
@@ -46,10 +52,31 @@ impl Process {
         explain: impl FnOnce(io::Error) -> Error,
         sift: impl FnMut(String) -> Option<String> + Send + 'static,
     ) -> Result<(Self, TimedReader)> {
-        let group = Group::around(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?;
-        let (mut child, stderr) = StderrTail::of(command.spawn().map_err(explain)?, sift)?;
-        let output = TimedReader::of_child(child.stdout.take().expect("piped above"));
-        Ok((Self { child, group, stderr, is_asked_first: false, was_asked: false }, output))
+        let mut process = Self::spawn(command.stdout(Stdio::piped()), explain, sift)?;
+        let output = process.output();
+        Ok((process, output))
+    }
+
+    /// As [`Self::start`], with the standard output that the command was given.
+    pub fn spawn(
+        command: &mut Command,
+        explain: impl FnOnce(io::Error) -> Error,
+        sift: impl FnMut(String) -> Option<String> + Send + 'static,
+    ) -> Result<Self> {
+        let group = Group::around(command.stderr(Stdio::piped()))?;
+        let (child, stderr) = StderrTail::of(command.spawn().map_err(explain)?, sift)?;
+        Ok(Self { child, group, stderr, is_asked_first: false, was_asked: false })
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// For a command whose standard output was piped.
+    pub fn output(&mut self) -> TimedReader {
+        TimedReader::of_child(
+            self.child.stdout.take().expect("piped by the caller, and taken once"),
+        )
     }
 
     /// For a command whose standard input was piped.
@@ -77,8 +104,23 @@ impl Process {
         }
     }
 
+    /// How it has ended, if it has.
+    pub fn status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().ok().flatten()
+    }
+
+    /// Waits for it to end by itself.
+    pub fn wait_with(&mut self, patience: &Patience) -> io::Result<()> {
+        let started = Instant::now();
+        while self.child.try_wait()?.is_none() {
+            patience.check(started)?;
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        Ok(())
+    }
+
     fn wait(&mut self) -> Option<ExitStatus> {
-        within_grace(|| self.child.try_wait().ok().flatten())
+        within_grace(|| self.status())
     }
 
     /// Lets a program of the user's start to release its camera, before its output is closed.
@@ -86,7 +128,8 @@ impl Process {
         self.was_asked = self.was_asked || self.is_asked_first && self.group.ask_to_end();
     }
 
-    fn end(&mut self) -> String {
+    /// Kills it if need be, and gives its last words.
+    pub fn end(&mut self) -> String {
         self.ask_to_end();
         if std::mem::take(&mut self.is_asked_first) {
             // Its standard error stays open while a script's children live.
@@ -115,61 +158,5 @@ fn within_grace<T>(mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
             None if started.elapsed() < GRACE => std::thread::sleep(Duration::from_millis(1)),
             outcome => return outcome,
         }
-    }
-}
-
-/// A process group, led by a guard that ends it when our end of a pipe closes. The kernel closes
-/// that however we die, and unlike a parent-death signal this reaches a script's children too.
-struct Group {
-    guard: Option<Child>,
-}
-
-#[cfg(unix)]
-impl Group {
-    fn around(command: &mut Command) -> Result<Self> {
-        use std::os::unix::process::CommandExt;
-        const GUARD: &str = "trap '' TERM; read -r _; kill -s TERM 0; sleep 1; kill -s KILL 0";
-        let mut guard = Command::new("/bin/sh");
-        guard.args(["-c", GUARD, "rigstitch-guard"]).env_clear().process_group(0);
-        guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        let guard = guard.spawn().map_err(|it| Error::io(format!("cannot start /bin/sh: {it}")))?;
-        command.process_group(guard.id().cast_signed());
-        Ok(Self { guard: Some(guard) })
-    }
-
-    fn ask_to_end(&self) -> bool {
-        self.signal(rustix::process::Signal::TERM)
-    }
-
-    /// The guard is collected only here, so until now no other group can have its number.
-    fn kill(&mut self) {
-        self.signal(rustix::process::Signal::KILL);
-        let _ = self.guard.take().map(|mut guard| guard.wait());
-    }
-
-    fn signal(&self, signal: rustix::process::Signal) -> bool {
-        use rustix::process::{Pid, kill_process_group};
-        self.guard.iter().any(|guard| kill_process_group(Pid::from_child(guard), signal).is_ok())
-    }
-}
-
-#[cfg(not(unix))]
-impl Group {
-    fn around(_: &mut Command) -> Result<Self> {
-        Ok(Self { guard: None })
-    }
-
-    fn ask_to_end(&self) -> bool {
-        false
-    }
-
-    fn kill(&mut self) {
-        self.guard = None;
-    }
-}
-
-impl Drop for Group {
-    fn drop(&mut self) {
-        self.kill();
     }
 }

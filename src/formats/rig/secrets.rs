@@ -2,18 +2,21 @@
 
 use toml::Value;
 
-use crate::formats::video::ffmpeg::hide_passwords;
+use crate::formats::secrets::{MASK, hide_secrets};
 
-const MASK: &str = "***";
 /// A key or an option of ffmpeg with one of these in its name has a secret for its value.
 const SECRET_WORDS: [&str; 8] =
     ["pass", "token", "secret", "auth", "header", "cookie", "_key", "streamid"];
 
 /// The same settings with their secrets masked, and without the comments, which may hold more.
-pub(crate) fn rig_without_secrets(text: &str) -> String {
+pub(super) fn rig_without_secrets(text: &str) -> String {
     let mut table: toml::Table = text.parse().unwrap_or_default();
     table.iter_mut().for_each(|(key, value)| mask(key, value));
     table.to_string()
+}
+
+pub(crate) fn rig_has_secrets(text: &str) -> bool {
+    rig_without_secrets(text) != text.parse::<toml::Table>().unwrap_or_default().to_string()
 }
 
 fn mask(key: &str, value: &mut Value) {
@@ -21,14 +24,7 @@ fn mask(key: &str, value: &mut Value) {
         Value::String(text) if SECRET_WORDS.iter().any(|word| key.contains(word)) => {
             *text = MASK.into()
         }
-        Value::String(text) => {
-            *text = hide_passwords(text);
-            // Streaming services take the path of an output for its password.
-            let host = text.find("://").filter(|_| key == "to").map(|scheme| scheme + 3);
-            if let Some(path) = host.and_then(|host| Some(host + text[host..].find('/')? + 1)) {
-                text.replace_range(path.., MASK);
-            }
-        }
+        Value::String(text) => *text = hide_secrets(text),
         Value::Table(table) => table.iter_mut().for_each(|(key, value)| mask(key, value)),
         // Nothing tells which of a program's arguments are secrets.
         Value::Array(words) if key == "command" => {

@@ -7,7 +7,7 @@ use std::process::ChildStdout;
 use std::time::Instant;
 
 /// A reader that fails with [`io::ErrorKind::TimedOut`] when nothing comes by its deadline.
-pub(in crate::capture) struct TimedReader {
+pub(crate) struct TimedReader {
     file: File,
     pub deadline: Instant,
     /// Read from the file, and not yet given.
@@ -69,7 +69,7 @@ impl Read for TimedReader {
 
 /// Whether, by the deadline, a read would give data, the end or an error.
 #[cfg(unix)]
-pub(in crate::capture) fn wait_readable(file: &File, deadline: Instant) -> io::Result<bool> {
+pub(crate) fn wait_readable(file: &File, deadline: Instant) -> io::Result<bool> {
     use rustix::event::{PollFd, PollFlags, poll};
     loop {
         let left = deadline.saturating_duration_since(Instant::now()).try_into().ok();
@@ -82,6 +82,6 @@ pub(in crate::capture) fn wait_readable(file: &File, deadline: Instant) -> io::R
 
 /// Anonymous pipes cannot be polled here, so reads wait for their data.
 #[cfg(not(unix))]
-pub(in crate::capture) fn wait_readable(_: &File, _: Instant) -> io::Result<bool> {
+pub(crate) fn wait_readable(_: &File, _: Instant) -> io::Result<bool> {
     Ok(true)
 }

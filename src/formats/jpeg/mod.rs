@@ -1,8 +1,10 @@
 //! Decoding cameras' JPEG frames with libjpeg-turbo, to the YUV that they hold.
 
-use std::borrow::Cow;
+mod structure;
 
 use turbojpeg::{Colorspace, DecompressHeader, Decompressor, Image, Subsamp, YuvImage};
+
+use structure::Picture;
 
 use crate::error::{Error, Result, bail};
 use crate::frame::{
@@ -10,13 +12,12 @@ use crate::frame::{
 };
 use crate::size::Size;
 
-const START_OF_IMAGE: [u8; 2] = [0xff, 0xd8];
-const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
-const START_OF_SCAN: u8 = 0xda;
 /// A progressive picture with endless scans would stall its camera.
 const MAX_SCANS: u32 = 100;
-/// Warnings that many webcams cause with every frame, and after which the picture is whole.
-const HARMLESS_WARNINGS: [&str; 2] = ["extraneous bytes before marker", "Invalid SOS parameters"];
+/// Many webcams leave a few bytes over before a marker. A lost packet leaves hundreds.
+const MAX_SPARE_BYTES: usize = 32;
+/// What the library makes of blocks for which there is no data.
+const NO_DATA_LEVEL: u8 = 128;
 
 #[derive(Default)]
 pub(crate) struct JpegDecoder {
@@ -26,7 +27,7 @@ pub(crate) struct JpegDecoder {
 
 /// The size that a picture claims, without decoding it.
 pub(crate) fn size(bytes: &[u8]) -> Result<Size> {
-    let (_, header) = read_header(&tidy(bytes)?)?;
+    let (_, header) = read_header(&Picture::of(bytes)?.bytes)?;
     if matches!(header.colorspace, Colorspace::CMYK | Colorspace::YCCK) {
         bail!("the JPEG picture is in printers' colours");
     }
@@ -36,7 +37,8 @@ pub(crate) fn size(bytes: &[u8]) -> Result<Size> {
 impl JpegDecoder {
     /// Gives planar YUV or gray; RGB for the rare samplings that have no such format.
     pub fn decode(&mut self, bytes: &[u8], pool: &FramePool) -> Result<PooledFrame> {
-        let bytes = &*tidy(bytes)?;
+        let picture = Picture::of(bytes)?;
+        let bytes = &*picture.bytes;
         let (mut library, header) = read_header(bytes)?;
         let DecompressHeader { width, height, subsamp, .. } = header;
         let format = match (header.colorspace, subsamp) {
@@ -51,26 +53,27 @@ impl JpegDecoder {
         if format == PixelFormat::Rgb8 {
             let (pitch, format) = (frame.view().planes()[0].stride, turbojpeg::PixelFormat::RGB);
             let image = Image { pixels: frame.bytes_mut(), width, pitch, height, format };
-            forgive(library.decompress(bytes, image))?;
+            forgive(&picture, library.decompress(bytes, image))?;
             return Ok(frame);
         }
 
         let align = Frame::ROW_ALIGNMENT;
         let mut decode_into = |pixels: &mut [u8]| {
             forgive(
+                &picture,
                 library
                     .decompress_to_yuv(bytes, YuvImage { pixels, width, align, height, subsamp }),
             )
         };
         let shape = YuvImage { pixels: (), width, align, height, subsamp };
-        if shape.y_height() == height {
+        let has_warned = if shape.y_height() == height {
             // The library's layout is then the frame's own.
-            decode_into(frame.bytes_mut())?;
+            decode_into(frame.bytes_mut())?
         } else {
             let luma_len = shape.y_width() * shape.y_height();
             let chroma_len = shape.uv_width() * shape.uv_height();
             self.padded.resize(luma_len + 2 * chroma_len, 0);
-            decode_into(&mut self.padded)?;
+            let has_warned = decode_into(&mut self.padded)?;
             let planes = [
                 (0, shape.y_width()),
                 (luma_len, shape.uv_width()),
@@ -78,6 +81,10 @@ impl JpegDecoder {
             ]
             .map(|(start, stride)| Plane { data: &self.padded[start..], stride });
             frame.view_mut().copy_from(&FrameView::new(spec, planes)?);
+            has_warned
+        };
+        if has_warned {
+            check_gray_intervals(&picture, &frame.view())?;
         }
         Ok(frame)
     }
@@ -92,39 +99,36 @@ fn read_header(bytes: &[u8]) -> Result<(Decompressor, DecompressHeader)> {
     Ok((library, header))
 }
 
-/// Removes filler between the header's segments, which the library refuses, and makes sure that
-/// the picture has an end, since a harmless warning would hide the one about that.
-fn tidy(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
-    if !bytes.starts_with(&START_OF_IMAGE) {
-        bail!("the frame of {} bytes is not a JPEG picture", bytes.len());
+/// True if the library has warned of something harmless. It tells only its first warning.
+fn forgive(picture: &Picture, outcome: turbojpeg::Result<()>) -> Result<bool> {
+    let Err(cause) = outcome else { return Ok(false) };
+    let text = cause.to_string();
+    let spare = text
+        .split_once(" extraneous bytes")
+        .and_then(|(before, _)| before.rsplit(' ').next()?.parse::<usize>().ok());
+    match spare {
+        Some(count) if count < MAX_SPARE_BYTES + picture.padding_bytes => Ok(true),
+        _ => Err(damaged(cause)),
     }
-    let cut_short =
-        || Error::invalid(format!("the JPEG picture is cut short at {} bytes", bytes.len()));
-    let is_marker = |pair: &[u8]| pair[0] == 0xff && !matches!(pair[1], 0 | 0xff);
-    let (mut tidied, mut at) = (Cow::Borrowed(bytes), START_OF_IMAGE.len());
-    loop {
-        let filler = tidied.get(at..).and_then(|rest| rest.windows(2).position(is_marker));
-        let filler = filler.ok_or_else(cut_short)?;
-        if filler > 0 {
-            tidied.to_mut().drain(at..at + filler);
-        }
-        match tidied[at..] {
-            [_, START_OF_SCAN, ..] => break,
-            [_, _, high, low, ..] => at += 2 + usize::from(u16::from_be_bytes([high, low])),
-            _ => return Err(cut_short()),
-        }
-    }
-    let has_end = tidied[at..].windows(2).rev().any(|pair| pair == END_OF_IMAGE);
-    if has_end { Ok(tidied) } else { Err(cut_short()) }
 }
 
-fn forgive(outcome: turbojpeg::Result<()>) -> Result<()> {
-    match outcome {
-        Err(cause) if HARMLESS_WARNINGS.iter().any(|text| cause.to_string().contains(text)) => {
-            Ok(())
+/// A restart interval whose data ran short ends in plain gray. Each that does is decoded alone, so
+/// that no harmless warning hides the one about it.
+fn check_gray_intervals(picture: &Picture, frame: &FrameView) -> Result<()> {
+    let Plane { data, stride } = frame.planes()[0];
+    for (index, [columns, rows]) in picture.interval_ends().enumerate() {
+        let is_gray =
+            |y: usize| data[y * stride..][columns.clone()].iter().all(|&it| it == NO_DATA_LEVEL);
+        if rows.clone().all(is_gray)
+            && let Some(alone) = picture.interval_alone(index)
+        {
+            let (mut library, DecompressHeader { width, height, .. }) = read_header(&alone)?;
+            let (mut pixels, format) = (vec![0; width * height], turbojpeg::PixelFormat::GRAY);
+            let image = Image { pixels: &mut pixels[..], width, pitch: width, height, format };
+            forgive(picture, library.decompress(&alone, image))?;
         }
-        outcome => outcome.map_err(damaged),
     }
+    Ok(())
 }
 
 fn damaged(cause: turbojpeg::Error) -> Error {
@@ -188,15 +192,71 @@ mod tests {
             );
         }
         assert!((0..whole.len()).all(|len| decode(&whole[..len]).is_err()));
-        assert!(decode(&[&whole[..end - 40], &END_OF_IMAGE].concat()).is_err());
+        assert!(decode(&[&whole[..end - 40], &whole[end..]].concat()).is_err());
+    }
+
+    /// Noise, with a restart marker after each row of blocks.
+    fn noise_with_restarts(is_gray_below: bool) -> Vec<u8> {
+        let (mut random, format) = (fastrand::Rng::with_seed(2), turbojpeg::PixelFormat::GRAY);
+        let mut strip = |row: usize| {
+            let mut pixels = [NO_DATA_LEVEL; 512 * 8];
+            if !is_gray_below || row < 4 {
+                random.fill(&mut pixels);
+            }
+            let image = Image { pixels: &pixels[..], width: 512, pitch: 512, height: 8, format };
+            turbojpeg::compress(image, 90, Subsamp::Gray).unwrap().to_vec()
+        };
+        let find =
+            |bytes: &[u8], marker| bytes.windows(2).position(|it| it == [0xff, marker]).unwrap();
+        let first = strip(0);
+        let (frame, scan) = (find(&first, 0xc0), find(&first, 0xda));
+        let mut whole =
+            [&first[..scan], &[0xff, 0xdd, 0, 4, 0, 64], &first[scan..first.len() - 2]].concat();
+        whole[frame + 6] = 12 * 8;
+        for row in 1..12 {
+            let next = strip(row);
+            whole.extend(
+                [&[0xff, 0xd0 + (row as u8 - 1) % 8], &next[scan + 10..next.len() - 2]].concat(),
+            );
+        }
+        [&whole[..], &[0xff, 0xd9]].concat()
+    }
+
+    /// With what webcams get wrong: the version, the scan's parameters, and bytes before a marker.
+    fn with_quirks(whole: &[u8]) -> Vec<u8> {
+        let find = |marker| whole.windows(2).position(|it| it == [0xff, marker]).unwrap();
+        let mut bytes = whole.to_vec();
+        (bytes[11], bytes[find(0xda) + 8]) = (2, 0);
+        bytes.splice(find(0xd0)..find(0xd0), [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]);
+        bytes
+    }
+
+    #[test]
+    fn a_lost_packet_is_noticed_whatever_harmless_quirk_comes_before_it() {
+        let plain = noise_with_restarts(false);
+        for whole in [&plain, &with_quirks(&plain)] {
+            assert!(
+                decode(whole).unwrap().view().rows(0).eq(decode(&plain).unwrap().view().rows(0))
+            );
+            for (at, len) in
+                (500..whole.len() - 3100).step_by(97).zip([188, 1012, 3060].into_iter().cycle())
+            {
+                assert!(
+                    decode(&[&whole[..at], &whole[at + len..]].concat()).is_err(),
+                    "{len} at {at}"
+                );
+            }
+        }
+        decode(&with_quirks(&noise_with_restarts(true))).unwrap();
     }
 
     #[test]
     fn random_damage_causes_no_panic() {
-        let (whole, mut random) = (picture(33, 17, Subsamp::Sub2x2), fastrand::Rng::with_seed(1));
-        let refused = (0..3000).filter(|_| {
-            let mut bytes = whole.clone();
-            bytes[random.usize(..whole.len())] = random.u8(..);
+        let wholes = [picture(33, 17, Subsamp::Sub2x2), with_quirks(&noise_with_restarts(true))];
+        let mut random = fastrand::Rng::with_seed(1);
+        let refused = (0..3000).filter(|round| {
+            let mut bytes = wholes[round % 2].clone();
+            bytes[random.usize(..wholes[0].len())] = random.u8(..);
             decode(&bytes).is_err()
         });
         assert!((1..3000).contains(&refused.count()));

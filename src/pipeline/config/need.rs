@@ -1,0 +1,127 @@
+//! The memory that a rig will take, estimated before it is taken.
+
+use crate::capture::SourceAddress;
+use crate::error::Result;
+use crate::frame::{FrameSpec, PixelFormat};
+use crate::memory::{self, Demand, Room};
+use crate::output::{OutputRequest, OutputTarget};
+use crate::pipeline::{CameraSetup, Setup};
+use crate::stitch::{SMALLER_CANVAS, panorama_spec, plan_bytes_for};
+
+/// The program itself, with its threads and its buffers.
+const BASE_BYTES: u64 = 15_000_000;
+/// The frames that a source has in its queue, in the pairing and in the making.
+const FRAMES_PER_SOURCE: u64 = 5;
+/// An ffmpeg's own memory, and what it takes for each pixel of its frames.
+const FFMPEG_BYTES: u64 = 15_000_000;
+const DECODER_BYTES_PER_PIXEL: u64 = 20;
+const ENCODER_BYTES_PER_PIXEL: u64 = 50;
+/// An image's pixels in RGB, and its file.
+const IMAGE_BYTES_PER_PIXEL: u64 = 4;
+
+/// In bytes.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MemoryNeed {
+    plan: u64,
+    ring: u64,
+    cameras: Demand,
+    outputs: Demand,
+}
+
+impl MemoryNeed {
+    /// With the cameras' specs. Without them it is the least that their sizes allow.
+    pub fn of(setup: &Setup, specs: Option<&[FrameSpec]>) -> Self {
+        let cameras = setup.calibration.cameras().iter();
+        let least: Vec<_> =
+            cameras.map(|it| FrameSpec::new(PixelFormat::Gray8, it.size())).collect();
+        let specs = specs.unwrap_or(&least);
+        let panorama = panorama_spec(&setup.calibration, specs, &setup.stitch);
+        let most_frames = setup.frames.or(setup.cameras.iter().any(is_one_picture).then_some(1));
+        let at_most = |frames: u64| most_frames.map_or(frames, |most| most.min(frames));
+        let camera = |(camera, spec): (&CameraSetup, &FrameSpec)| {
+            let children = u64::from(camera.is_video()) + 2 * u64::from(camera.is_relayed);
+            let pixels = children.min(1) * spec.size().area() as u64;
+            let own_bytes = at_most(FRAMES_PER_SOURCE) * spec.packed_len() as u64;
+            Demand {
+                own_bytes,
+                children_bytes: children * FFMPEG_BYTES + pixels * DECODER_BYTES_PER_PIXEL,
+            }
+        };
+        Self {
+            plan: plan_bytes_for(panorama.size()),
+            ring: panorama.packed_len() as u64 * at_most(setup.panoramas_held() as u64),
+            cameras: sum(setup.cameras.iter().zip(specs).map(camera)),
+            outputs: sum(setup.outputs.iter().map(|output| of_output(output, panorama))),
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        let Demand { own_bytes, children_bytes } = self.beyond(&Self::default());
+        BASE_BYTES + own_bytes + children_bytes
+    }
+
+    /// The same, for a rig whose cameras are open already.
+    pub fn with_cameras_of(self, other: &Self) -> Self {
+        Self { cameras: other.cameras, ..self }
+    }
+
+    /// What it takes when `running` gives way to it. The old plan stitches while the new is built.
+    fn beyond(&self, running: &Self) -> Demand {
+        let more = |new: Demand, old: Demand| Demand {
+            own_bytes: new.own_bytes.saturating_sub(old.own_bytes),
+            children_bytes: new.children_bytes.saturating_sub(old.children_bytes),
+        };
+        let stitch = Demand {
+            own_bytes: self.plan + self.ring.saturating_sub(running.ring),
+            children_bytes: 0,
+        };
+        sum([stitch, more(self.cameras, running.cameras), more(self.outputs, running.outputs)])
+    }
+
+    /// Fails unless it fits in what is free, with what `running` gives up. Gives the tightest room.
+    pub fn check(&self, setup: &Setup, running: &Self) -> Result<Option<Room>> {
+        // A shared ring is made whole before the old one goes.
+        let running =
+            Self { ring: if setup.shared_ring.is_some() { 0 } else { running.ring }, ..*running };
+        self.check_in(&memory::rooms(), setup, &running)
+    }
+
+    /// The same for a rig that may be running, and so may be what has taken the memory.
+    pub fn check_when_alone(&self, setup: &Setup) -> Result<Option<Room>> {
+        let mut rooms = memory::rooms();
+        rooms.iter_mut().for_each(|room| room.free_bytes = room.whole_bytes);
+        self.check_in(&rooms, setup, &Self::default())
+    }
+
+    fn check_in(&self, rooms: &[Room], setup: &Setup, running: &Self) -> Result<Option<Room>> {
+        let what = format!("the rig, with its canvas of {},", setup.calibration.canvas_size());
+        let advice =
+            format!("{SMALLER_CANVAS}, lower `slots` under [ring], or give its outputs a size");
+        self.beyond(running).check(rooms, what, &advice)
+    }
+}
+
+fn is_one_picture(camera: &CameraSetup) -> bool {
+    let is_one = |address: &SourceAddress| {
+        matches!(address, SourceAddress::Images(_)) && address.files().len() == 1
+    };
+    !camera.looping && camera.address().is_some_and(is_one)
+}
+
+fn of_output(output: &OutputRequest, panorama: FrameSpec) -> Demand {
+    let spec = panorama.with_size(output.size.unwrap_or(panorama.size()));
+    let (pixels, resized) =
+        (spec.size().area() as u64, output.size.map_or(0, |_| spec.packed_len() as u64));
+    let is_images = matches!(output.target, OutputTarget::Images(_));
+    Demand {
+        own_bytes: resized + u64::from(is_images) * pixels * IMAGE_BYTES_PER_PIXEL,
+        children_bytes: output.encoders() * (FFMPEG_BYTES + pixels * ENCODER_BYTES_PER_PIXEL),
+    }
+}
+
+fn sum(demands: impl IntoIterator<Item = Demand>) -> Demand {
+    demands.into_iter().fold(Demand::default(), |sum, it| Demand {
+        own_bytes: sum.own_bytes + it.own_bytes,
+        children_bytes: sum.children_bytes + it.children_bytes,
+    })
+}
