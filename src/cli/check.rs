@@ -9,7 +9,7 @@ use crate::formats::atomic::check_creatable;
 use crate::frame::Frame;
 use crate::memory::Megabytes;
 use crate::pipeline::{MemoryNeed, Setup, probe_camera};
-use crate::vetting;
+use crate::vetting::{Complaint, judge_frames};
 use crate::web::{Access, Server};
 
 #[derive(clap::Args)]
@@ -40,24 +40,16 @@ impl Findings {
     }
 
     fn compare(&mut self, setup: &Setup, frames: &[Frame]) {
-        if !vetting::applies_to(&setup.stitch) {
-            return;
-        }
-        let verdict = vetting::judge_frames(
-            &setup.calibration,
-            &Vec::from_iter(frames.iter().map(Frame::view)),
-        );
-        let names: Vec<_> = setup.camera_names().collect();
-        if let Some(order) = &verdict.order {
-            return self.problems.push(vetting::describe_order(order, &names));
-        }
         let doubt = match setup.cameras.iter().any(|camera| camera.live) {
             true => ". They were opened one after the other, so the scene may also have moved",
             false => "",
         };
-        self.warnings.extend(
-            verdict.mismatched.iter().map(|&pair| vetting::describe_mismatch(pair, &names) + doubt),
-        );
+        for complaint in judge_frames(&setup.calibration, &setup.stitch, frames) {
+            match complaint {
+                Complaint::Swapped(words) => self.problems.push(words),
+                Complaint::Mismatched(words) => self.warnings.push(words + doubt),
+            }
+        }
     }
 
     fn weigh(&mut self, setup: &Setup, frames: Option<Vec<Frame>>, may_be_running: bool) {

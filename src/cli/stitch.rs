@@ -14,7 +14,7 @@ use crate::frame::{Frame, Palette, Viewer};
 use crate::geometry::{Calibration, Camera, CanvasPx};
 use crate::output::overlay::{Grid, Mark, overlay};
 use crate::stitch::Stitcher;
-use crate::vetting;
+use crate::vetting::{Complaint, judge_frames};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -92,19 +92,6 @@ impl OverlayArgs {
     }
 }
 
-fn warn_of_mismatches(calibration: &Calibration, frames: &[Frame]) {
-    let names: Vec<_> = calibration.cameras().iter().map(Camera::name).collect();
-    let verdict =
-        vetting::judge_frames(calibration, &Vec::from_iter(frames.iter().map(Frame::view)));
-    match verdict.order {
-        Some(order) => log::warn!("{}", vetting::describe_order(&order, &names)),
-        None => verdict
-            .mismatched
-            .into_iter()
-            .for_each(|it| log::warn!("{}", vetting::describe_mismatch(it, &names))),
-    }
-}
-
 pub fn run(args: &Args, json: bool) -> Outcome {
     let calibration = Calibration::load(&args.calibration.path)?;
     let cameras = calibration.cameras();
@@ -145,8 +132,9 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let frames = frames.into_iter().collect::<Result<Vec<_>>>()?;
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
     let mut stitcher = Stitcher::new(&calibration, &specs, &args.stitch.options())?;
-    if vetting::applies_to(&args.stitch.options()) {
-        warn_of_mismatches(&calibration, &frames);
+    for complaint in judge_frames(&calibration, &args.stitch.options(), &frames) {
+        let (Complaint::Swapped(words) | Complaint::Mismatched(words)) = complaint;
+        log::warn!("{words}");
     }
     let mut panorama = stitcher.stitch(&frames)?;
     if let Some(palette) = args.palette {

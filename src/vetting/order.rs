@@ -41,7 +41,7 @@ pub(super) fn better(
 }
 
 fn bad_among(fits: impl Iterator<Item = Fit>) -> usize {
-    fits.filter(|fit| matches!(fit, Fit::Poor | Fit::None)).count()
+    fits.filter(|fit| fit.is_bad()).count()
 }
 
 impl Search<'_> {

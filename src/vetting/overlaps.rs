@@ -21,11 +21,18 @@ const SAME_PICTURE: f32 = 0.8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fit {
-    /// A side is absent or bare, or the two cannot be compared.
+    /// A side is absent, both are bare, or the two cannot be compared.
     Unknown,
     Good,
+    /// It matches a little, or only one side has detail.
     Poor,
     None,
+}
+
+impl Fit {
+    pub fn is_bad(self) -> bool {
+        matches!(self, Self::Poor | Self::None)
+    }
 }
 
 pub(super) struct Overlap {
@@ -149,12 +156,11 @@ impl Overlap {
 
     pub fn fit(&self, pictures: [Option<&Thumbnail>; 2]) -> Fit {
         let [Some(a), Some(b)] = pictures else { return Fit::Unknown };
-        let is_judged =
-            |side: usize, picture| self.suits(side, picture) && self.has_detail(side, picture);
         // A gray camera beside a colour one is often thermal, and sees other things.
-        if a.is_gray != b.is_gray || !is_judged(0, a) || !is_judged(1, b) {
+        if a.is_gray != b.is_gray || !self.suits(0, a) || !self.suits(1, b) {
             return Fit::Unknown;
         }
+        let detailed = [self.has_detail(0, a), self.has_detail(1, b)];
         let shifted = |[right, down]: [isize; 2]| {
             let step = down * b.grid.width as isize + right;
             let pair = |&[own, other]: &[usize; 2]| {
@@ -165,7 +171,7 @@ impl Overlap {
         let shifts =
             (-REACH..=REACH).flat_map(|down| (-REACH..=REACH).map(move |right| [right, down]));
         let mut best = shifted([0, 0]);
-        if best < GOOD {
+        if best < GOOD && detailed.contains(&true) {
             best = shifts.map(shifted).fold(best, f32::max);
         }
         log::trace!(
@@ -175,10 +181,11 @@ impl Overlap {
         );
         let whole = || correlation(a.detail.iter().zip(&b.detail).map(|(&a, &b)| [a, b]));
         match best {
-            GOOD.. => Fit::Good,
             _ if a.grid == b.grid && whole() > SAME_PICTURE => Fit::Unknown,
-            NONE.. => Fit::Poor,
-            _ => Fit::None,
+            GOOD.. => Fit::Good,
+            _ if detailed == [false; 2] => Fit::Unknown,
+            ..NONE if detailed == [true; 2] => Fit::None,
+            _ => Fit::Poor,
         }
     }
 }

@@ -19,6 +19,8 @@ const INTERVALS_NS: [i64; 5] =
 /// In so many looks in a row, another order must fit; and an overlap must not match, or match again.
 const SWAPPED_LOOKS: u32 = 3;
 const MISMATCHED_LOOKS: u32 = 5;
+/// Some overlaps never match well, so other orders are tried only this often unless more stop matching.
+const LOOKS_BETWEEN_SEARCHES: u32 = 60;
 
 /// One camera's frame, as the stitch loop hands it on.
 struct Glimpse {
@@ -49,8 +51,9 @@ impl PictureWatch {
         if count > 1 && count == status.cameras.len() && vetting::applies_to(&setup.stitch) {
             let ((sender, looks), status) = (crossbeam_channel::bounded(1), status.clone());
             let work = move || {
-                let mut judge = Judge::new(Overlaps::of(&calibration), status);
-                looks.iter().for_each(|look: Look| judge.take(&look));
+                let mut judge = Judge::new(status);
+                let overlaps = Overlaps::of(&calibration);
+                looks.iter().for_each(|look: Look| judge.take(&overlaps, &look));
                 judge.conclude();
             };
             watch.judge = Some((sender, spawn("picture-watch".into(), work)?));
@@ -114,7 +117,6 @@ impl Finding {
 }
 
 struct Judge {
-    overlaps: Overlaps,
     status: Arc<Status>,
     names: Vec<String>,
     freezes: Freezes,
@@ -123,31 +125,49 @@ struct Judge {
     /// The order that last fitted better.
     order: Vec<usize>,
     swapped: Finding,
+    /// When other orders were last tried, and how many overlaps were in doubt.
+    searched: Option<(u32, usize)>,
     mismatched: BTreeMap<[usize; 2], Finding>,
 }
 
 impl Judge {
-    fn new(overlaps: Overlaps, status: Arc<Status>) -> Self {
+    fn new(status: Arc<Status>) -> Self {
         let names: Vec<_> = status.cameras.iter().map(|(name, _)| name.clone()).collect();
         let (order, swapped, mismatched) = Default::default();
         let (freezes, frozen) = (Freezes::new(names.len()), vec![false; names.len()]);
-        Self { overlaps, status, names, freezes, frozen, looks: 0, order, swapped, mismatched }
+        Self {
+            status,
+            names,
+            freezes,
+            frozen,
+            looks: 0,
+            searched: None,
+            order,
+            swapped,
+            mismatched,
+        }
     }
 
-    fn take(&mut self, look: &[Option<Glimpse>]) {
+    fn take(&mut self, overlaps: &Overlaps, look: &[Option<Glimpse>]) {
         let thumbnails: Vec<_> =
             look.iter().map(|it| Some(Thumbnail::of(&it.as_ref()?.sketch))).collect();
         let mut pictures: Vec<_> = thumbnails.iter().map(Option::as_ref).collect();
         for (camera, glimpse) in look.iter().enumerate() {
             if let Some(glimpse) = glimpse.as_ref().filter(|glimpse| glimpse.is_new) {
-                self.freezes.follow(camera, glimpse.checksum, &self.overlaps, &pictures);
+                self.freezes.follow(camera, glimpse.checksum, overlaps, &pictures);
             }
             self.note_freeze(camera);
         }
         // A frozen picture matches nothing, and that says no more.
         pictures.iter_mut().zip(&self.frozen).filter(|it| *it.1).for_each(|it| *it.0 = None);
         self.looks += 1;
-        self.note_verdict(&self.overlaps.judge(&pictures));
+        let verdict = Verdict::of(overlaps, &pictures);
+        self.note_order(&verdict);
+        for (pair, matches) in verdict.plain_cases() {
+            if self.mismatched.entry(pair).or_default().note(!matches, MISMATCHED_LOOKS) {
+                self.tell_mismatch(pair);
+            }
+        }
         self.publish();
     }
 
@@ -172,24 +192,26 @@ impl Judge {
     }
 
     /// A look in which nothing can be told, as at night, changes nothing.
-    fn note_verdict(&mut self, Verdict { mismatched, matched, order }: &Verdict) {
+    fn note_order(&mut self, verdict: &Verdict) {
+        let (doubts, holds) = (verdict.doubts(), self.swapped.holds);
+        let is_known = |(look, then): (u32, usize)| {
+            self.looks < look + LOOKS_BETWEEN_SEARCHES
+                && if holds { doubts == then } else { doubts <= then }
+        };
+        if self.swapped.contrary == 0 && self.searched.is_some_and(is_known) {
+            return;
+        }
+        self.searched = Some((self.looks, doubts));
+        let order = verdict.better_order();
         let is_moved = |camera: &usize| self.order.get(*camera).is_some_and(|it| it != camera);
-        let fits_again = matched.iter().flatten().any(is_moved);
+        let fits_again =
+            verdict.plain_cases().any(|(pair, matches)| matches && pair.iter().any(is_moved));
+        let is_told = order.is_some() || fits_again || !holds;
         if let Some(order) = order.as_ref().filter(|order| **order != self.order) {
             (self.order, self.swapped.contrary) = (order.clone(), 0);
         }
-        let is_told = order.is_some() || fits_again || !self.swapped.holds;
         if is_told && self.swapped.note(order.is_some(), SWAPPED_LOOKS) {
             self.tell_swap();
-        }
-        let found = mismatched
-            .iter()
-            .map(|pair| (pair, true))
-            .chain(matched.iter().map(|pair| (pair, false)));
-        for (&pair, is_mismatched) in found {
-            if self.mismatched.entry(pair).or_default().note(is_mismatched, MISMATCHED_LOOKS) {
-                self.tell_mismatch(pair);
-            }
         }
     }
 
