@@ -45,6 +45,8 @@ mod support;
 #[cfg(target_os = "linux")]
 mod time;
 #[cfg(target_os = "linux")]
+mod unattended;
+#[cfg(target_os = "linux")]
 mod v4l2_output;
 mod video;
 mod views;

@@ -88,8 +88,10 @@ fn segmented_videos_go_on_after_a_break_without_overwriting() {
     served.stitch(10);
     served.stop();
     let width = |name| probe(&folder.path().join(name), "width")[..3].to_owned();
+    let newest =
+        format!("parts/{:03}.mp4", fs::read_dir(folder.path().join("parts")).unwrap().count() - 1);
     assert_eq!(["hls/live0.ts", "parts/000.mp4", "dash/init-stream0.m4s"].map(width), ["260"; 3]);
-    assert_eq!(["parts/000-2.mp4", "dash/init-2-0.m4s"].map(width), ["130"; 2]);
+    assert_eq!([&*newest, "dash/init-2-0.m4s"].map(width), ["130"; 2]);
     let playlist = fs::read_to_string(folder.path().join(targets[0])).unwrap();
     let later = playlist.lines().rfind(|line| line.ends_with(".ts")).unwrap();
     assert_eq!(probe(&folder.path().join("hls").join(later), "width")[..3], *"130");
@@ -99,17 +101,18 @@ fn segmented_videos_go_on_after_a_break_without_overwriting() {
 fn a_failing_output_is_reported_once_stops_no_other_and_recovers() {
     let outputs = "[[output]]\nto = 'disk/latest.png'\n[[output]]\nto = 'null'\n";
     let folder = looping_rig(&format!("{HTTP}{outputs}"));
-    let (disk, away) = (folder.path().join("disk"), folder.path().join("away"));
+    let disk = folder.path().join("disk");
     fs::create_dir(&disk).unwrap();
     let served = Served::rig(&folder);
     served.stitch(3);
-    fs::rename(&disk, &away).unwrap();
+    // A folder that is merely gone would be made again.
+    eventually(|| fs::remove_dir_all(&disk).and_then(|()| fs::write(&disk, "")).ok());
     let status = served.status_when(|status| status["outputs"][0]["lost"].as_u64() > Some(40));
     assert_eq!(status["outputs"][0]["state"], "retrying");
     assert!(status["outputs"][0]["error"].to_string().contains("latest.png"));
     assert!(status["outputs"][1]["frames"].as_u64() > Some(35));
     assert_eq!(served.get("/healthz").code, 503);
-    fs::rename(&away, &disk).unwrap();
+    fs::remove_file(&disk).unwrap();
     served.status_when(|status| status["outputs"][0]["state"] == "ok");
     let log = served.stop();
     assert_eq!(

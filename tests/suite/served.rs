@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use rigstitch::{Frame, Size};
@@ -76,6 +76,15 @@ impl Served {
     pub fn start(command: &mut Command, folder: &Path) -> Self {
         let process = command.stderr(File::create(folder.join("log")).unwrap()).spawn().unwrap();
         Self { process, folder: folder.to_owned() }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
+    /// Its exit status, once it has ended.
+    pub fn ending(&mut self) -> Option<ExitStatus> {
+        self.process.try_wait().unwrap()
     }
 
     pub fn log(&self) -> String {

@@ -18,6 +18,7 @@ const TOKEN: &str = "Authorization: Bearer sesame\r\n";
 fn start(folder: &TempDir, arguments: &[&str]) -> Served {
     let mut command = rigstitch(folder.path());
     command.args(arguments).args(["--listen", "0"]).env("RIGSTITCH_HTTP_TOKEN", "sesame");
+    command.env("no_proxy", "127.0.0.1");
     Served::start(command.stdout(std::process::Stdio::null()), folder.path())
 }
 
@@ -264,4 +265,60 @@ fn a_renamed_camera_keeps_its_mask_and_one_lens_may_be_unknown() {
     let (first, second) = saved.split_once("name = \"b\"").unwrap();
     assert!(first.contains("[camera.lens]") && !first.contains("[camera.mask]"), "{saved}");
     assert!(second.contains("circle") && second.contains("exclude"), "{saved}");
+}
+
+#[cfg(unix)]
+#[test]
+fn two_streams_that_differ_only_in_their_keys_are_saved_where_only_the_owner_reads_them() {
+    use std::io::{Read, Write};
+    use std::os::unix::fs::PermissionsExt;
+
+    let (folder, server) =
+        (tempdir().unwrap(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let urls = ["hunter2a", "hunter2b"]
+        .map(|key| format!("http://{}/{key}", server.local_addr().unwrap()));
+    let mut random = fastrand::Rng::with_seed(1);
+    frame_of(PixelFormat::Gray8, Size::new(160, 120), |_, _| random.u8(..))
+        .save(folder.path().join("a.jpg"))
+        .unwrap();
+    let jpeg = fs::read(folder.path().join("a.jpg")).unwrap();
+    let part = [
+        format!("--f\r\nContent-Type: image/jpeg\r\nContent-Length: {}\r\n\r\n", jpeg.len())
+            .as_bytes(),
+        &jpeg,
+        b"\r\n",
+    ]
+    .concat();
+    std::thread::spawn(move || {
+        for (mut client, part) in server.incoming().flatten().zip(std::iter::repeat(part)) {
+            std::thread::spawn(move || -> std::io::Result<()> {
+                let _ = client.read(&mut [0; 4096])?;
+                client.write_all(b"HTTP/1.0 200 OK\r\nContent-Type: multipart/x-mixed-replace; boundary=f\r\n\r\n")?;
+                loop {
+                    client.write_all(&part)?;
+                    std::thread::sleep(std::time::Duration::from_millis(50));
+                }
+            });
+        }
+    });
+    let served = start(&folder, &["setup", &urls[0], &urls[1]]);
+    eventually(|| {
+        get(&served, "/setup/state")["cameras"]
+            .as_array()?
+            .iter()
+            .all(|it| it["size"].is_array())
+            .then_some(())
+    });
+    assert_eq!(act(&served, align(&served, |_| {})), Value::Null);
+    let rig = folder.path().join("rig.toml");
+    assert!(urls.iter().all(|url| fs::read_to_string(&rig).unwrap().contains(url)));
+    assert_eq!(rig.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+    let others = [
+        read("calibration.toml"),
+        read("rig-setup.json"),
+        read("log"),
+        settled(&served).to_string(),
+    ];
+    assert!(others.iter().all(|text| !text.contains("hunter2")), "{others:?}");
 }

@@ -94,6 +94,24 @@ fn every_kind_of_video_keeps_pace_and_may_have_a_rate_of_its_own() {
 }
 
 #[test]
+fn each_segment_has_the_sound_of_its_own_frames() {
+    let folder = side_by_side(1, CLOCK);
+    let at = folder.path();
+    let sound = raw_sound(at, "sound", beeping(0..300, 30));
+    film_clock(at, 0..300, &format!("{sound} -c:v libx264 -c:a aac -ar 48000 a.mp4"));
+    log_of(at, "replay a.mp4 -o parts/%d.mp4 --every-seconds 2.5");
+    for part in 0..4 {
+        let path = at.join(format!("parts/{part}.mp4"));
+        let (shown, heard) = (play(&path), beeps(&path));
+        assert!(shown.iter().map(|it| it.clock(0)).eq(75 * part..75 * part + 75), "{shown:?}");
+        let flashes = shown.iter().filter(|it| it.clock(0) % 30 == 0 && it.seconds > 0.2);
+        let misses = flashes
+            .map(|it| heard.iter().map(|beep| (beep - it.seconds).abs()).fold(9.0, f64::min));
+        assert!(misses.reduce(f64::max).unwrap() < 0.005, "{part}: {heard:?}");
+    }
+}
+
+#[test]
 fn sound_stays_in_step_through_offsets_chapters_spans_and_loops() {
     let folder = side_by_side(2, CLOCK);
     let at = folder.path();
