@@ -13,10 +13,12 @@ const HARMLESS_WORDS: &str = "action amp api app av avc axis back bin bottom cam
     realmonitor rear rig right rtsp sd sdp secondary smp snapshot south stream streaming sub test \
     top track ts unicast video videos view webcam west";
 /// The parameters whose values are settings.
-const HARMLESS_PARAMETERS: &str = "action buffer_size camera ch channel compression connect \
-    fifo_size fps latency listen listen_timeout localaddr localport mode overrun_nonfatal pbkeylen \
-    pkt_size profile proto resolution reuse stream subtype tcp timeout transport transportmode ttl \
-    unicast user username videocodec";
+const HARMLESS_PARAMETERS: &str = "action buffer_size compression connect fifo_size fps latency \
+    listen listen_timeout localaddr localport mode overrun_nonfatal pbkeylen pkt_size proto \
+    resolution reuse subtype tcp timeout transport transportmode ttl unicast user username \
+    videocodec";
+/// Those that say which stream is meant, as a path does.
+const NAMING_PARAMETERS: &str = "camera ch channel profile stream";
 /// A harmless piece has no more digits and lone letters than these.
 const MAX_DIGITS: usize = 5;
 const MAX_LETTERS: usize = 2;
@@ -36,7 +38,7 @@ pub(crate) fn hide_secrets(text: &str) -> String {
 /// Masks the secrets of `url` wherever a message quotes them, as ffmpeg and servers do in pieces.
 pub(crate) fn scrub(url: &str, message: &str) -> String {
     let secrets = secrets_in(url).into_iter().map(|secret| &url[secret]);
-    let pieces = secrets.flat_map(|secret| secret.split(['/', '?', '#', '@', ':']));
+    let pieces = secrets.flat_map(|secret| secret.split(['/', '?', '#', '@', ':', '&', '=']));
     let pieces = pieces.filter(|piece| piece.len() >= LEAST_QUOTED);
     pieces.fold(message.to_owned(), |text, piece| text.replace(piece, MASK))
 }
@@ -48,17 +50,20 @@ fn secrets_in(text: &str) -> Vec<Range<usize>> {
         let is_rtmp = scheme.is_some_and(|it| it.to_ascii_lowercase().starts_with("rtmp"));
         let is_whole = at == 0 && scheme.map(str::len) == Some(scheme_end);
         at = scheme_end + 3;
+        // An RTMP address may go on after a space, with more of its login.
+        let is_end = |c: char| c.is_whitespace() && !(is_whole && is_rtmp);
+        let end_from = |host: usize| text[host..].find(is_end).map_or(text.len(), |len| host + len);
         // People leave @, / and spaces unescaped in passwords, so go by the last @.
         let this_url = &text[at..text[at..].find("://").map_or(text.len(), |next| at + next)];
         if let Some(login_end) = this_url.rfind('@')
-            && let Some((user, _)) = this_url[..login_end].split_once(':')
+            && let Some((user, password)) = this_url[..login_end].split_once(':')
         {
-            secrets.push(at + user.len() + 1..at + login_end);
-            at += login_end;
+            let password_start = at + user.len() + 1;
+            // It may also be a port and a query with an @ in it, and then nothing after it is safe.
+            at = if password.contains('?') { end_from(at + login_end) } else { at + login_end };
+            secrets.push(password_start..at);
         }
-        // An RTMP address may go on after a space, with more of its login.
-        let is_end = |c: char| c.is_whitespace() && !(is_whole && is_rtmp);
-        let end = text[at..].find(is_end).map_or(text.len(), |len| at + len);
+        let end = end_from(at);
         secrets.extend(keys_in(&text[at..end], is_rtmp).map(|key| at + key.start..at + key.end));
         at = end;
     }
@@ -76,6 +81,9 @@ fn keys_in(address: &str, is_rtmp: bool) -> impl Iterator<Item = Range<usize>> {
         let piece = &address[start..end];
         let from = match piece.split_once('=').filter(|_| start > query) {
             Some((name, value)) if is_listed(name, HARMLESS_PARAMETERS) && !value.contains('=') => {
+                return None;
+            }
+            Some((name, value)) if is_listed(name, NAMING_PARAMETERS) && is_harmless(value) => {
                 return None;
             }
             Some((name, _)) if name.len() < 20 => start + name.len() + 1,
@@ -118,6 +126,8 @@ mod tests {
             ("srt://cam:9?passphrase=abc&mode=caller", "srt://cam:9?passphrase=***&mode=caller"),
             ("srt://host:9?streamid=#!::r=live/x", "srt://host:9?streamid=***"),
             ("a://u:p@h failed, b://v:q@i too", "a://u:***@h failed, b://v:***@i too"),
+            ("http://cam:80/in?user=me@home&password=x", "http://cam:***"),
+            ("http://cam/in?stream=abcd1234efgh", "http://cam/in?stream=***"),
             ("rtmp://host/live2/abcd-efgh", "rtmp://host/live2/***"),
             ("RTMPS://host/app/left live=1 pubPasswd=x", "RTMPS://host/app/***"),
             ("rtsps://nvr:7441/9fKq2LmZ?enableSrtp", "rtsps://nvr:7441/***?***"),

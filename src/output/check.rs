@@ -28,15 +28,12 @@ pub(crate) fn check_output(request: &OutputRequest) -> Result<()> {
 /// The folder of a single file must be there, so that a disk which is not mounted is noticed.
 fn check_place(request: &OutputRequest, names: &Names) -> Result<()> {
     let name = names.pattern.file_name().unwrap_or_default().to_string_lossy();
-    let has_code = |code: &&str| names.pattern.to_string_lossy().contains(code);
-    if let Some(code) =
-        ["%Y", "%y", "%H", "%F-", "%F_", "%F/", "%F.", "%T."].into_iter().find(has_code)
+    if let Some(code) = names.foreign_code
         && !request.ffmpeg_args.iter().any(|argument| argument == "-strftime")
     {
         bail!(
-            "{} means nothing in {}; write {{date}} for 2026-01-31 and {{time}} for 14-30-00, as in \
+            "{code} means nothing in {}; write {{date}} for 2026-01-31 and {{time}} for 14-30-00, as in \
              {{date}}/{{time}}.{}",
-            &code[..2],
             request.target,
             names.pattern.extension().unwrap_or_default().display()
         );

@@ -153,6 +153,23 @@ fn other_containers_and_segments_play() {
 }
 
 #[test]
+fn an_mp4_with_flags_of_its_own_plays_unfinished_and_has_them_in_the_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let arguments =
+        ["-f", "mp4", "-movflags", "faststart+use_metadata_tags", "-metadata", "hive=7"];
+    let request = request(folder.path(), "a.mp4", &arguments);
+    let frame = picture(PixelFormat::I420, ColorSpace::BT601);
+    let mut sink = open(request);
+    (0..9).for_each(|index| sink.write(&frame.view(), time_of(index)).unwrap());
+    sink.close().unwrap();
+    assert_eq!(probe(&folder.path().join("a.partial.mp4"), "nb_frames,nb_read_frames"), "N/A,9");
+    sink.finish().unwrap();
+    let path = folder.path().join("a.mp4");
+    assert_eq!(probe(&path, "nb_frames"), "9");
+    assert_eq!(output_of("ffprobe", &path, "-show_entries format_tags=hive -of csv=p=0"), b"7\n");
+}
+
+#[test]
 fn a_url_gets_a_stream() {
     let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("tcp://{}", server.local_addr().unwrap());

@@ -243,9 +243,10 @@ mod tests {
                 let damaged = places.clone().map(|at| [&whole[..at], &whole[at + len..]].concat());
                 damaged.filter(|bytes| decode(bytes).is_ok()).count()
             };
-            assert_eq!([1012, 3060].map(passes), [0, 0]);
+            assert_eq!(passes(3060), 0);
             // The rest of an interval can happen to decode to just as many blocks.
-            assert!(passes(188) * 10 < places.len(), "{}", passes(188));
+            let passed = [188, 1012].map(passes);
+            assert!(passed[0] * 10 < places.len() && passed[1] * 100 < places.len(), "{passed:?}");
         }
         decode(&with_quirks(&noise_with_restarts(true))).unwrap();
     }

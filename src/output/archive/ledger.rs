@@ -40,10 +40,13 @@ impl Entry {
     /// False once somebody has deleted, changed or replaced the file.
     fn is_still_ours(&self, folder: &Path) -> bool {
         let Some(modified_s) = self.modified_s else { return true };
-        Self::as_found(folder, &self.file).is_some_and(|found| {
-            found.bytes == self.bytes
-                && found.modified_s.is_some_and(|it| it.abs_diff(modified_s) <= SAME_TIME_S)
-        })
+        let found = folder.join(&self.file).symlink_metadata();
+        // A disk that fails for a moment has lost nothing.
+        found.is_err_and(|cause| cause.kind() != io::ErrorKind::NotFound)
+            || Self::as_found(folder, &self.file).is_some_and(|found| {
+                found.bytes == self.bytes
+                    && found.modified_s.is_some_and(|it| it.abs_diff(modified_s) <= SAME_TIME_S)
+            })
     }
 
     fn line(&self) -> String {
@@ -57,8 +60,9 @@ pub(super) struct Ledger {
     /// Oldest first.
     entries: VecDeque<Entry>,
     bytes: u64,
-    /// The lines and the length of the ledger's own file, if it can be appended to.
-    written: Option<(usize, u64)>,
+    /// The length of the ledger's own file as we know it, and its lines if it can be appended to.
+    own_bytes: Option<u64>,
+    own_lines: Option<usize>,
     review_at: Instant,
 }
 
@@ -69,16 +73,33 @@ impl Ledger {
         let path = folder
             .join(format!(".rigstitch-{:08x}.ledger", crc32fast::hash(own.as_encoded_bytes())));
         let text = match fs::read(&path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
             read => {
-                read.map_err(|it| Error::io(format!("cannot read {}: {it}", path.display())))?
+                Some(read.map_err(|it| Error::io(format!("cannot read {}: {it}", path.display())))?)
             }
         };
-        let entries = entries_in(&String::from_utf8_lossy(&text), &folder);
-        let mut ledger =
-            Self { folder, path, entries, bytes: 0, written: None, review_at: Instant::now() };
+        let own_bytes = text.as_ref().map(|text| text.len() as u64);
+        let entries = entries_in(&String::from_utf8_lossy(&text.unwrap_or_default()), &folder);
+        let mut ledger = Self {
+            folder,
+            path,
+            entries,
+            bytes: 0,
+            own_bytes,
+            own_lines: None,
+            review_at: Instant::now(),
+        };
         ledger.review();
         Ok(ledger)
+    }
+
+    /// False if its file is not as we left it, as when its disk has been away and is back.
+    pub fn is_current(&mut self) -> bool {
+        let found = self.path.metadata().ok().map(|file| file.len());
+        if found.is_none() {
+            (self.own_bytes, self.own_lines) = (None, None);
+        }
+        found == self.own_bytes
     }
 
     /// Forgets the files that are no longer ours.
@@ -127,24 +148,25 @@ impl Ledger {
     }
 
     fn append(&mut self, line: &str) -> Result<()> {
-        let is_lean = |&(lines, _): &(usize, u64)| lines < 3 * self.entries.len() + 16;
+        let is_lean = |&lines: &usize| lines < 3 * self.entries.len() + 16;
         let file = File::options().append(true).open(&self.path);
-        if let (Some((lines, len)), Ok(mut file)) = (self.written.take().filter(is_lean), file) {
+        if let (Some(lines), Ok(mut file)) = (self.own_lines.take().filter(is_lean), file) {
             let appended = file.write_all(line.as_bytes()).and_then(|()| file.sync_data());
             appended.map_err(|cause| write_error(&self.path, &cause))?;
-            self.written = Some((lines + 1, len + line.len() as u64));
+            self.own_lines = Some(lines + 1);
+            self.own_bytes = self.own_bytes.map(|len| len + line.len() as u64);
         } else {
             let lines: String = self.entries.iter().map(Entry::line).collect();
             let text = format!("{FIRST_LINE}\n{lines}");
             write_atomically(&self.path, text.as_bytes())?;
-            self.written = Some((self.entries.len(), text.len() as u64));
+            (self.own_lines, self.own_bytes) = (Some(self.entries.len()), Some(text.len() as u64));
         }
         Ok(())
     }
 
     /// Deletes the oldest files until the rest take at most `bytes`. Tells whether it had to.
     pub fn shrink_to(&mut self, bytes: u64) -> Result<bool> {
-        let most = bytes.saturating_sub(self.written.map_or(0, |(_, len)| len));
+        let most = bytes.saturating_sub(self.own_bytes.unwrap_or(0));
         if self.bytes > most && Instant::now() >= self.review_at {
             self.review();
         }
@@ -197,6 +219,21 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_ledger_whose_disk_was_away_is_read_again() {
+        let root = tempfile::tempdir().unwrap();
+        let [disk, away] = ["disk", "away"].map(|name| root.path().join(name));
+        let names = Names::parse("%d.jpg".as_ref(), &disk);
+        fs::create_dir(&disk).unwrap();
+        fs::write(disk.join("0.jpg"), [0; 500]).unwrap();
+        let mut ledger = Ledger::open(&names).unwrap();
+        ledger.note_closed(&disk.join("0.jpg")).unwrap();
+        fs::rename(&disk, &away).unwrap();
+        assert!(ledger.is_current() && ledger.shrink_to(0).is_ok());
+        fs::rename(&away, &disk).unwrap();
+        assert!(!ledger.is_current() && Ledger::open(&names).unwrap().bytes == 500);
+    }
+
+    #[test]
     fn format_1_opens_and_only_its_unchanged_files_are_deleted() {
         let folder = tempfile::tempdir().unwrap();
         let names = Names::parse("{date}/%d.jpg".as_ref(), folder.path());
@@ -213,7 +250,10 @@ mod tests {
         fs::write(path, include_str!("../../../tests/formats/ledger-1.txt")).unwrap();
         let mut ledger = Ledger::open(&names).unwrap();
         assert_eq!(ledger.bytes, 420);
-        assert!(!ledger.shrink_to(420).unwrap() && ledger.shrink_to(0).unwrap());
+        assert!(
+            !ledger.shrink_to(420 + ledger.own_bytes.unwrap()).unwrap()
+                && ledger.shrink_to(0).unwrap()
+        );
         let is_left = [0, 1, 2, 3, 4].map(|number| day.join(format!("{number}.jpg")).exists());
         assert_eq!(is_left, [false, true, true, false, true]);
     }

@@ -82,6 +82,12 @@ impl OutputFiles {
         self.0.lock().budget_bytes
     }
 
+    /// Whole files are deleted, so one that has reached a quarter of the budget is to end.
+    pub(super) fn is_too_large(&self, path: &Path) -> bool {
+        self.budget_bytes()
+            .is_some_and(|budget| path.metadata().is_ok_and(|file| file.len() >= budget / 4))
+    }
+
     /// The name for a file that starts at `date`. It stays the next until it is taken.
     pub(super) fn next(&self, date: Date) -> FileName {
         let state = self.0.lock();
@@ -138,6 +144,7 @@ impl OutputFiles {
     ) -> Result<T> {
         let mut state = self.0.lock();
         let Some(budget) = state.budget_bytes else { return Ok(T::default()) };
+        state.ledger.take_if(|ledger| !ledger.is_current());
         let ledger = state.ledger.take().map_or_else(|| Ledger::open(&state.names), Ok)?;
         work(state.ledger.insert(ledger), budget)
     }

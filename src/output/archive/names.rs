@@ -21,17 +21,29 @@ pub(crate) struct Names {
     pub(super) folder: PathBuf,
     /// The rest of the path. None for a single name.
     pieces: Vec<Piece>,
+    /// A code of `strftime`'s that the user has written, such as `%Y`.
+    pub foreign_code: Option<&'static str>,
 }
 
 impl Names {
     pub fn single(path: PathBuf) -> Self {
-        Self { folder: path.parent().unwrap_or(&path).into(), pattern: path, pieces: Vec::new() }
+        Self {
+            folder: path.parent().unwrap_or(&path).into(),
+            pattern: path,
+            pieces: Vec::new(),
+            foreign_code: None,
+        }
     }
 
     /// Only `text` is searched for placeholders, and only its file's name for a number.
     pub fn parse(text: &OsStr, relative_to: &Path) -> Self {
         let single = Self::single(relative_to.join(text));
         let Some(text) = text.to_str() else { return single };
+        // After %F or %T, letters and digits are more often those of a name taken from a URL.
+        let codes = ["%Y", "%y", "%H", "%F-", "%F_", "%F/", "%F.", "%T."];
+        let foreign_code =
+            codes.into_iter().find(|code| text.contains(code)).map(|code| &code[..2]);
+        let single = Self { foreign_code, ..single };
         let start_of_name = |text: &str| text.rfind(std::path::is_separator).map_or(0, |at| at + 1);
         let number = number_in(text, start_of_name(text));
         let dated = ["{date}", "{time}"].iter().filter_map(|word| text.find(word));
@@ -49,9 +61,11 @@ impl Names {
         Self { folder: relative_to.join(&text[..fixed]), pieces, ..single }
     }
 
-    /// `live0.ts`, `live1.ts` and so on, for `live.m3u8`.
+    /// `live0.ts`, `live1.ts` and so on, for `live.m3u8`. `cam1.m3u8` has `cam1-7.ts`, since
+    /// `cam17.ts` is one of `cam.m3u8`.
     pub fn of_playlist(playlist: &Path) -> Self {
-        let stem = playlist.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let mut stem = playlist.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        stem.extend(stem.ends_with(|c: char| c.is_ascii_digit()).then_some('-'));
         let pieces =
             vec![Piece::Text(stem), Piece::Number { digits: 0 }, Piece::Text(".ts".into())];
         Self { pieces, ..Self::single(playlist.to_owned()) }

@@ -152,7 +152,11 @@ impl Cutter {
                 let length_s = self.job.request.segment_length().unwrap_or_default().as_secs_f64();
                 let into_s =
                     self.open.as_ref().map(|open| seconds_between(open.first_ticks, ticks));
-                if is_key && into_s.is_none_or(|into_s| into_s > length_s - ROUNDING_S) {
+                let is_large =
+                    || self.open.iter().any(|open| self.job.files.is_too_large(&open.name.path));
+                if is_key
+                    && (into_s.is_none_or(|into_s| into_s > length_s - ROUNDING_S) || is_large())
+                {
                     self.close_segment(into_s.unwrap_or(0.0))?;
                     self.open_segment(ticks)?;
                 } else if let Some((open, into_s)) = self.open.as_mut().zip(into_s) {

@@ -107,16 +107,29 @@ impl Playlist {
     /// Gives the number of the oldest segment, which is listed no more.
     pub fn pop(&mut self) -> Option<u64> {
         let oldest = self.segments.pop_front()?;
-        (self.sequence, self.breaks) =
-            (self.sequence + 1, self.breaks + u64::from(oldest.follows_a_break));
-        self.is_current = false;
+        self.count_off(&oldest);
         Some(oldest.number)
     }
 
+    /// Those after a gap keep their sequence numbers, so that a player at the end stays in place.
     pub fn forget_deleted(&mut self) {
-        while self.segments.front().is_some_and(|it| !self.segment_path(it.number).exists()) {
-            self.pop();
+        let mut is_after_gap = false;
+        for mut segment in std::mem::take(&mut self.segments) {
+            if self.segment_path(segment.number).exists() {
+                segment.follows_a_break |=
+                    std::mem::take(&mut is_after_gap) && !self.segments.is_empty();
+                self.segments.push_back(segment);
+            } else {
+                self.count_off(&segment);
+                is_after_gap = true;
+            }
         }
+    }
+
+    fn count_off(&mut self, segment: &Listed) {
+        self.sequence += 1;
+        self.breaks += u64::from(segment.follows_a_break);
+        self.is_current = false;
     }
 
     /// Lists one more and writes the file. An archive's is only added to, since it grows for months.

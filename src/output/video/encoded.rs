@@ -17,6 +17,7 @@ use crate::process::{Patience, Process};
 
 /// Copying a larger recording would hold up the exit; it stays in fragments.
 const MAX_DEFRAGMENT_BYTES: u64 = 1 << 30;
+const DEFRAGMENT_PATIENCE: Duration = Duration::from_secs(3600);
 /// The frames in a file that has failed are counted afresh, if it is no larger than this.
 const MAX_RECOUNT_BYTES: u64 = 64 << 20;
 /// However slowly they come, an encoder and its container may hold so many frames back.
@@ -140,8 +141,8 @@ impl EncodedSink {
         self.encoder.kill();
         let error = error.at(format_args!("cannot write {}", self.name));
         let Witness::File(file) = &self.witness else { return error };
-        let is_countable =
-            self.job.request.is_prompt() && (1..MAX_RECOUNT_BYTES).contains(&file.len());
+        let is_countable = Encoding(&self.job.request).is_countable()
+            && (1..MAX_RECOUNT_BYTES).contains(&file.len());
         let held = is_countable.then(|| frames_in(&file.path)).flatten();
         if held == Some(0) && self.arrived == 0 {
             let _ = file.file.set_len(0);
@@ -180,22 +181,25 @@ impl Sink for EncodedSink {
 
     fn finish(self: Box<Self>) -> Result<()> {
         let Witness::File(file) = self.witness else { return Ok(()) };
+        let encoding = Encoding(&self.job.request);
+        let flags = encoding.mp4_flags();
+        // A user who gives flags wants an ordinary MP4, whatever its size.
         let is_worth_it =
-            Encoding(&self.job.request).is_fragmented() && file.len() <= MAX_DEFRAGMENT_BYTES;
+            encoding.is_fragmented() && (file.len() <= MAX_DEFRAGMENT_BYTES || !flags.is_empty());
         let copy = is_worth_it.then(|| file.place_for_copy()).flatten();
         let patience =
-            Patience { idle: Some(Duration::from_secs(600)), deadline: self.job.run.deadline };
-        let copy = copy.filter(|(_, path)| defragment(&file.path, path, &patience));
+            Patience { idle: Some(DEFRAGMENT_PATIENCE), deadline: self.job.run.deadline };
+        let copy = copy.filter(|(_, path)| defragment(&file.path, path, &flags, &patience));
         file.commit(copy)
     }
 }
 
 /// Makes a copy as an ordinary MP4, in which more players can seek. Without one, the fragments serve.
-fn defragment(fragments: &Path, copy: &Path, patience: &Patience) -> bool {
+fn defragment(fragments: &Path, copy: &Path, flags: &str, patience: &Patience) -> bool {
     let mut command = ffmpeg::command();
     // Without -copyts, the sound encoder's lead-in would push the first frame away from zero.
     command.args(["-xerror", "-y", "-copyts", "-i"]).arg(file_argument(fragments));
-    command.args(["-map", "0", "-c", "copy", "-movflags", "+faststart"]);
+    command.args(["-map", "0", "-c", "copy", "-movflags", &format!("+faststart{flags}")]);
     let outcome = run(command.arg(file_argument(copy)), patience);
     outcome
         .inspect_err(|it| log::debug!("{} stays in fragments: {it}", fragments.display()))

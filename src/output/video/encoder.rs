@@ -58,7 +58,6 @@ pub(in crate::output) struct Encoder {
     /// Until it is closed. Before `process`, so that ffmpeg sees the end first.
     pipe: Option<TimedWriter>,
     pub process: Process,
-    /// For the time after its last frame.
     patience: Patience,
     feed: Feed,
     reformatter: Reformatter,
@@ -108,7 +107,7 @@ impl Encoder {
         Ok(Self {
             pipe: Some(pipe),
             process,
-            patience: Patience { idle: idle.filter(|_| !encoding.may_end_slowly()), ..patience },
+            patience,
             feed,
             reformatter: Reformatter::default(),
             nut,

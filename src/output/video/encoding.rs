@@ -62,6 +62,8 @@ const BARE_FORMATS: [&str; 16] = [
     "v4l2",
 ];
 const RATE_OPTIONS: [&str; 6] = ["-r", "-r:v", "-fpsmax", "-vsync", "-fps_mode", "-fps_mode:v"];
+const DELAYING_OPTIONS: [&str; 6] =
+    ["-x264-params", "-x264opts", "-x265-params", "-rc-lookahead", "-bf", "-lag-in-frames"];
 const FILTER_OPTIONS: [&str; 4] = ["-vf", "-filter:v", "-filter_complex", "-lavfi"];
 const MP4_EXTENSIONS: [&str; 3] = ["mp4", "m4v", "mov"];
 const OTHER_H264_EXTENSIONS: [&str; 8] = ["mkv", "ts", "avi", "flv", "nut", "h264", "m3u8", "mpd"];
@@ -169,20 +171,32 @@ impl Encoding<'_> {
 
     /// Whether we record an MP4 in fragments, which play even if the end is never written.
     pub fn is_fragmented(&self) -> bool {
+        let are_fragments = |flags: &str| {
+            ["frag", "empty_moov", "dash", "cmaf", "isml"].iter().any(|it| flags.contains(it))
+        };
         self.has_extension(&MP4_EXTENSIONS)
             && self.packaging() != Packaging::LeftToFfmpeg
-            && self.chosen(&["-f", "-movflags"]).is_none()
+            && self.chosen(&["-f"]).is_none_or(|format| self.has_extension(&[format]))
+            && !self.chosen(&["-movflags"]).is_some_and(are_fragments)
     }
 
-    /// With its own flags, an MP4 may be rewritten from end to end after its last frame.
-    pub fn may_end_slowly(&self) -> bool {
-        self.chosen(&["-movflags"]).is_some()
+    /// The user's flags for an MP4, in a form that can follow ours.
+    pub fn mp4_flags(&self) -> String {
+        let sign = |flags: &str| if flags.starts_with(['+', '-']) { "" } else { "+" };
+        self.chosen(&["-movflags"]).map_or(String::new(), |flags| format!("{}{flags}", sign(flags)))
+    }
+
+    /// Whether its file has a frame for each that went in, and ffprobe can count them.
+    pub fn is_countable(&self) -> bool {
+        let is_known = |codec| ["libx264", "libx265", "libvpx-vp9", "ffv1"].contains(&codec);
+        self.codec().is_some_and(is_known) && !self.sets_the_rate()
     }
 
     /// Whether each frame comes out soon after it went in.
     pub fn is_prompt(&self) -> bool {
-        let is_known = |codec| ["libx264", "libx265", "libvpx-vp9", "ffv1"].contains(&codec);
-        self.codec().is_some_and(is_known) && !self.sets_the_rate()
+        self.is_countable()
+            && self.chosen(&DELAYING_OPTIONS).is_none()
+            && self.chosen(&["-tune", "-tune:v"]).is_none_or(|tune| tune.contains("zerolatency"))
     }
 
     /// Whether ffmpeg is the server of its stream.
@@ -256,7 +270,8 @@ impl Encoding<'_> {
         rate: FrameRate,
         is_real_time: bool,
     ) -> Vec<String> {
-        let fragments = "-movflags +frag_keyframe+empty_moov+delay_moov+default_base_moof";
+        let flags = "+frag_keyframe+empty_moov+delay_moov+default_base_moof";
+        let fragments = format!("-movflags {flags}{}-faststart", self.mp4_flags());
         let TimeBase(seconds, ticks) = self.time_base(rate);
         let timing =
             format!("{} -enc_time_base:v {seconds}:{ticks}", ffmpeg::keep_times().join(" "));
@@ -266,7 +281,7 @@ impl Encoding<'_> {
             &self.codec_options(rate),
             self.sound_options(),
             self.container_options(),
-            if self.is_fragmented() { fragments } else { "" },
+            if self.is_fragmented() { &fragments } else { "" },
             &if is_real_time { self.haste_options(rate) } else { String::new() },
         ];
         let mut all: Vec<_> =
@@ -274,7 +289,8 @@ impl Encoding<'_> {
         let is_cut_by_us = matches!(self.packaging(), Packaging::Segments | Packaging::Hls);
         let mut users = self.0.ffmpeg_args.iter();
         while let Some(argument) = users.next() {
-            match is_cut_by_us && FOLLOWED_OPTIONS.contains(&&**argument) {
+            let is_followed = is_cut_by_us && FOLLOWED_OPTIONS.contains(&&**argument);
+            match is_followed || argument == "-movflags" && self.is_fragmented() {
                 true => drop(users.next()),
                 false => all.push(argument.clone()),
             }

@@ -15,8 +15,6 @@ use crate::output::{FrameTime, Intervals, Job, Sink};
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// The next file's encoder starts this long before it is needed, so that no frame waits for it.
 const HEAD_START_NS: i64 = 3_000_000_000;
-/// Whole files are deleted, so none takes more than this share of a budget.
-const BUDGET_SHARE: u64 = 4;
 /// A replay can cut files faster than they are finished.
 const MAX_FINISHING: usize = 3;
 
@@ -69,11 +67,8 @@ impl Segments {
     }
 
     fn is_cut_due(&self, date: Date) -> bool {
-        let is_large = |(budget, newest): (u64, &Segment)| {
-            newest.path.metadata().is_ok_and(|file| file.len() >= budget / BUDGET_SHARE)
-        };
         self.intervals.iter().any(|intervals| intervals.is_new(date))
-            || self.job.files.budget_bytes().zip(self.unclosed.back()).is_some_and(is_large)
+            || self.unclosed.back().is_some_and(|newest| self.job.files.is_too_large(&newest.path))
     }
 
     /// Starts the next file with this frame.

@@ -182,7 +182,10 @@ impl Bench {
     fn launch(&self) -> Served {
         let summary = fs::File::create(self.logs.path().join("summary")).unwrap();
         Served::start(
-            rigstitch(&self.disk).args(["run", "rig.toml", "--json"]).stdout(summary),
+            rigstitch(self.logs.path())
+                .args(["run", "--json"])
+                .arg(self.disk.join("rig.toml"))
+                .stdout(summary),
             self.logs.path(),
         )
     }
@@ -220,7 +223,7 @@ impl Bench {
         let count = |path: &PathBuf| match self.kind {
             Images => u64::from(Frame::load(path).is_ok()),
             Recording => {
-                let mut replay = rigstitch(&self.disk);
+                let mut replay = rigstitch(self.logs.path());
                 let output =
                     replay.arg("replay").arg(path).args(["-o", "null", "--json"]).output().unwrap();
                 serde_json::from_slice::<Value>(&output.stdout)

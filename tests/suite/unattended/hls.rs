@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::{await_arrivals, files_in, frames_in, name_of};
+use crate::clips::command;
 use crate::served::{HTTP, Served, edit, eventually, looping_rig};
 use crate::support::succeeds;
 
@@ -105,18 +106,18 @@ fn an_archive_lists_all_that_every_run_wrote_and_a_window_does_not_eat_it() {
 }
 
 #[test]
-fn an_archive_with_a_budget_lists_only_what_is_left() {
-    let folder = looping_rig(&format!(
-        "{HTTP}[[output]]\nto = 'h/a.m3u8'\nbudget_mb = 0.04\nevery_seconds = 0.5"
-    ));
-    let (at, playlist) = (folder.path().join("h"), folder.path().join("h/a.m3u8"));
+fn an_archive_that_gets_a_budget_lists_only_what_is_left() {
+    let folder = looping_rig(&format!("{HTTP}[[output]]\nto = 'h/a1.m3u8'\nevery_seconds = 0.5"));
+    let (at, playlist) = (folder.path().join("h"), folder.path().join("h/a1.m3u8"));
+    succeeds(&mut command(folder.path(), "run rig.toml --frames 40"));
+    edit(folder.path().join("rig.toml"), "every_seconds", "budget_mb = 0.04\nevery_seconds");
     let served = Served::rig(&folder);
     await_arrivals(&served, 240);
     served.stop();
     let names = listed(&playlist);
+    assert!(names[..2] == ["a1-0.ts", "a1-1.ts"] && !at.join("a1-2.ts").exists(), "{names:?}");
+    assert!(names.len() == segments(&at).len() && names.len() > 4, "{names:?}");
     assert!(
-        !at.join("a0.ts").exists() && names.len() == segments(&at).len() && names.len() > 2,
-        "{names:?}"
+        names[2..].iter().map(|it| at.join(it).metadata().unwrap().len()).sum::<u64>() <= 40_000
     );
-    assert!(names.iter().map(|it| at.join(it).metadata().unwrap().len()).sum::<u64>() <= 40_000);
 }
