@@ -13,7 +13,7 @@ pub(crate) struct Room {
     /// What sets it, as the end of a sentence.
     pub bound: &'static str,
     /// Otherwise each process has this room to itself.
-    is_shared: bool,
+    pub is_shared: bool,
 }
 
 /// Memory that is about to be taken.
@@ -36,7 +36,7 @@ impl Demand {
         self.own_bytes.saturating_add(if room.is_shared { self.children_bytes } else { 0 })
     }
 
-    /// Gives the room that it leaves the least of, or fails if there is one that it exceeds.
+    /// Gives the room that it takes the largest share of, or fails if there is one that it exceeds.
     /// `what` is the subject of the error's sentence.
     pub fn check(
         self,
@@ -44,8 +44,8 @@ impl Demand {
         what: impl fmt::Display,
         advice: &str,
     ) -> Result<Option<Room>> {
-        let tightest =
-            rooms.iter().min_by_key(|room| i128::from(room.free_bytes) - i128::from(self.on(room)));
+        let share = |room: &Room| self.on(room) as f64 / room.free_bytes.max(1) as f64;
+        let tightest = rooms.iter().max_by(|a, b| share(a).total_cmp(&share(b)));
         if let Some(room) = tightest.filter(|room| self.on(room) > room.free_bytes) {
             let (needed, free) = (Megabytes(self.on(room)), Megabytes(room.free_bytes));
             bail!(

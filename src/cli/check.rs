@@ -7,7 +7,7 @@ use super::run::RigArgs;
 use crate::error::{Error, Result};
 use crate::formats::atomic::check_creatable;
 use crate::frame::Frame;
-use crate::memory::Megabytes;
+use crate::memory::{Demand, Megabytes, Room};
 use crate::pipeline::{MemoryNeed, Setup, probe_camera};
 use crate::vetting::{Complaint, judge_frames};
 use crate::web::{Access, Server};
@@ -59,14 +59,20 @@ impl Findings {
             true => need.check_when_alone(setup),
             false => need.check(setup, &MemoryNeed::default()),
         };
+        let Demand { own_bytes, children_bytes } = need.whole();
         let megabytes = |bytes: u64| bytes.div_ceil(1_000_000);
         let room_mb =
             room.as_ref().ok().and_then(|room| Some(megabytes(room.as_ref()?.free_bytes)));
-        self.memory = json!({ "need_mb": megabytes(need.bytes()), "room_mb": room_mb });
+        self.memory = json!({ "need_mb": megabytes(own_bytes + children_bytes), "own_mb": megabytes(own_bytes), "room_mb": room_mb });
         let about = if specs.is_some() { "about" } else { "at least" };
         self.note(room.map(|room| {
-            let room = room.map(|it| format!(", of {} {}", Megabytes(it.free_bytes), it.bound));
-            format!("memory: {about} {}{}", Megabytes(need.bytes()), room.unwrap_or_default())
+            let whole = format!("memory: {about} {}", Megabytes(own_bytes + children_bytes));
+            let Some(Room { free_bytes, bound, is_shared, .. }) = room else { return whole };
+            let own = match is_shared || children_bytes == 0 {
+                true => String::new(),
+                false => format!(" with ffmpeg; rigstitch itself takes {}", Megabytes(own_bytes)),
+            };
+            format!("{whole}{own}, of {} {bound}", Megabytes(free_bytes))
         }));
     }
 

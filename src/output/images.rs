@@ -9,11 +9,13 @@ use crate::frame::FrameView;
 pub(super) struct ImageSink {
     job: Job,
     written: u64,
+    /// Of the ledger, which can fail after an image is written well.
+    noted: Result<()>,
 }
 
 impl ImageSink {
     pub fn new(job: &Job) -> Self {
-        Self { job: job.clone(), written: 0 }
+        Self { job: job.clone(), written: 0, noted: Ok(()) }
     }
 }
 
@@ -28,7 +30,12 @@ impl Sink for ImageSink {
         write_atomically(&name.path, &bytes)?;
         files.take(&name);
         self.written += 1;
-        files.note_closed(&name.path)
+        self.noted = files.note_closed(&name.path);
+        Ok(())
+    }
+
+    fn watch(&mut self) -> Result<()> {
+        self.noted.clone()
     }
 
     fn arrived(&self) -> u64 {

@@ -143,17 +143,17 @@ pub(crate) fn plain_words(mut line: &str) -> String {
     let mut words: Vec<String> = Vec::new();
     for word in line.split(char::is_whitespace).filter(|word| !word.is_empty()) {
         if is_name(word) {
-            words.pop_if(|before| before == "to");
+            words.pop_if(|before| before == "to" || before == "of");
             words
                 .last_mut()
-                .filter(|_| word.ends_with(':'))
+                .filter(|_| word.ends_with([':', '*']))
                 .into_iter()
                 .for_each(|it| it.push(':'));
         } else {
             words.push(word.replace(char::is_control, ""));
         }
     }
-    words.join(" ")
+    words.join(" ").trim_end_matches([' ', '-', ':']).to_owned()
 }
 
 #[cfg(test)]

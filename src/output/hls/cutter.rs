@@ -206,6 +206,7 @@ impl Cutter {
         let written = growing.file.write_all(&pending).and_then(|()| growing.secure());
         if let Err(cause) = written {
             let _ = growing.file.set_len(len);
+            self.frames = self.shared.arrived.load(Ordering::Relaxed);
             return Err(write_error(&name.path, &cause));
         }
         self.shared.arrived.store(self.frames, Ordering::Relaxed);

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::encoder::{Encoder, HUNG_AFTER, file_argument, run};
+use super::encoding::{FRAGMENT, LOOKAHEAD};
 use super::reports::{self, Peer};
 use super::{Encoding, FrameRate, VideoFile};
 use crate::error::{Error, Result};
@@ -42,7 +43,8 @@ pub(super) struct EncodedSink {
     arrived: u64,
     /// What the witness said last.
     witnessed: u64,
-    is_closed: bool,
+    /// How it went, once the encoder has ended.
+    ending: Option<Result<()>>,
 }
 
 impl EncodedSink {
@@ -92,22 +94,23 @@ impl EncodedSink {
             on_the_way: VecDeque::new(),
             arrived: 0,
             witnessed: 0,
-            is_closed: false,
+            ending: None,
         }
     }
 
-    /// When more has arrived, and ffmpeg is still well, so have the frames that it had by then.
+    /// When more has arrived, and ffmpeg is still well, so have the frames that it had
+    /// by then for longer than it may hold them.
     fn try_watch(&mut self) -> Result<()> {
-        let arrival = match &mut self.witness {
-            Witness::File(file) => file.watch()?,
-            Witness::Reports(arrivals) => arrivals.latest().map_err(Error::io)?,
+        let (arrival, held) = match &mut self.witness {
+            Witness::File(file) => (file.watch()?, LOOKAHEAD + FRAGMENT),
+            Witness::Reports(arrivals) => (arrivals.latest().map_err(Error::io)?, Duration::ZERO),
         };
         let taken = self.encoder.bytes_taken()?;
         let before = std::mem::replace(&mut self.witnessed, arrival.amount);
         // The first to arrive may be only a header.
         if before > 0 && arrival.amount > before {
             let has_arrived =
-                |&(end, written): &(u64, Instant)| end <= taken && written < arrival.as_of;
+                |&(end, written): &(u64, Instant)| end <= taken && written + held < arrival.as_of;
             self.count(self.on_the_way.iter().take_while(|it| has_arrived(it)).count());
         }
         match self.on_the_way.get(HELD_FRAMES).zip(self.longest_way) {
@@ -137,7 +140,12 @@ impl EncodedSink {
 
     /// Ends the encoder, and leaves a file only if it holds a frame.
     fn give_up(&mut self, error: Error) -> Error {
-        self.is_closed = true;
+        let error = self.clear_up(error);
+        self.ending = Some(Err(error.clone()));
+        error
+    }
+
+    fn clear_up(&mut self, error: Error) -> Error {
         self.encoder.kill();
         let error = error.at(format_args!("cannot write {}", self.name));
         let Witness::File(file) = &self.witness else { return error };
@@ -173,10 +181,9 @@ impl Sink for EncodedSink {
     }
 
     fn close(&mut self) -> Result<()> {
-        match std::mem::replace(&mut self.is_closed, true) {
-            true => Ok(()),
-            false => self.try_close().map_err(|error| self.give_up(error)),
-        }
+        let closed =
+            self.ending.take().unwrap_or_else(|| self.try_close().map_err(|it| self.clear_up(it)));
+        self.ending.insert(closed).clone()
     }
 
     fn finish(self: Box<Self>) -> Result<()> {

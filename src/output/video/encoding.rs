@@ -16,8 +16,8 @@ use crate::size::Size;
 const DEFAULT_QUALITY: u8 = 70;
 const KEYFRAME_SECONDS: f64 = 2.0;
 /// In real time, how long the encoder and then the container may keep a frame to themselves.
-const LOOKAHEAD: Duration = Duration::from_millis(200);
-const FRAGMENT: Duration = Duration::from_millis(500);
+pub(super) const LOOKAHEAD: Duration = Duration::from_millis(200);
+pub(super) const FRAGMENT: Duration = Duration::from_millis(500);
 /// x264's own at its preset `veryfast`.
 const MAX_LOOKAHEAD_FRAMES: u32 = 10;
 /// ffmpeg's options for segments that we follow ourselves, and the starts of those that we do not.

@@ -124,8 +124,11 @@ impl VideoFile {
         made.ok().map(tempfile::NamedTempFile::into_parts)
     }
 
-    /// Gives it its name, or gives that to a `copy` and deletes it.
+    /// Gives it its name, or gives that to a `copy` and deletes it. An empty one gets none.
     pub fn commit(mut self, copy: Option<(File, TempPath)>) -> Result<()> {
+        if self.file.metadata().is_ok_and(|file| file.len() == 0) {
+            return Ok(());
+        }
         let is_partial = self.path != self.name.path;
         let rename = || {
             if is_partial && self.files.keeps_earlier_runs() {

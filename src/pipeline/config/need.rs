@@ -55,9 +55,8 @@ impl MemoryNeed {
         }
     }
 
-    pub fn bytes(&self) -> u64 {
-        let Demand { own_bytes, children_bytes } = self.beyond(&Self::default());
-        BASE_BYTES + own_bytes + children_bytes
+    pub fn whole(&self) -> Demand {
+        sum([self.beyond(&Self::default()), Demand { own_bytes: BASE_BYTES, children_bytes: 0 }])
     }
 
     /// The same, for a rig whose cameras are open already.

@@ -57,8 +57,8 @@ pub(crate) struct OutputThread {
     job: Job,
     terms: Terms,
     counts: Arc<Mutex<OutputCounts>>,
-    /// If it takes only the first panorama of each.
-    intervals: Option<Intervals>,
+    /// If it takes only one panorama in each: those that have theirs, and those that have had a try.
+    intervals: Option<[Intervals; 2]>,
     /// Whether frames that are slow to arrive mean that it has stalled.
     is_prompt: bool,
     /// The panoramas that count towards the limit: written, unless they were lost, or left out.
@@ -69,7 +69,8 @@ pub(crate) struct OutputThread {
 
 impl OutputThread {
     pub fn new(job: Job, terms: Terms, counts: Arc<Mutex<OutputCounts>>) -> Self {
-        let intervals = job.request.thinning().map(|length| job.run.intervals(length));
+        let intervals =
+            job.request.thinning().map(|length| [length; 2].map(|it| job.run.intervals(it)));
         let is_prompt = job.run.is_real_time && job.request.is_prompt();
         Self { job, terms, counts, intervals, is_prompt, taken: 0, open: None, trouble: None }
     }
@@ -112,17 +113,35 @@ impl OutputThread {
 
     /// Fails only when the output is given up.
     fn take(&mut self, panorama: &Arc<Panorama>, skipped: u64) -> Result<()> {
-        if self.intervals.as_ref().is_some_and(|intervals| !intervals.is_new(panorama.date)) {
-            // Those that it skipped were not due either.
-            self.leave_out(1 + skipped);
+        let (is_due, is_untried) =
+            self.intervals.as_mut().map_or((true, true), |[filled, tried]| {
+                let is_untried = tried.is_new(panorama.date);
+                tried.enter(panorama.date);
+                (filled.is_new(panorama.date), is_untried)
+            });
+        match (&self.intervals, &self.trouble) {
+            (Some(_), _) => self.leave_out(skipped),
+            // It was waiting for an encoder that hung.
+            (None, Some(_)) => self.counts.lock().lost += skipped,
+            (None, None) => self.counts.lock().skipped += skipped,
+        }
+        let is_paused =
+            |own: &Self| own.trouble.as_ref().is_some_and(|it| Instant::now() < it.retry_at);
+        if !is_due {
+            self.leave_out(1);
             return self.attempt(|own| own.open.iter_mut().try_for_each(|it| it.playout.watch()));
-        }
-        self.counts.lock().skipped += skipped;
-        if self.trouble.as_ref().is_some_and(|trouble| Instant::now() < trouble.retry_at) {
+        } else if is_paused(self) {
             self.counts.lock().lost += 1;
-            return Ok(());
+        } else {
+            self.attempt(|own| own.write(panorama, skipped > 0))?;
         }
-        self.attempt(|own| own.write(panorama, skipped > 0))
+        // An interval loses its one panorama only once, however often it is tried.
+        let is_unfilled = self.intervals.iter().any(|[filled, _]| filled.is_new(panorama.date));
+        if is_unfilled && !is_untried {
+            let mut counts = self.counts.lock();
+            (counts.lost, counts.thinned) = (counts.lost.saturating_sub(1), counts.thinned + 1);
+        }
+        Ok(())
     }
 
     fn leave_out(&mut self, panoramas: u64) {
@@ -181,7 +200,7 @@ impl OutputThread {
             true => self.counts.lock().writes.add(started.elapsed()),
             false => self.counts.lock().thinned += 1,
         }
-        self.intervals.iter_mut().for_each(|intervals| intervals.enter(panorama.date));
+        self.intervals.iter_mut().for_each(|[filled, _]| filled.enter(panorama.date));
         self.open.iter_mut().try_for_each(|open| open.playout.watch())
     }
 

@@ -202,3 +202,23 @@ fn a_snapshot_is_taken_after_it_is_asked_for_and_loses_nothing() {
     );
     assert!(tags.contains(times), "{tags}");
 }
+
+#[test]
+fn a_failing_output_loses_one_panorama_for_each_interval_and_writes_one_again() {
+    let folder =
+        looping_rig(&format!("{HTTP}[[output]]\nto = 'o/{{time}}.png'\nevery_seconds = 1"));
+    let (served, out) = (Served::rig(&folder), folder.path().join("o"));
+    await_arrivals(&served, 1);
+    eventually(|| fs::remove_dir_all(&out).and_then(|()| fs::write(&out, "")).ok());
+    let started = now();
+    let status = served.stitch(120);
+    let lost = status["outputs"][0]["lost"].as_f64().unwrap();
+    assert!((2.0..now() - started + 2.0).contains(&lost), "{status}");
+    fs::remove_file(&out).unwrap();
+    served.status_when(|status| status["outputs"][0]["state"] == "ok");
+    assert!(
+        files_in(&out)
+            .iter()
+            .all(|it| name_of(it).len() == "18-15-24.png".len() || name_of(it).starts_with('.'))
+    );
+}

@@ -335,7 +335,11 @@ fn await_notice(bench: &Bench, served: &Served, fault: Fault) -> &'static str {
     let (inflicted, before) = (Instant::now(), bench.reported(&served.status_when(|_| true)));
     loop {
         assert!(inflicted.elapsed() < NOTICED_WITHIN, "it went unnoticed");
-        if served.get("/healthz").code == 503 {
+        let health = served.get("/healthz");
+        // Not merely because the rig's files have paused for the output.
+        if health.code == 503
+            && ["output", "recording", "ring"].iter().any(|it| health.text().contains(it))
+        {
             return "503";
         }
         let goes_on = bench.reported(&served.status_when(|_| true)) > before + TWO_SECONDS;
