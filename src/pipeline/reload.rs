@@ -1,11 +1,14 @@
 //! Loading the files again and building their plan, while the old one stitches on.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::JoinHandle;
+
+use crossbeam_channel::Receiver;
+use rayon::ThreadPool;
 
 use super::engine::{Formats, Prepared};
-use super::{MemoryNeed, Setup, spawn};
+use super::{MemoryNeed, Setup};
 use crate::error::{Error, Result};
 use crate::output::OutputTarget;
 use crate::ring::SharedName;
@@ -16,11 +19,14 @@ use crate::stitch::thread_pool;
 pub(crate) struct Reload {
     load: Arc<dyn Fn() -> Result<Setup> + Send + Sync>,
     requested: Arc<AtomicBool>,
+    /// Kept from the first reload on. The allocator gives new threads new heaps, and each would
+    /// hold on to what an old plan has left there.
+    pool: Option<Arc<ThreadPool>>,
 }
 
 impl Reload {
     pub fn new(load: impl Fn() -> Result<Setup> + Send + Sync + 'static) -> Self {
-        Self { load: Arc::new(load), requested: Arc::default() }
+        Self { load: Arc::new(load), requested: Arc::default(), pool: None }
     }
 
     /// A request during a reload leads to one more after it.
@@ -34,12 +40,17 @@ impl Reload {
 
     /// `formats` are those of the `running` setup, if it has had frames.
     pub(super) fn start(
-        &self,
+        &mut self,
         running: Arc<Setup>,
         formats: Option<Formats>,
         name: Option<Arc<SharedName>>,
     ) -> Result<Loading> {
-        let load = self.load.clone();
+        // Made on a pool like the stitch loop's, the stitcher starts no threads of its own.
+        let pool = self
+            .pool
+            .take()
+            .map_or_else(|| thread_pool(running.stitch.threads).map(Arc::new), Ok)?;
+        let (pool, load) = (self.pool.insert(pool), self.load.clone());
         let work = move || {
             let mut setup = load()?;
             keep_what_is_fixed(&mut setup, &running);
@@ -48,27 +59,25 @@ impl Reload {
             if !same_cameras || formats.is_none() {
                 MemoryNeed::of(&setup, None).check(&setup, &taken)?;
             }
-            // Made on a pool like the stitch loop's, the stitcher starts no threads of its own.
-            let prepare = |formats| {
-                let pool = thread_pool(setup.stitch.threads)?;
-                pool.install(|| Prepared::new(&setup, formats, name.as_deref(), taken))
-            };
+            let prepare = |formats| Prepared::new(&setup, formats, name.as_deref(), taken);
             let prepared = formats.filter(|_| same_cameras).map(prepare).transpose()?;
             Ok(Loaded { setup, same_cameras, prepared })
         };
-        spawn("reload".into(), work).map(Loading)
+        let (done, outcome) = crossbeam_channel::bounded(1);
+        let crashed = |_| Err(Error::io("its thread crashed"));
+        pool.spawn(move || {
+            drop(done.send(catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(crashed)))
+        });
+        Ok(Loading(outcome))
     }
 }
 
-pub(super) struct Loading(JoinHandle<Result<Loaded>>);
+pub(super) struct Loading(Receiver<Result<Loaded>>);
 
 impl Loading {
-    pub fn is_done(&self) -> bool {
-        self.0.is_finished()
-    }
-
-    pub fn outcome(self) -> Result<Loaded> {
-        self.0.join().unwrap_or_else(|_| Err(Error::io("its thread crashed")))
+    /// Gives it once, when it is done.
+    pub fn outcome(&self) -> Option<Result<Loaded>> {
+        self.0.try_recv().ok()
     }
 }
 

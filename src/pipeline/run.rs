@@ -327,15 +327,16 @@ impl StitchLoop<'_> {
 impl StitchLoop<'_> {
     /// Starts a reload that was asked for, and gives one that has become ready.
     fn poll_reload(&mut self) -> Option<Loaded> {
-        let reload = self.reload.as_ref()?;
+        let reload = self.reload.as_mut()?;
         if self.loading.is_none() && reload.take_request() {
             let formats = self.engine.as_ref().map(|engine| engine.formats.clone());
             let name = self.sharing.as_ref().map(|sharing| sharing.name.clone());
             let started = reload.start(self.setup.clone(), formats, name);
             self.loading = started.map_err(|error| self.refuse(&error)).ok();
         }
-        let done = self.loading.take_if(|loading| loading.is_done())?;
-        done.outcome().map_err(|error| self.refuse(&error)).ok()
+        let outcome = self.loading.as_ref()?.outcome()?;
+        self.loading = None;
+        outcome.map_err(|error| self.refuse(&error)).ok()
     }
 
     fn refuse(&self, error: &Error) {
@@ -346,7 +347,7 @@ impl StitchLoop<'_> {
 
     fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>, feed: &mut Feed) -> Result<()> {
         feed.adopt(&setup)?;
-        self.pictures = None;
+        self.pictures.take_if(|_| !PictureWatch::suits_both(&self.setup, &setup));
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
         self.outputs.follow(&setup, &self.status)?;
         self.monitor.replace_calibration(&setup.calibration);
@@ -365,6 +366,7 @@ impl StitchLoop<'_> {
     fn change_cameras(&mut self, old: Feed, setup: Setup) -> Result<Feed> {
         self.monitor.viewfinder.clear();
         drop(old);
+        self.pictures = None;
         self.clock = None;
         let status = Arc::new(self.status.with_cameras(setup.camera_names()));
         match self.try_cameras(&setup, &status) {

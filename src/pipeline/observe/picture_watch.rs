@@ -61,6 +61,11 @@ impl PictureWatch {
         Ok(watch)
     }
 
+    /// Whether what it has found of the same cameras still holds after a reload.
+    pub fn suits_both(old: &Setup, new: &Setup) -> bool {
+        old.calibration == new.calibration && old.stitch.blend == new.stitch.blend
+    }
+
     /// A live rig never waits for the judge.
     pub fn offer(&mut self, feed: &Feed) {
         let Some((sender, _)) = &self.judge else { return };

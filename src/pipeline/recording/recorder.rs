@@ -22,9 +22,8 @@ use crate::stitch::StitchOptions;
 /// Frames wait for the disk up to this much. Sets may take twice as much, so that a disk which is
 /// too slow for everything still gets whole sets.
 const QUEUE_BYTES: usize = 48 << 20;
-const QUEUE_ENTRIES: usize = 1 << 14;
-/// What an entry counts for beside its frames.
-const ENTRY_BYTES: usize = 2 * QUEUE_BYTES / QUEUE_ENTRIES * 2;
+/// What an entry counts for beside its frames, so that the bytes also bound their number.
+const ENTRY_BYTES: usize = 12 << 10;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 /// At the end, a disk that takes nothing for this long is given up.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
@@ -155,7 +154,7 @@ impl Recorder {
         status: &Status,
         previous: Option<Self>,
     ) -> Result<Self> {
-        let (queue, entries) = crossbeam_channel::bounded(QUEUE_ENTRIES);
+        let (queue, entries) = crossbeam_channel::unbounded();
         let (done, outcome) = crossbeam_channel::bounded(1);
         let (queued_bytes, counts) = (Arc::<AtomicUsize>::default(), status.recording.clone());
         counts.lock().get_or_insert_default();
@@ -213,7 +212,7 @@ impl Recorder {
     }
 
     pub fn state(&self, note: StateNote) {
-        self.offer(0, Entry::State(monotonic_now(), note), usize::MAX);
+        self.offer(0, Entry::State(monotonic_now(), note), 4 * QUEUE_BYTES);
     }
 
     fn offer(&self, bytes: usize, entry: Entry, limit: usize) -> bool {

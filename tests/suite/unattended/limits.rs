@@ -81,7 +81,7 @@ fn the_memory_that_check_prints_is_near_what_the_rig_takes() {
 #[test]
 #[ignore = "takes minutes; scripts/test-unattended runs it"]
 fn two_thousand_reloads_take_no_more_memory_than_two_hundred() {
-    let rest = "[[output]]\nto = 'a.mp4'\n[[output]]\nto = 'latest.jpg'\nquality = 50\n[record]\nto = 'r.mcap'\nbudget_mb = 20";
+    let rest = "[[output]]\nto = 'a.y4m'\n[[output]]\nto = 'latest.jpg'\nquality = 50\n[record]\nto = 'r.mcap'\nbudget_mb = 20";
     let folder = looping_rig(&format!("{HTTP}{rest}"));
     let served = Served::rig(&folder);
     served.stitch(3);
