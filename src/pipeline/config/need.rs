@@ -15,7 +15,7 @@ const FRAMES_PER_SOURCE: u64 = 5;
 /// An ffmpeg's own memory, and what it takes for each pixel of its frames.
 const FFMPEG_BYTES: u64 = 15_000_000;
 const DECODER_BYTES_PER_PIXEL: u64 = 20;
-const ENCODER_BYTES_PER_PIXEL: u64 = 50;
+const ENCODER_BYTES_PER_PIXEL: u64 = 60;
 /// An image's pixels in RGB, and its file.
 const IMAGE_BYTES_PER_PIXEL: u64 = 4;
 
@@ -39,8 +39,16 @@ impl MemoryNeed {
         let most_frames = setup.frames.or(setup.cameras.iter().any(is_one_picture).then_some(1));
         let at_most = |frames: u64| most_frames.map_or(frames, |most| most.min(frames));
         let camera = |(camera, spec): (&CameraSetup, &FrameSpec)| {
-            let children = u64::from(camera.is_video()) + 2 * u64::from(camera.is_relayed);
-            let pixels = children.min(1) * spec.size().area() as u64;
+            // A loop's or a chapter's next decoder starts early, and a stream has one more ffmpeg to unpack it.
+            let has_next =
+                || camera.looping || camera.address().is_some_and(|it| it.files().len() > 1);
+            let decoders = if camera.is_video() {
+                1 + u64::from(has_next())
+            } else {
+                u64::from(camera.is_relayed)
+            };
+            let (children, pixels) =
+                (decoders + u64::from(camera.is_relayed), decoders * spec.size().area() as u64);
             let own_bytes = at_most(FRAMES_PER_SOURCE) * spec.packed_len() as u64;
             Demand {
                 own_bytes,

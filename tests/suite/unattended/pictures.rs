@@ -190,7 +190,7 @@ fn streaming(seconds: &[&str]) -> (TempDir, Served) {
     row_of_cameras(folder.path(), 1, SIZE, 0);
     for (second, options) in seconds.iter().enumerate() {
         let arguments = format!(
-            "-v error -f lavfi -i testsrc2=s={SIZE}:r=15:d=1 -c:v libx264 -tune zerolatency -output_ts_offset {second} {options} {second}.ts"
+            "-v error -f lavfi -i testsrc2=s={SIZE}:r=15:d=1 -c:v libx264 -qp 4 -tune zerolatency -output_ts_offset {second} {options} {second}.ts"
         );
         succeeds(Command::new("ffmpeg").current_dir(&folder).args(arguments.split_whitespace()));
     }
