@@ -7,7 +7,7 @@ use hyper::header::{self, HeaderName, HeaderValue};
 use super::body::Body;
 
 const POLICY: &str = "default-src 'none'; img-src 'self' data:; script-src 'self'; \
-    style-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
+    style-src 'self'; media-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 pub(super) type Response = hyper::Response<Body>;

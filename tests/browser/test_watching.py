@@ -1,5 +1,6 @@
 """The page of a running rig."""
 
+import re
 from urllib.parse import urlparse
 
 import cv2
@@ -111,3 +112,15 @@ def test_seams_and_a_moved_camera_are_shown(stripes, serve, visit):
     expect(page.get_by_role("alert")).to_contain_text("“only” has moved")
     expect(page.locator("aside .badge")).to_have_text(["moved", "live", "3.25 px", "–"])
     page.unroute_all(behavior="wait")
+
+
+def test_the_browser_plays_an_hls_output(stripes, serve, visit, tmp_path):
+    (tmp_path / stripes).write_text(f"{RIG}[[output]]\nto = 'live.m3u8'\nsize = [300, 60]\n")
+    address = serve("run", stripes)[1]
+    page = visit(address)
+    if not page.evaluate("document.createElement('video').canPlayType('application/x-mpegURL')"):
+        pytest.skip("this Chromium is too old to play HLS")
+    expect(page.get_by_text(re.compile(r"^([3-9]\d|\d{3,}) frames$"))).to_be_visible()
+    page.goto(f"{address}hls/live.m3u8")
+    page.locator("video").evaluate("video => { video.muted = true; return video.play(); }")
+    expect(page.locator("video")).to_have_js_property("videoWidth", 300)
