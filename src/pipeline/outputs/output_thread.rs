@@ -59,6 +59,8 @@ pub(crate) struct OutputThread {
     counts: Arc<Mutex<OutputCounts>>,
     /// If it takes only one panorama in each: those that have theirs, and those that have had a try.
     intervals: Option<[Intervals; 2]>,
+    /// Whether the panorama in hand stands in for one that its interval has lost.
+    is_second_try: bool,
     /// Whether frames that are slow to arrive mean that it has stalled.
     is_prompt: bool,
     /// The panoramas that count towards the limit: written, unless they were lost, or left out.
@@ -72,7 +74,17 @@ impl OutputThread {
         let intervals =
             job.request.thinning().map(|length| [length; 2].map(|it| job.run.intervals(it)));
         let is_prompt = job.run.is_real_time && job.request.is_prompt();
-        Self { job, terms, counts, intervals, is_prompt, taken: 0, open: None, trouble: None }
+        Self {
+            job,
+            terms,
+            counts,
+            intervals,
+            is_second_try: false,
+            is_prompt,
+            taken: 0,
+            open: None,
+            trouble: None,
+        }
     }
 
     pub fn run(mut self, reader: Reader, progress: &Progress) -> Result<()> {
@@ -113,35 +125,33 @@ impl OutputThread {
 
     /// Fails only when the output is given up.
     fn take(&mut self, panorama: &Arc<Panorama>, skipped: u64) -> Result<()> {
-        let (is_due, is_untried) =
-            self.intervals.as_mut().map_or((true, true), |[filled, tried]| {
-                let is_untried = tried.is_new(panorama.date);
-                tried.enter(panorama.date);
-                (filled.is_new(panorama.date), is_untried)
-            });
+        let is_due = self.intervals.as_mut().is_none_or(|[filled, tried]| {
+            self.is_second_try = filled.is_new(panorama.date) && !tried.is_new(panorama.date);
+            tried.enter(panorama.date);
+            filled.is_new(panorama.date)
+        });
         match (&self.intervals, &self.trouble) {
             (Some(_), _) => self.leave_out(skipped),
             // It was waiting for an encoder that hung.
             (None, Some(_)) => self.counts.lock().lost += skipped,
             (None, None) => self.counts.lock().skipped += skipped,
         }
-        let is_paused =
-            |own: &Self| own.trouble.as_ref().is_some_and(|it| Instant::now() < it.retry_at);
         if !is_due {
             self.leave_out(1);
-            return self.attempt(|own| own.open.iter_mut().try_for_each(|it| it.playout.watch()));
-        } else if is_paused(self) {
-            self.counts.lock().lost += 1;
+            self.attempt(|own| own.open.iter_mut().try_for_each(|open| open.playout.watch()))
+        } else if self.trouble.as_ref().is_some_and(|it| Instant::now() < it.retry_at) {
+            self.lose(1);
+            Ok(())
         } else {
-            self.attempt(|own| own.write(panorama, skipped > 0))?;
+            self.attempt(|own| own.write(panorama, skipped > 0))
         }
-        // An interval loses its one panorama only once, however often it is tried.
-        let is_unfilled = self.intervals.iter().any(|[filled, _]| filled.is_new(panorama.date));
-        if is_unfilled && !is_untried {
-            let mut counts = self.counts.lock();
-            (counts.lost, counts.thinned) = (counts.lost.saturating_sub(1), counts.thinned + 1);
-        }
-        Ok(())
+    }
+
+    /// An interval loses its one panorama only once, however often it is tried.
+    fn lose(&mut self, panoramas: u64) {
+        let needless = u64::from(self.is_second_try).min(panoramas);
+        self.leave_out(needless);
+        self.counts.lock().lost += panoramas - needless;
     }
 
     fn leave_out(&mut self, panoramas: u64) {
@@ -189,10 +199,10 @@ impl OutputThread {
         }
         let open = match &mut self.open {
             Some(open) => open,
-            closed => {
+            None => {
                 let playout = Playout::open(&self.job, panorama, self.terms.limit.is_some());
-                let playout = playout.inspect_err(|_| self.counts.lock().lost += 1)?;
-                closed.insert(Open { playout, spec, since: Instant::now() })
+                let playout = playout.inspect_err(|_| self.lose(1))?;
+                self.open.insert(Open { playout, spec, since: Instant::now() })
             }
         };
         self.taken += 1;
@@ -214,8 +224,9 @@ impl OutputThread {
 
     fn drop_what_is_open(&mut self) {
         let lost = self.open.take().map_or(0, |open| open.playout.on_the_way().panoramas);
+        self.lose(lost);
         let mut counts = self.counts.lock();
-        (counts.lost, counts.awaited_since) = (counts.lost + lost, None);
+        counts.awaited_since = None;
         self.taken = counts.frames + counts.thinned;
     }
 
