@@ -1,6 +1,6 @@
 //! Noticing a picture that repeats to the byte while a neighbour sees their overlap change.
 
-use super::{Overlap, Overlaps, Thumbnail};
+use super::{Overlaps, Thumbnail};
 
 /// A cell has changed when it differs by so many levels. Noise, once blurred, never does.
 const CHANGE_LEVELS: f32 = 16.0;
@@ -16,7 +16,7 @@ const CHANGES: u32 = 3;
 /// One camera's picture, for as long as it repeats.
 struct Repeat {
     checksum: u32,
-    /// For each of its overlaps, by index, what the neighbour saw there when the repeats began.
+    /// For each of its overlaps, by index, the neighbour's picture against which changes are seen.
     seen: Vec<(usize, Vec<f32>)>,
     changes: u32,
     witness: usize,
@@ -49,17 +49,26 @@ impl Freezes {
         for (index, overlap) in overlaps.all.iter().enumerate() {
             let Some(side) = overlap.cameras.iter().position(|&it| it == camera) else { continue };
             let neighbour = overlap.cameras[1 - side];
-            let Some(now) = pictures[neighbour].and_then(|it| view_of(overlap, 1 - side, it))
+            let Some(now) = pictures[neighbour].filter(|it| overlap.suits(1 - side, it)) else {
+                continue;
+            };
+            let Some((_, before)) = repeat.seen.iter_mut().find(|(known, _)| *known == index)
             else {
+                repeat.seen.push((index, now.smooth.clone()));
                 continue;
             };
-            let Some((_, before)) = repeat.seen.iter().find(|(known, _)| *known == index) else {
-                repeat.seen.push((index, now));
-                continue;
+            let shared = |levels: &[f32]| {
+                Vec::from_iter(overlap.cells.iter().map(|it| levels[it[1 - side]]))
             };
+            let share = changed_share(&shared(before), &shared(&now.smooth));
             let is_bare = !overlap.suits(side, own) || !overlap.has_detail(side, own);
-            if changed_share(before, &now) >= CHANGED_SHARE[usize::from(is_bare)] {
+            if share >= CHANGED_SHARE[usize::from(is_bare)] {
                 (has_changed, repeat.witness) = (true, neighbour);
+                // If all of the neighbour's picture has changed, it may itself have been bumped.
+                // That counts once, where a thing that stays in the overlap counts at each look.
+                if changed_share(before, &now.smooth) > share / 2.0 {
+                    before.clone_from(&now.smooth);
+                }
             }
         }
         repeat.changes = repeat.changes.saturating_add(u32::from(has_changed));
@@ -69,11 +78,6 @@ impl Freezes {
     pub fn witness(&self, camera: usize) -> Option<usize> {
         self.repeats[camera].as_ref().filter(|it| it.changes >= CHANGES).map(|it| it.witness)
     }
-}
-
-fn view_of(overlap: &Overlap, side: usize, picture: &Thumbnail) -> Option<Vec<f32>> {
-    let cells = || overlap.cells.iter().map(|cells| picture.smooth[cells[side]]).collect();
-    overlap.suits(side, picture).then(cells)
 }
 
 fn changed_share(before: &[f32], now: &[f32]) -> f32 {

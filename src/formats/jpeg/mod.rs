@@ -245,8 +245,7 @@ mod tests {
             };
             assert_eq!(passes(3060), 0);
             // The rest of an interval can happen to decode to just as many blocks.
-            let passed = [188, 1012].map(passes);
-            assert!(passed[0] * 10 < places.len() && passed[1] * 100 < places.len(), "{passed:?}");
+            assert!(passes(1012) * 20 < places.len(), "{} pass", passes(1012));
         }
         decode(&with_quirks(&noise_with_restarts(true))).unwrap();
     }

@@ -81,6 +81,20 @@ fn a_frozen_camera_is_named_and_counted_until_it_moves_again() {
 }
 
 #[test]
+fn a_thing_that_is_put_in_the_overlap_shows_a_frozen_camera_but_a_bumped_neighbour_does_not() {
+    let thing = filmed(|camera, frame, x, y| match (camera, frame / FPS, x, y) {
+        (1, 5.., 120..140, 40..70) => 250.0,
+        _ => scene(camera * SHIFT + x, y),
+    });
+    let bumped = filmed(|camera, frame, x, y| {
+        scene(camera * SHIFT + x + if camera == 1 && frame >= 5 * FPS { 3 } else { 0 }, y)
+    });
+    let freezes =
+        |folder: TempDir| of_each(&replayed(folder.path(), "0.y4m 1.y4m 2.y4m").1, "freezes");
+    assert_eq!([thing, bumped].map(freezes), [json!([0, 0, 1]), json!([0, 0, 0])]);
+}
+
+#[test]
 fn a_still_scene_a_test_pattern_and_a_night_raise_no_alarm() {
     type Level = fn(usize, usize, usize, usize) -> f64;
     let scenes: [(&str, Level); 6] = [
