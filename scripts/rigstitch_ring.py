@@ -4,7 +4,7 @@
         for panorama in ring:
             print(panorama.sequence, panorama.image.mean())
 
-docs/shared-ring.md gives the layout.
+docs/integrate/shared-ring.md gives the layout.
 """
 
 from __future__ import annotations
@@ -29,7 +29,15 @@ _HEADER = struct.Struct("<8s7Q")
 _ABSENT = 2**64 - 1
 _POLL_SECONDS = 0.001
 # The samples that lie side by side in each plane, where they are more than one.
-_CHANNELS = {"rgb8": [3], "bgr8": [3], "yuyv": [2], "uyvy": [2], "nv12": [1, 2]}
+_CHANNELS = {
+    "rgb8": [3],
+    "bgr8": [3],
+    "rgba8": [4],
+    "bgrx8": [4],
+    "yuyv": [2],
+    "uyvy": [2],
+    "nv12": [1, 2],
+}
 _DEEP_FORMATS = {"gray10", "gray12", "gray16"}
 
 

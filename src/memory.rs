@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, Setting, phrase};
 
 /// One bound on memory.
 #[derive(Clone, Copy)]
@@ -38,20 +38,17 @@ impl Demand {
 
     /// Gives the room that it takes the largest share of, or fails if there is one that it exceeds.
     /// `what` is the subject of the error's sentence.
-    pub fn check(
-        self,
-        rooms: &[Room],
-        what: impl fmt::Display,
-        advice: &str,
-    ) -> Result<Option<Room>> {
+    pub fn check(self, rooms: &[Room], what: impl fmt::Display) -> Result<Option<Room>> {
         let share = |room: &Room| self.on(room) as f64 / room.free_bytes.max(1) as f64;
         let tightest = rooms.iter().max_by(|a, b| share(a).total_cmp(&share(b)));
         if let Some(room) = tightest.filter(|room| self.on(room) > room.free_bytes) {
             let (needed, free) = (Megabytes(self.on(room)), Megabytes(room.free_bytes));
-            bail!(
-                "{what} needs about {needed} more of memory, and only {free} are free {}; {advice}",
-                room.bound
+            let bound = room.bound;
+            let cause = format!(
+                "{what} needs about {needed} more of memory, and only {free} are free {bound}"
             );
+            let remedy = phrase!["calibrate to a smaller canvas, with ", Setting::Scale];
+            return Err(Error::invalid(cause).advise(remedy));
         }
         Ok(tightest.copied())
     }
@@ -156,9 +153,8 @@ mod tests {
         }
         let rooms = rooms_of_cgroups("0::/slice/unit\n3:cpu:/\n4:memory:/docker/1", root.path());
         assert_eq!(Vec::from_iter(rooms.iter().map(|room| room.free_bytes)), [500, 150]);
-        let fits = |children_bytes| {
-            Demand { own_bytes: 100, children_bytes }.check(&rooms, "it", "").is_ok()
-        };
+        let fits =
+            |children_bytes| Demand { own_bytes: 100, children_bytes }.check(&rooms, "it").is_ok();
         assert!(fits(50) && !fits(51));
     }
 }

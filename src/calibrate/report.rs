@@ -1,26 +1,37 @@
 //! How good a calibration is: a value that prints as a table and serialises as JSON.
 
+use crate::error::Warning;
 use std::fmt;
 
 use serde::Serialize;
 
+/// How good a calibration is. It displays as a table, and serialises as the command's JSON.
+///
 /// Cameras, and the cameras of pairs and points, are in the calibration's order.
 #[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Report {
+#[non_exhaustive]
+pub struct Report {
+    /// The [name](super::Model::name) of the model that was taken; `none` if a refinement moved nothing.
     pub model: &'static str,
     /// Why this model, as a sentence.
     pub reason: String,
     /// The best fit of each model that was tried.
     pub trials: Vec<TrialReport>,
+    /// The name of the canvas's projection.
     pub projection: &'static str,
+    /// Its width and height.
     pub canvas_size: [usize; 2],
     /// Whether the cameras' overlaps go all the way round.
     pub closed_circle: bool,
     /// The mean of the pairs' errors; absent if no cameras overlap.
     pub error_px: Option<f64>,
+    /// Each camera.
     pub cameras: Vec<CameraReport>,
+    /// Each two cameras that overlap.
     pub pairs: Vec<PairReport>,
+    /// Each control point that was given.
     pub points: Vec<PointReport>,
+    /// Only if the calibration has millimetres.
     pub world: Option<WorldReport>,
     /// Only if one was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -28,14 +39,17 @@ pub(crate) struct Report {
     /// Only in a refinement.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub moved: Option<Vec<MovedReport>>,
+    /// How the overlaps were found.
     #[serde(flatten)]
     pub findings: Findings,
-    pub warnings: Vec<String>,
+    /// What the user should know of the result.
+    pub warnings: Vec<Warning>,
 }
 
 /// How the overlaps were found.
 #[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Findings {
+#[non_exhaustive]
+pub struct Findings {
     /// Those that found any, in the order of their use.
     pub methods: Vec<&'static str>,
     /// The cameras that are mirrored against the others.
@@ -46,24 +60,35 @@ pub(crate) struct Findings {
     pub gains: Vec<f64>,
 }
 
+/// What a spline did for a surface that is not flat.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct SplineReport {
+#[non_exhaustive]
+pub struct SplineReport {
+    /// Whether it helped, and is in the calibration.
     pub kept: bool,
-    /// The mean error of what was left out of its fit, without it and with it.
+    /// The mean error of what was left out of its fit, without it.
     pub flat_px: f64,
+    /// The same with it.
     pub bent_px: f64,
+    /// Its largest shift.
     pub largest_px: f64,
 }
 
+/// A camera that a refinement has moved.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct MovedReport {
+#[non_exhaustive]
+pub struct MovedReport {
+    /// Its name.
     pub camera: String,
     /// The furthest that any of its pixels went.
     pub by_px: f64,
 }
 
+/// The best fit of one model.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct TrialReport {
+#[non_exhaustive]
+pub struct TrialReport {
+    /// The model's name.
     pub model: &'static str,
     /// The lens terms that earned their place, in words.
     pub lens_terms: String,
@@ -71,30 +96,45 @@ pub(crate) struct TrialReport {
     pub held_out_px: f64,
 }
 
+/// One camera of a calibration.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct CameraReport {
+#[non_exhaustive]
+pub struct CameraReport {
+    /// Its name.
     pub name: String,
+    /// Its pictures' width and height.
     pub size: [usize; 2],
+    /// How many details stood out in them.
     pub features: usize,
-    pub lens: Option<LensReport>,
+    /// Absent if it has no distortion that matters.
+    pub lens: Option<CameraLensReport>,
 }
 
+/// The lens that a camera has in a calibration.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct LensReport {
+#[non_exhaustive]
+pub struct CameraLensReport {
     /// "given" or "estimated".
     pub source: &'static str,
+    /// "pinhole" or "fisheye".
     pub model: &'static str,
     /// Absent where the pictures cannot tell it, and the file's is only a unit for `distortion`.
     pub focal_px: Option<f64>,
+    /// The principal point.
     pub center_px: [f64; 2],
+    /// In OpenCV's order.
     pub distortion: Vec<f64>,
 }
 
+/// How well two cameras agree where they overlap.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct PairReport {
+#[non_exhaustive]
+pub struct PairReport {
+    /// Their names.
     pub cameras: [String; 2],
     #[serde(skip)]
-    pub indices: [usize; 2],
+    pub(crate) indices: [usize; 2],
+    /// How many places they share.
     pub matches: usize,
     /// The median distance between a match and where the calibration puts it.
     pub error_px: f64,
@@ -104,9 +144,11 @@ pub(crate) struct PairReport {
     pub residuals: Vec<Residual>,
 }
 
-/// In raw pixels of a pair's second camera.
+/// One match's miss, in raw pixels of a pair's second camera.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Residual {
+#[non_exhaustive]
+pub struct Residual {
+    /// Where the second camera sees the place.
     pub at: [f64; 2],
     /// From `at` to where the calibration puts the first camera's point.
     pub miss: [f64; 2],
@@ -114,17 +156,25 @@ pub(crate) struct Residual {
 
 /// A point that the user gave.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct PointReport {
+#[non_exhaustive]
+pub struct PointReport {
+    /// What messages call it.
     pub label: String,
+    /// Its camera's name.
     pub camera: String,
+    /// Its raw pixel.
     pub at: [f64; 2],
+    /// How far from there the calibration puts it.
     pub error_px: f64,
 }
 
+/// The millimetres of a calibration.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct WorldReport {
+#[non_exhaustive]
+pub struct WorldReport {
     /// Where the millimetres come from, in words.
     pub source: String,
+    /// The width of a canvas pixel on the plane.
     pub mm_per_px: f64,
     /// RMS over what the cameras see of the canvas, for points on the plane.
     pub expected_error_mm: f64,
@@ -156,7 +206,8 @@ impl fmt::Display for Report {
         }
         let mut lenses: Vec<(String, Vec<&str>)> = Vec::new();
         for camera in &self.cameras {
-            let text = camera.lens.as_ref().map_or("no distortion".into(), LensReport::to_string);
+            let text =
+                camera.lens.as_ref().map_or("no distortion".into(), CameraLensReport::to_string);
             match lenses.iter_mut().find(|(other, _)| *other == text) {
                 Some((_, cameras)) => cameras.push(&camera.name),
                 None => lenses.push((text, vec![&camera.name])),
@@ -204,7 +255,7 @@ impl fmt::Display for SplineReport {
     }
 }
 
-impl fmt::Display for LensReport {
+impl fmt::Display for CameraLensReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.source, self.model)?;
         if let Some(focal) = self.focal_px {

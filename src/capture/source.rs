@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use crate::error::Result;
+use crate::error::{Error, Result, Warning, bail};
 use crate::frame::{FrameSpec, FrameView, PooledFrame, Sound, Timestamp};
+use crate::size::Size;
 
 /// An open camera, stream or file. It lives on its camera's thread.
-pub(crate) trait Source {
+pub(crate) trait SourceReader {
     /// The time between frames, as the source states or guesses it.
     fn frame_period(&self) -> Duration;
 
@@ -37,11 +38,11 @@ pub(crate) trait Source {
     }
 
     /// Waits up to `timeout` for the next frame. After an error the source must be opened anew.
-    fn read(&mut self, timeout: Duration) -> Result<Reading>;
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent>;
 }
 
-/// The outcome of one [`Source::read`].
-pub(crate) enum Reading {
+/// The outcome of one [`SourceReader::read`].
+pub(crate) enum SourceEvent {
     Frame(SourceFrame),
     /// A frame arrived but is unusable, for the given reason. The source carries on.
     Damaged(String),
@@ -52,7 +53,7 @@ pub(crate) enum Reading {
     /// On the same clock as the frames.
     Sound(Sound),
     /// Something that the user should know. The source carries on.
-    Remark(String),
+    Remark(Warning),
     TimedOut,
     /// A file has no more frames.
     End,
@@ -62,7 +63,7 @@ pub(crate) enum Reading {
     Gone,
 }
 
-impl Reading {
+impl SourceEvent {
     /// A frame from a source that loses none.
     pub(super) fn pooled(frame: PooledFrame, time: Timestamp) -> Self {
         Self::of(Payload::Pixels(Pixels::Pooled(frame)), time)
@@ -95,7 +96,7 @@ pub(crate) enum Pixels {
     Packed(FrameSpec, Bytes),
     /// The driver's own buffer, queued again when dropped.
     #[cfg(target_os = "linux")]
-    Driver(super::v4l2::Lease),
+    Driver(super::driver::queue::Lease),
 }
 
 impl Pixels {
@@ -109,4 +110,20 @@ impl Pixels {
             Self::Driver(lease) => lease.view(),
         }
     }
+}
+
+pub(crate) fn check_size(found: Size, wanted: Option<Size>) -> Result<()> {
+    match wanted {
+        Some(wanted) if wanted != found => bail!(
+            "the picture is {found}, but the camera's size is {wanted}; use pictures of that \
+             size, or calibrate at this one"
+        ),
+        _ => Ok(()),
+    }
+}
+
+/// For a file that is missing or forbidden.
+pub(super) fn cannot_read(cause: std::io::Error) -> Error {
+    Error::invalid(format!("cannot read it: {cause}; check the path and its permissions"))
+        .caused_by(cause)
 }

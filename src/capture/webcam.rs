@@ -11,9 +11,10 @@ use nokhwa::utils::{
 };
 use nokhwa::{Camera, NokhwaError};
 
-use super::modes::{Mode, Rates, Sizes, candidates, no_such_mode, warn_of_other_rate};
+use super::mode_choice::{candidates, no_such_mode, warn_of_other_rate};
+use super::modes::{Mode, Rates, Sizes};
 use super::time::{FrameRate, monotonic_now};
-use super::{Payload, Pixels, Reading, Source, SourceFrame, SourceRequest, WireFormat};
+use super::{Payload, Pixels, SourceEvent, SourceFrame, SourceReader, SourceRequest, WireFormat};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::frame::{FramePool, FrameSpec, FrameView, PixelFormat};
 use crate::size::Size;
@@ -32,7 +33,7 @@ const CLOSE_WAIT: Duration = Duration::from_secs(2);
 pub(super) struct WebcamSource {
     number: u32,
     rate: FrameRate,
-    readings: Receiver<Result<Reading>>,
+    readings: Receiver<Result<SourceEvent>>,
     /// Closes when the thread ends.
     running: Receiver<FrameRate>,
     thread: Option<JoinHandle<()>>,
@@ -51,9 +52,7 @@ impl WebcamSource {
                 let _ = sender.send(Err(error));
             }
         };
-        let thread = std::thread::Builder::new().name(format!("webcam:{number}")).spawn(work);
-        let thread =
-            thread.map_err(|cause| Error::io(format!("cannot start a thread: {cause}")))?;
+        let thread = crate::thread::spawn(format!("webcam:{number}"), work)?;
         let rate = FrameRate::choose(None, None);
         let mut source = Self { number, rate, readings, running, thread: Some(thread) };
         source.rate = source.running.recv_timeout(OPEN_WAIT).map_err(|_| {
@@ -63,15 +62,15 @@ impl WebcamSource {
     }
 }
 
-impl Source for WebcamSource {
+impl SourceReader for WebcamSource {
     fn frame_period(&self) -> Duration {
         self.rate.period()
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
         let reading = match self.readings.recv_timeout(timeout) {
             Ok(reading) => reading,
-            Err(RecvTimeoutError::Timeout) => Ok(Reading::TimedOut),
+            Err(RecvTimeoutError::Timeout) => Ok(SourceEvent::TimedOut),
             Err(RecvTimeoutError::Disconnected) => Err(stopped()),
         };
         reading.map_err(|error| error.at(format_args!("webcam:{}", self.number)))
@@ -92,7 +91,7 @@ fn capture(
     number: u32,
     request: &SourceRequest,
     started: &Sender<FrameRate>,
-    readings: &Sender<Result<Reading>>,
+    readings: &Sender<Result<SourceEvent>>,
 ) -> Result<()> {
     let (modes, current) = modes(number)?;
     let Some(choice) = candidates(&modes, request, current).into_iter().next() else {
@@ -110,10 +109,10 @@ fn capture(
         let bytes = camera.frame_raw().map_err(explain)?;
         let time = monotonic_now();
         let reading = match payload(choice.format, choice.size, &bytes, &pool) {
-            Ok(payload) => Reading::Frame(SourceFrame { payload, time, missed }),
-            Err(cause) => Reading::Damaged(cause.to_string()),
+            Ok(payload) => SourceEvent::Frame(SourceFrame { payload, time, missed }),
+            Err(cause) => SourceEvent::Damaged(cause.to_string()),
         };
-        let carries_count = matches!(reading, Reading::Frame(_));
+        let carries_count = matches!(reading, SourceEvent::Frame(_));
         match readings.try_send(Ok(reading)) {
             Ok(()) if carries_count => missed = 0,
             Ok(()) => {}

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::common::{Failure, Outcome, print_result};
+use super::common::{Outcome, print_result};
 use crate::calibrate::board::{Board, Sheet};
+use crate::error::Error;
 use crate::formats::atomic::write_atomically;
 
 #[derive(clap::Args)]
@@ -19,12 +20,12 @@ pub struct Args {
 }
 
 pub fn run(Args { board, output }: &Args, json: bool) -> Outcome {
-    let sheet = Sheet::new(board);
+    let sheet = Sheet::new(board, "rigstitch --board");
     let bytes = match output.extension().map(|end| end.to_ascii_lowercase()) {
         Some(end) if end == "pdf" => sheet.pdf(),
         Some(end) if end == "svg" => sheet.svg().into_bytes(),
         _ => {
-            return Err(Failure::usage(format!(
+            return Err(Error::usage(format!(
                 "{}: name the file .pdf or .svg, which print at true size",
                 output.display()
             )));

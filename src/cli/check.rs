@@ -4,11 +4,12 @@ use serde_json::{Value, json};
 
 use super::common::{Outcome, print_result};
 use super::run::RigArgs;
+use super::wording::worded;
 use crate::error::{Error, Result};
 use crate::formats::atomic::check_creatable;
 use crate::frame::Frame;
 use crate::memory::{Demand, Megabytes, Room};
-use crate::pipeline::{MemoryNeed, Setup, probe_camera};
+use crate::pipeline::{MemoryNeed, RunConfig, probe_camera};
 use crate::vetting::{Complaint, judge_frames};
 use crate::web::{Access, Server};
 
@@ -35,16 +36,16 @@ impl Findings {
     fn note(&mut self, outcome: Result<String>) {
         match outcome {
             Ok(line) => self.sound.push(line),
-            Err(error) => self.problems.push(error.to_string()),
+            Err(error) => self.problems.push(worded(error.message())),
         }
     }
 
-    fn compare(&mut self, setup: &Setup, frames: &[Frame]) {
-        let doubt = match setup.cameras.iter().any(|camera| camera.live) {
+    fn compare(&mut self, config: &RunConfig, frames: &[Frame]) {
+        let doubt = match config.cameras.iter().any(|camera| camera.live) {
             true => ". They were opened one after the other, so the scene may also have moved",
             false => "",
         };
-        for complaint in judge_frames(&setup.calibration, &setup.stitch, frames) {
+        for complaint in judge_frames(&config.calibration, &config.stitch, frames) {
             match complaint {
                 Complaint::Swapped(words) => self.problems.push(words),
                 Complaint::Mismatched(words) => self.warnings.push(words + doubt),
@@ -52,12 +53,12 @@ impl Findings {
         }
     }
 
-    fn weigh(&mut self, setup: &Setup, frames: Option<Vec<Frame>>, may_be_running: bool) {
+    fn weigh(&mut self, config: &RunConfig, frames: Option<Vec<Frame>>, may_be_running: bool) {
         let specs: Option<Vec<_>> = frames.map(|frames| frames.iter().map(Frame::spec).collect());
-        let need = MemoryNeed::of(setup, specs.as_deref());
+        let need = MemoryNeed::of(config, specs.as_deref());
         let room = match may_be_running {
-            true => need.check_when_alone(setup),
-            false => need.check(setup, &MemoryNeed::default()),
+            true => need.check_when_alone(config),
+            false => need.check(config, &MemoryNeed::default()),
         };
         let Demand { own_bytes, children_bytes } = need.whole();
         let megabytes = |bytes: u64| bytes.div_ceil(1_000_000);
@@ -76,11 +77,11 @@ impl Findings {
         }));
     }
 
-    fn examine(&mut self, setup: &Setup, files_only: bool) {
-        let (cameras, canvas) = (setup.cameras.len(), setup.calibration.canvas_size());
+    fn examine(&mut self, config: &RunConfig, files_only: bool) {
+        let (cameras, canvas) = (config.cameras.len(), config.calibration.canvas_size());
         self.sound.push(format!("calibration: {cameras} cameras on a canvas of {canvas}"));
         let mut frames = Vec::new();
-        for camera in setup.cameras.iter().filter(|_| !files_only) {
+        for camera in config.cameras.iter().filter(|_| !files_only) {
             let (name, outcome) = (&camera.name, probe_camera(camera));
             let outcome = outcome
                 .map(|(frame, period)| (frames.push_mut(frame).spec(), 1.0 / period.as_secs_f64()));
@@ -92,22 +93,24 @@ impl Findings {
                     "size": [spec.size().width, spec.size().height],
                     "fps": (fps * 1e3).round() / 1e3,
                 }),
-                Err(error) => json!({ "name": name, "ok": false, "error": error.to_string() }),
+                Err(error) => {
+                    json!({ "name": name, "ok": false, "error": worded(error.message()) })
+                }
             });
             self.note(outcome.map(|(spec, fps)| format!("camera {name:?}: {spec}, {fps:.2} fps")));
         }
         let frames = Some(frames).filter(|frames| frames.len() == cameras);
-        frames.iter().for_each(|frames| self.compare(setup, frames));
-        self.weigh(setup, frames, files_only);
-        self.sound.extend(setup.outputs.iter().map(|output| format!("output: {}", output.target)));
-        if let Some((record, _)) = &setup.record {
+        frames.iter().for_each(|frames| self.compare(config, frames));
+        self.weigh(config, frames, files_only);
+        self.sound.extend(config.outputs.iter().map(|output| format!("output: {}", output.target)));
+        if let Some((record, _)) = &config.record {
             let series = &record.series;
             self.note(
                 check_creatable(&series.path(0))
                     .map(|()| format!("record: {}", series.folder.display())),
             );
         }
-        if let Some(http) = &setup.http {
+        if let Some(http) = &config.http {
             let try_port = |access| if files_only { Ok(()) } else { Server::try_address(&access) };
             self.note(
                 Access::new(http).and_then(try_port).map(|()| format!("http: {}", http.listen)),
@@ -119,7 +122,7 @@ impl Findings {
 pub fn run(args: &Args, json: bool) -> Outcome {
     let mut findings = Findings::default();
     match args.rig.load() {
-        Ok(setup) => findings.examine(&setup, args.files_only),
+        Ok(config) => findings.examine(&config, args.files_only),
         Err(error) => findings.note(Err(error)),
     }
     let Findings { sound, cameras, memory, warnings, problems } = findings;
@@ -131,9 +134,5 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     } else {
         sound.iter().try_for_each(|line| print_result(format_args!("ok  {line}")))?;
     }
-    if problems.is_empty() {
-        Ok(())
-    } else {
-        Err(Error::invalid(problems.join("\nerror: ")).into())
-    }
+    if problems.is_empty() { Ok(()) } else { Err(Error::invalid(problems.join("\nerror: "))) }
 }

@@ -8,32 +8,12 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::error::Error;
-use crate::formats::csv::DecimalMark;
+use crate::formats::syntax::csv::DecimalMark;
 use crate::geometry::LensModel;
 use crate::size::Size;
 use crate::stitch::{Blend, Exposure, Interpolation, StitchOptions};
 
-pub type Outcome = Result<(), Failure>;
-
-/// Why a command ended without its result.
-pub enum Failure {
-    /// A wrong call: exit status 2.
-    Usage(Error),
-    /// Anything else: exit status 1.
-    Failed(Error),
-}
-
-impl Failure {
-    pub fn usage(message: impl Display) -> Self {
-        Self::Usage(Error::invalid(message))
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
+pub type Outcome = Result<(), Error>;
 
 #[derive(clap::Args)]
 pub struct CalibrationArg {
@@ -78,7 +58,7 @@ pub fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, Error> {
 pub fn print_result(text: impl Display) -> Outcome {
     match writeln!(std::io::stdout(), "{text}") {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::io(format!("cannot write to standard output: {cause}")).into())
+            Err(Error::io(format!("cannot write to standard output: {cause}")))
         }
         _ => Ok(()),
     }
@@ -124,6 +104,7 @@ impl StitchArgs {
             reference: self.reference.clone().or(base.reference),
             freeze_after: self.freeze_after.or(base.freeze_after),
             threads: base.threads,
+            ..base
         };
         options.threads(self.threads.map_or(base.threads, usize::from))
     }

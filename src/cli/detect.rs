@@ -7,19 +7,20 @@ use serde_json::Value;
 
 use super::calibrate::masks::within;
 use super::calibrate::positive;
-use super::common::{Failure, Outcome, print_result};
-use super::overwriting::refuse_to_overwrite;
-use crate::calibrate::matching::Mask;
+use super::common::{Outcome, print_result};
+use crate::calibrate::overlap::matching::Matchable;
+use crate::calibrate::overlap::stars::{Detector, Field, Star};
 use crate::calibrate::picture::Picture;
-use crate::calibrate::sources::{Detector, Field, Source};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{check_writable, write_atomically};
-use crate::formats::{check_image_target, fits, is_image_path, load_image};
+use crate::formats::image::fits;
+use crate::formats::overwriting::refuse_to_overwrite;
+use crate::formats::{check_image_target, is_image_path, load_image};
 use crate::frame::{Frame, FrameSpec, PixelFormat};
 use crate::size::Size;
 
 /// A column's name, and its value for a source and its number.
-type Column = (&'static str, fn(&Source, usize) -> Value);
+type Column = (&'static str, fn(&Star, usize) -> Value);
 
 const COLUMNS: [Column; 15] = [
     ("id", |_, id| id.into()),
@@ -115,7 +116,7 @@ struct Filters {
 }
 
 impl Filters {
-    fn pass(&self, it: &Source) -> bool {
+    fn pass(&self, it: &Star) -> bool {
         let floors = [
             (self.min_flux, it.flux),
             (self.min_snr, it.flux / it.flux_error),
@@ -136,8 +137,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         let (size, wanted) = (other.size(), field.size());
         return Err(crate::Error::invalid(format!(
             "--measure: that picture is {size}, but the first is {wanted}"
-        ))
-        .into());
+        )));
     }
     let detector = Detector {
         threshold: args.threshold as f32,
@@ -179,7 +179,7 @@ fn check_targets(args: &Args) -> Outcome {
     let inputs: Vec<_> = inputs.iter().flatten().map(|path| fits::file_of(path)).collect();
     if let Some(path) = &args.output {
         if is_image_path(path) {
-            return Err(Failure::usage(format!(
+            return Err(Error::usage(format!(
                 "-o {}: the catalogue is a table; name it .csv",
                 path.display()
             )));
@@ -190,7 +190,7 @@ fn check_targets(args: &Args) -> Outcome {
     if let Some(path) = &args.segmentation {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         if ["jpg", "jpeg", "bmp", "ppm"].iter().any(|it| extension == *it) {
-            return Err(Failure::usage(
+            return Err(Error::usage(
                 "--segmentation needs 16 bits; name it .png, .tif, .pgm or .fits",
             ));
         }
@@ -211,13 +211,13 @@ fn load(path: &Path, args: &Args) -> Result<Field> {
     };
     if let Some(area) = &args.mask {
         let area = within(area, field.size()).map_err(|error| error.at("--mask"))?;
-        field.hide(&Mask::narrowed(None, &area, field.size()));
+        field.hide(&Matchable::narrowed(None, &area, field.size()));
     }
     args.saturation.into_iter().for_each(|count| field.saturate_at(count));
     Ok(field)
 }
 
-fn segmentation(sources: &[Source], size: Size) -> Result<Frame> {
+fn segmentation(sources: &[Star], size: Size) -> Result<Frame> {
     if sources.len() > u16::MAX.into() {
         bail!("--segmentation holds 65535 sources, not {}; add --brightest 65535", sources.len());
     }

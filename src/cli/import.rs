@@ -4,14 +4,17 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::common::{Failure, LensModelArg, Outcome, parse_size};
-use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
-use super::written::{print_written, sibling, siblings};
+use super::common::{LensModelArg, Outcome, parse_size};
+use super::written::print_written;
+use crate::error::Error;
+use crate::exchange::Import;
+use crate::exchange::names::{sibling, siblings};
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::hugin::Project;
-use crate::formats::foreign::{FoundLens, Hints, Import, Imported};
-use crate::formats::{save_lens, save_shared_points};
-use crate::geometry::Calibration;
+use crate::formats::foreign::{Contents, LensHints};
+use crate::formats::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
+use crate::formats::save_shared_points;
+use crate::geometry::{Calibration, LensProfile};
 use crate::size::Size;
 
 #[derive(clap::Args)]
@@ -38,26 +41,27 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     // In `-o *.yml`, the shell makes the first input the output.
     if output.is_file() && !is_toml {
         let name = output.display();
-        return Err(Failure::usage(format!(
+        return Err(Error::usage(format!(
             "-o {name} would write over another kind of file; name a .toml file of its own"
         )));
     }
     refuse_to_overwrite(output, args.files.iter())?;
-    let hints = Hints { size: args.size, model: args.model.lens_model };
-    let imported = Import { paths: &args.files, hints, cameras: &args.camera }.read()?;
+    let hints = LensHints { size: args.size, model: args.model.lens_model };
+    let imported =
+        Import { hints, cameras: args.camera.clone(), ..Import::new(&args.files) }.read()?;
     if imported.calibration().is_some() {
         refuse_another_kind(output, FileKind::Calibration)?;
     }
     if !is_toml {
         log::warn!("{} will hold TOML; `export` writes other tools' formats", output.display());
     }
-    match imported {
-        Imported::Lenses(lenses) => save_lenses(args, &lenses, json),
-        Imported::Rig(calibration) => {
+    match &imported.contents {
+        Contents::Lenses(_) => save_lenses(args, &imported.lenses()?, json),
+        Contents::Rig(calibration) => {
             calibration.save(output)?;
-            print_written(std::slice::from_ref(output), describe(&calibration), json)
+            print_written(std::slice::from_ref(output), describe(calibration), json)
         }
-        Imported::Hugin(project) => save_project(output, &project, json),
+        Contents::Hugin(project) => save_project(output, project, json),
     }
 }
 
@@ -82,18 +86,17 @@ fn save_project(output: &Path, project: &Project, json: bool) -> Outcome {
     print_written(&written, result, json)
 }
 
-fn save_lenses(args: &Args, lenses: &[FoundLens], json: bool) -> Outcome {
-    let names: Vec<_> = lenses.iter().map(|lens| lens.name.as_str()).collect();
+fn save_lenses(args: &Args, lenses: &[(String, LensProfile)], json: bool) -> Outcome {
+    let names: Vec<_> = lenses.iter().map(|(name, _)| name.as_str()).collect();
     let paths = siblings(&args.output, &names);
-    let sizes = lenses.iter().map(|lens| lens.size_or(args.size)).collect::<Result<Vec<_>, _>>()?;
     for path in &paths {
         refuse_to_overwrite(path, args.files.iter())?;
         check_writable(path)?;
         refuse_another_kind(path, FileKind::Lens)?;
     }
-    for ((found, size), path) in lenses.iter().zip(sizes).zip(&paths) {
-        log::info!("lens {:?}: a {} for {size}", found.name, found.lens.intrinsics().model.name());
-        save_lens(path, size, &found.lens)?;
+    for ((name, lens), path) in lenses.iter().zip(&paths) {
+        log::info!("lens {name:?}: a {} for {}", lens.model().name(), lens.size());
+        lens.save(path)?;
     }
     print_written(&paths, json!({"kind": "lens", "cameras": names}), json)
 }

@@ -28,5 +28,5 @@ pub fn completions(args: &CompletionsArgs, mut command: clap::Command) -> Outcom
 pub fn man_pages(ManPagesArgs { folder }: &ManPagesArgs, command: clap::Command) -> Outcome {
     let written =
         std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(command, folder));
-    Ok(written.map_err(|cause| Error::io(format!("cannot write: {cause}")).at(folder.display()))?)
+    written.map_err(|cause| Error::io(format!("cannot write: {cause}")).in_file(folder))
 }

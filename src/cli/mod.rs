@@ -15,11 +15,13 @@ mod export;
 mod import;
 #[cfg(feature = "calibrate")]
 mod lens;
-mod logging;
 mod manual;
 mod map;
 mod offsets;
-mod overwriting;
+#[cfg(has_setup)]
+mod page_commands;
+#[cfg(feature = "calibrate")]
+mod progress;
 mod record;
 mod replay;
 mod run;
@@ -30,18 +32,18 @@ mod sample;
 mod sensor;
 #[cfg(has_setup)]
 mod setup;
-mod signals;
 mod stitch;
 #[cfg(feature = "calibrate")]
 mod sync;
+mod system;
+mod wording;
 mod written;
 
+use crate::error::ErrorKind;
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-
-use common::Failure;
 
 /// Stitches the cameras of a fixed rig into one live panorama.
 #[derive(Parser)]
@@ -119,7 +121,7 @@ pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     start_logging(&arguments);
     let json = arguments.json;
-    let outcome: Result<(), Failure> = match arguments.command {
+    let outcome = match arguments.command {
         Command::Demo(args) => demo::run(&args, json),
         #[cfg(feature = "calibrate")]
         Command::Sample(args) => sample::run(&args, json),
@@ -150,14 +152,10 @@ pub fn main() -> ExitCode {
         Command::Completions(args) => manual::completions(&args, Arguments::command()),
         Command::ManPages(args) => manual::man_pages(&args, Arguments::command()),
     };
-    let (code, error) = match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Failure::Usage(error)) => (2, error),
-        Err(Failure::Failed(error)) => (1, error),
-    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
     // Unlike `eprintln!`, this does not panic when standard error is closed.
-    let _ = writeln!(std::io::stderr(), "error: {error}");
-    ExitCode::from(code)
+    let _ = writeln!(std::io::stderr(), "error: {}", wording::worded(error.message()));
+    ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
 }
 
 fn start_logging(arguments: &Arguments) {
@@ -166,5 +164,5 @@ fn start_logging(arguments: &Arguments) {
         (_, true) => log::LevelFilter::Debug,
         _ => log::LevelFilter::Info,
     };
-    logging::start(level, matches!(arguments.command, Command::Run(_)));
+    system::logging::start(level, matches!(arguments.command, Command::Run(_)));
 }

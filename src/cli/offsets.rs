@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::capture::SourceRequest;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Phrase, Result, bail};
 use crate::formats::rig::{DRIFT_PPM, OFFSET_MS};
 
 #[derive(clap::Args)]
@@ -45,14 +45,16 @@ impl OffsetArgs {
     }
 
     /// What to advise of clips that are out of step; nothing if they have just been put in step.
-    pub fn remedy(&self, has_rig_file: bool) -> Option<&'static str> {
-        (!self.finds_them()).then_some(match (self.are_given(), has_rig_file) {
-            (true, _) => "give --sync in place of the offsets",
-            (_, true) => {
-                "add --sync, or keep the offsets with `rigstitch sync --save` on the rig file"
-            }
-            _ => "add --sync",
-        })
+    pub fn remedy(&self, has_rig_file: bool) -> Option<Phrase> {
+        (!self.finds_them())
+            .then_some(match (self.are_given(), has_rig_file) {
+                (true, _) => "give --sync in place of the offsets",
+                (_, true) => {
+                    "add --sync, or keep the offsets with `rigstitch sync --save` on the rig file"
+                }
+                _ => "add --sync",
+            })
+            .map(Phrase::from)
     }
 
     /// Replaces the cameras' offsets by those that are given or found.

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::common::{Failure, Outcome, print_result};
-use super::signals::stop_on_signal;
+use super::common::{Outcome, print_result};
+use super::system::signals::stop_on_signal;
+use crate::error::Error;
 use crate::formats::RigFile;
 use crate::formats::atomic::check_writable;
 use crate::formats::recording::is_mcap;
@@ -33,7 +34,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let (to, shown) = (&args.output, args.output.display());
     let is_named = to.extension().is_some_and(|end| end.eq_ignore_ascii_case("mcap"));
     if !is_named && to.metadata().is_ok_and(|old| old.is_file() && old.len() > 0) && !is_mcap(to) {
-        return Err(Failure::usage(format!(
+        return Err(Error::usage(format!(
             "{shown} exists and is no recording; choose a name that ends in .mcap"
         )));
     }

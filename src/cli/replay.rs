@@ -4,17 +4,17 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::common::{Failure, Outcome, number_in, parse_size};
+use super::common::{Outcome, number_in, parse_size};
 use super::offsets::OffsetArgs;
 use super::running::RunningArgs;
 use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::rig::{BUDGET_MB, EVERY_SECONDS, FPS, OFFSET_MS};
 use crate::frame::{Palette, Timestamp};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, PlaylistKind, check_output};
 use crate::pipeline::{
-    Pace, Setup, choose_audio, has_sound, protect_source, replay_of_files, replay_of_recording,
+    Pace, RunConfig, choose_audio, has_sound, protect_source, replay_of_files, replay_of_recording,
 };
 use crate::size::Size;
 
@@ -98,14 +98,14 @@ struct OutputArgs {
 }
 
 impl OutputArgs {
-    fn request(&self, target: OutputTarget) -> Result<OutputRequest, Failure> {
+    fn request(&self, target: OutputTarget) -> Result<OutputRequest> {
         let words = self.ffmpeg.iter().map(|text| shlex::split(text)).collect::<Option<Vec<_>>>();
         Ok(OutputRequest {
             size: self.size,
             quality: self.quality,
             palette: self.palette,
             ffmpeg_args: words
-                .ok_or_else(|| Failure::usage("--ffmpeg: a quote is not closed"))?
+                .ok_or_else(|| Error::usage("--ffmpeg: a quote is not closed"))?
                 .concat(),
             fps: self.output_fps,
             audio_offset_ms: self.audio_offset.unwrap_or(0.0),
@@ -125,27 +125,27 @@ fn seconds(text: &str) -> Result<Timestamp, &'static str> {
 pub fn run(args: &Args, json: bool) -> Outcome {
     let span = args.from.unwrap_or(WHOLE.start)..args.to.unwrap_or(WHOLE.end);
     if span.is_empty() {
-        return Err(Failure::usage("--to must be later than --from"));
+        return Err(Error::usage("--to must be later than --from"));
     }
     let written = Path::new(&args.output).canonicalize().ok().filter(|path| path.is_file());
     if written.is_some() && args.inputs.iter().any(|input| input.canonicalize().ok() == written) {
-        return Err(Failure::usage("the output is one of the inputs; choose another name"));
+        return Err(Error::usage("the output is one of the inputs; choose another name"));
     }
     let target = OutputTarget::parse(&args.output, Path::new(""))?;
     let mut output = args.written.request(target)?;
     for source in args.inputs.iter().flat_map(|input| SourceAddress::from_path(input)) {
-        protect_source(&source, &output.target).map_err(Failure::Usage)?;
+        protect_source(&source, &output.target).map_err(Error::into_usage)?;
     }
     check_output(&output)?;
     let recordings: Vec<_> =
         args.inputs.iter().filter_map(|input| recording_files(input)).collect();
-    let mut setup = match recordings.len() {
+    let mut config = match recordings.len() {
         0 => args.of_files(&span, &mut output)?,
         count if count < args.inputs.len() => {
-            return Err(Failure::usage("a recording holds all the cameras; give no other input"));
+            return Err(Error::usage("a recording holds all the cameras; give no other input"));
         }
         _ if args.fps.is_some() => {
-            return Err(Failure::usage("a recording has its own times; leave out --fps"));
+            return Err(Error::usage("a recording has its own times; leave out --fps"));
         }
         _ => {
             let choose = |own| args.calibration(own);
@@ -154,13 +154,13 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             replay_of_recording(&recordings.concat(), choose, &span, follows_sets, adjust)?
         }
     };
-    for take in &mut setup.later_takes {
+    for take in &mut config.later_takes {
         take.stitch = args.running.stitch.over(take.stitch.clone());
     }
     let pace = if args.real_time { Pace::RealTime } else { Pace::Unlimited };
     let (looping, longest, step_remedy) = (args.looping, args.longest, args.offsets.remedy(false));
     let outputs = vec![output];
-    args.running.run(Setup { outputs, pace, looping, longest, step_remedy, ..setup }, json)
+    args.running.run(RunConfig { outputs, pace, looping, longest, step_remedy, ..config }, json)
 }
 
 impl Args {
@@ -192,11 +192,11 @@ impl Args {
         self.offsets.apply(cameras)
     }
 
-    fn of_files(&self, span: &Span, output: &mut OutputRequest) -> Result<Setup, Failure> {
+    fn of_files(&self, span: &Span, output: &mut OutputRequest) -> Result<RunConfig> {
         let calibration = self.calibration(None)?;
         let names: Vec<_> = calibration.cameras().iter().map(|camera| camera.name()).collect();
         if names.len() != self.inputs.len() {
-            return Err(Failure::usage(format!(
+            return Err(Error::usage(format!(
                 "the calibration has {} cameras, but {} inputs were given; give one each for \
                  {names:?} in that order, or a recording. A camera's chapters are one input: their \
                  folder, or a pattern in quotes",
@@ -209,7 +209,7 @@ impl Args {
             let address = SourceAddress::from_path(input)?;
             if address.is_live() {
                 let message = format!("{address} is not a file; for cameras use `rigstitch run`");
-                return Err(Failure::usage(message));
+                return Err(Error::usage(message));
             }
             requests.push((
                 name.to_string(),
@@ -217,10 +217,10 @@ impl Args {
             ));
         }
         self.adjust(&mut requests, output)?;
-        Ok(replay_of_files(
+        replay_of_files(
             requests.into_iter().map(|(_, request)| request).collect(),
             calibration,
             span,
-        )?)
+        )
     }
 }

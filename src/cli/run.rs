@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::common::Outcome;
 use super::running::RunningArgs;
 use crate::error::Result;
-use crate::formats::RigFile;
-use crate::pipeline::Setup;
+use crate::pipeline::RunConfig;
+use crate::rig::{Rig, RigBuilder};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,10 +26,14 @@ pub struct RigArgs {
 }
 
 impl RigArgs {
-    pub fn load(&self) -> Result<Setup> {
-        let mut rig = RigFile::load(&self.rig)?;
-        rig.calibration = self.calibration.clone().unwrap_or(rig.calibration);
-        Setup::of_rig(&rig)
+    pub fn load(&self) -> Result<RunConfig> {
+        let rig =
+            self.calibration.iter().fold(Rig::from_file(&self.rig), RigBuilder::calibration_file);
+        let mut config = rig.config(None)?;
+        if let Some(remedy) = &mut config.step_remedy {
+            *remedy = "run `rigstitch sync --save` on the rig file".into();
+        }
+        Ok(config)
     }
 }
 

@@ -1,15 +1,17 @@
 //! What the commands that run a pipeline share: signals, the frame limit and the summary.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::common::{Outcome, StitchArgs, print_result};
-use super::signals::{handle_signals, stop_on_signal};
+use super::system::signals::{handle_signals, stop_on_signal};
+use super::system::systemd;
 use crate::error::Result;
-use crate::formats::{DriftEntry, HttpEntry, RigFile};
+use crate::formats::{DriftEntry, HttpEntry};
 use crate::output::OutputTarget;
-use crate::pipeline::{Monitor, Pipeline, Reload, RunEnd, Setup, Snapshot, Stop, spawn};
-use crate::web::Server;
+use crate::pipeline::{Reload, RunConfig, Stop};
+use crate::rig::status::RunEnd;
+use crate::rig::{Rig, RigHandle, Status};
+use crate::thread::spawn;
 
 #[derive(Clone, clap::Args)]
 pub struct RunningArgs {
@@ -31,90 +33,73 @@ pub struct RunningArgs {
 
 impl RunningArgs {
     /// Runs `setup`, with the flags that were given, to its end.
-    pub fn run(&self, setup: Setup, json: bool) -> Outcome {
-        run_to_end(self.over(setup), None, &stop_on_signal()?, json)
+    pub fn run(&self, config: RunConfig, json: bool) -> Outcome {
+        run_to_end(self.over(config), None, stop_on_signal()?, json)
     }
 
     /// The same for what `load` gives, which SIGHUP loads again.
     pub fn run_reloading(
         &self,
-        load: impl Fn() -> Result<Setup> + Clone + Send + Sync + 'static,
+        load: impl Fn() -> Result<RunConfig> + Clone + Send + Sync + 'static,
         json: bool,
     ) -> Outcome {
         let flags = self.clone();
         let load = move || Ok(flags.over(load()?));
-        let reload = Reload::new(load.clone());
+        let mut reload = Reload::new(load.clone());
+        reload.wording = Some(super::wording::worded);
         let on_hangup = reload.clone();
         let stop = handle_signals(move |_| on_hangup.request())?;
-        run_to_end(load()?, Some(reload), &stop, json)
+        run_to_end(load()?, Some(reload), stop, json)
     }
 
-    fn over(&self, mut setup: Setup) -> Setup {
-        setup.stitch = self.stitch.over(setup.stitch);
-        setup.frames = self.frames.or(setup.frames);
+    fn over(&self, mut config: RunConfig) -> RunConfig {
+        config.stitch = self.stitch.over(config.stitch);
+        config.frames = self.frames.or(config.frames);
         if let Some(threshold_px) = self.drift_threshold {
-            setup.drift = DriftEntry { enabled: true, threshold_px, ..setup.drift };
+            config.drift = DriftEntry { enabled: true, threshold_px, ..config.drift };
         }
-        setup.drift.enabled &= !self.no_drift;
-        setup.later_takes.iter_mut().for_each(|take| take.drift = setup.drift);
+        config.drift.enabled &= !self.no_drift;
+        config.later_takes.iter_mut().for_each(|take| take.drift = config.drift);
         if let Some(listen) = self.listen {
-            setup.http.get_or_insert_default().listen = listen;
+            config.http.get_or_insert_default().listen = listen;
         }
-        setup
+        config
     }
 }
 
-fn run_to_end(setup: Setup, reload: Option<Reload>, stop: &Stop, json: bool) -> Outcome {
-    let stdout_is_taken = setup.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
-    let http = setup.http.clone();
-    let rig_file = setup.rig_file.clone();
-    let to_go_on =
-        if rig_file.is_some() { "set longest = true under [pairing]" } else { "add --longest" };
-    let pipeline = Pipeline::new(setup).with_reload(reload.clone());
-    let server = http.map(|http| serve(&http, pipeline.monitor(), rig_file.zip(reload)));
-    let server = server.transpose()?;
-    if let Some(server) = &server {
-        invite(server.url(), pipeline.monitor())?;
+fn run_to_end(config: RunConfig, reload: Option<Reload>, stop: Stop, json: bool) -> Outcome {
+    let stdout_is_taken = config.outputs.iter().any(|output| output.target == OutputTarget::Stdout);
+    if config.outputs.is_empty() && !config.has_viewers() {
+        log::warn!("the panoramas go nowhere; add an [[output]] or [http] to the rig file");
     }
-    let summary = pipeline.run(stop)?;
+    let to_go_on = if config.rig_file.is_some() {
+        "set longest = true under [pairing]"
+    } else {
+        "add --longest"
+    };
+    #[cfg(has_setup)]
+    let commands = Some(super::page_commands::COMMANDS);
+    #[cfg(not(has_setup))]
+    let commands = None;
+    let rig = Rig::new(config, reload, stop, Default::default(), commands)?;
+    rig.url().map(|url| invite(url, rig.handle())).transpose()?;
+    let summary = rig.on_event(systemd::notifier()).run()?;
     log_summary(&summary);
     summary.ended_by.iter().for_each(|end| log_end(end, to_go_on));
     if json && !stdout_is_taken { print_result(serde_json::json!(summary)) } else { Ok(()) }
 }
 
-/// `rig` is the file that a new set-up would be saved to, and the way to take it up.
-fn serve(
-    http: &HttpEntry,
-    monitor: Arc<Monitor>,
-    rig: Option<(RigFile, Reload)>,
-) -> Result<Server> {
-    match rig.filter(|_| http.setup) {
-        #[cfg(has_setup)]
-        Some((file, reload)) => {
-            use crate::web::{Project, Session};
-            let session = Session::in_daemon(Project::of_rig(&file)?, monitor.clone(), reload)?;
-            Server::start_with_setup(http, monitor, session)
-        }
-        #[cfg(not(has_setup))]
-        Some((file, _)) => crate::error::bail!(
-            "{}: `setup = true` needs a build with the `page` and `calibrate` features",
-            file.path.display()
-        ),
-        None => Server::start(http, monitor),
-    }
-}
-
 /// Logs the address once there is something to see, so that it is the last line of the start.
-fn invite(url: String, monitor: Arc<Monitor>) -> Result<()> {
+fn invite(url: String, rig: RigHandle) -> Result<()> {
     let invite = move || {
-        if monitor.live_panorama(None, Duration::from_secs(60)).is_some() {
+        if rig.latest(Duration::from_secs(60)).is_some() {
             log::info!("watch the panorama at {url}");
         }
     };
-    spawn("invitation".into(), invite).map(drop)
+    spawn("invitation", invite).map(drop)
 }
 
-fn log_summary(summary: &Snapshot) {
+fn log_summary(summary: &Status) {
     log::info!("stitched {} panoramas", summary.stitch.frames);
     for camera in &summary.cameras {
         let (name, counts, dropped) = (&camera.name, &camera.counts, camera.counts.dropped);

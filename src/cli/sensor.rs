@@ -6,12 +6,12 @@ use std::sync::Arc;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::common::{CalibrationArg, Outcome, print_result};
-use super::overwriting::refuse_to_overwrite;
-use crate::calibrate::masters::{Combine, Master};
+use crate::calibrate::sensor::dark_and_flat::{Combine, CombinedFrames};
 use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::error::{Error, Result, bail};
 use crate::formats::RigFile;
 use crate::formats::atomic::{check_writable, folder_of};
+use crate::formats::overwriting::refuse_to_overwrite;
 use crate::frame::{Family, Frame, PixelFormat};
 use crate::geometry::{Bayer, Calibration, Camera, PixelMap};
 use crate::pipeline::{camera_requests, collect_moments};
@@ -61,8 +61,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     for path in paths.iter().chain([output]) {
         refuse_to_overwrite(path, args.dark.iter().chain(&args.flat))?;
     }
-    let master = |flag, inputs| args.master(camera, inputs).map_err(|error| error.at(flag));
-    let (dark, flat) = (master("--dark", &args.dark)?, master("--flat", &args.flat)?);
+    let combined = |flag, inputs| args.combined(camera, inputs).map_err(|error| error.at(flag));
+    let (dark, flat) = (combined("--dark", &args.dark)?, combined("--flat", &args.flat)?);
     let mut sensor = camera.sensor().clone();
     if let Some(share) = dark.as_ref().map(|it| it.map.mean()).filter(|&it| it > MAX_DARK) {
         let percent = 100.0 * share;
@@ -70,7 +70,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
             "the dark is {percent:.0}% of white, all of which is taken off; was the lens covered?"
         );
     }
-    flat.iter().try_for_each(Master::check_as_flat)?;
+    flat.iter().try_for_each(CombinedFrames::check_as_flat)?;
     sensor.bayer = args.bayer.or(sensor.bayer);
 
     let mut bad = vec![0; camera.size().area()];
@@ -94,8 +94,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         return Err(Error::invalid(format!(
             "{bad_count} pixels stand out from their neighbours, so these frames show a scene; cover \
              the lens for a dark, use a plain surface for a flat, and give --bayer for a mosaic"
-        ))
-        .into());
+        )));
     }
     let bad = (bad_count > 0).then(|| PixelMap {
         size: camera.size(),
@@ -142,13 +141,13 @@ fn picture_path(calibration: &Path, camera: &Camera, index: usize, kind: &str) -
 }
 
 impl Args {
-    fn master(&self, camera: &Camera, inputs: &[PathBuf]) -> Result<Option<Master>> {
+    fn combined(&self, camera: &Camera, inputs: &[PathBuf]) -> Result<Option<CombinedFrames>> {
         let mut frames: Vec<Frame> = Vec::new();
         for input in inputs {
             let source = [(camera.name().to_owned(), request(camera, input)?)];
             collect_moments(&source, self.frames.into(), &mut |views| {
                 let Some(view) = &views[0] else { return Ok(()) };
-                camera.check_size(view.spec().size()).map_err(|error| error.at(input.display()))?;
+                camera.check_size(view.spec().size()).map_err(|error| error.in_file(input))?;
                 let mut frame = Frame::copy_of(view)?;
                 if view.spec().format().family() != Family::Gray {
                     frame = frame.convert(PixelFormat::Rgb8)?;
@@ -172,7 +171,7 @@ impl Args {
             bail!("{} gave no frame", inputs[0].display());
         }
         let combine = if self.median { Combine::Median } else { Combine::ClippedMean };
-        Ok((!frames.is_empty()).then(|| Master::new(&frames, combine)))
+        Ok((!frames.is_empty()).then(|| CombinedFrames::new(&frames, combine)))
     }
 }
 

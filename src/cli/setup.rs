@@ -4,18 +4,20 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::calibrate::inputs::Inputs;
-use super::calibrate::lenses::lenses_for;
-use super::common::{Failure, LensModelArg, Outcome, print_result};
-use super::signals::stop_on_signal;
+use super::common::{LensModelArg, Outcome, print_result};
+use super::page_commands::COMMANDS;
+use super::system::daemons::reload_daemons;
+use super::system::signals::stop_on_signal;
 use crate::capture::recording_files;
 use crate::error::{Error, Result, bail};
+use crate::exchange::lenses::lenses_for;
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::FoundLens;
 use crate::formats::{HttpEntry, RigFile};
-use crate::geometry::Lens;
-use crate::size::Size;
-use crate::web::{Project, Server, Session};
+use crate::geometry::LensProfile;
+use crate::pipeline::Inputs;
+use crate::web::Server;
+use crate::wizard::{self, Host, Project};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -47,9 +49,13 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     project
         .use_lenses(lenses.into_iter().map(|it| it.map(sized).transpose()).collect::<Result<_>>()?);
     let stop = stop_on_signal()?;
-    let session = Session::start(project)?;
+    let rig = project.rig.clone();
+    let host =
+        Host { reload: Box::new(move || reload_daemons(&rig) > 0), commands: Some(COMMANDS) };
+    let session = wizard::start(project, None, host)?;
     let entry = HttpEntry { listen: args.listen, hosts: args.host.clone(), ..HttpEntry::default() };
-    let (_server, url) = Server::for_setup(entry, session.clone())?;
+    let (_server, url) =
+        Server::for_setup(entry, session.clone(), "give the name to `setup --host`")?;
     log::info!("open this address in a browser; Ctrl-C ends the set-up");
     print_result(if json { serde_json::json!({ "url": url }).to_string() } else { url })?;
     while stop.sleep(Duration::from_secs(3600)) {}
@@ -59,44 +65,42 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     Ok(())
 }
 
-fn sized(found: FoundLens) -> Result<(Size, Lens)> {
+fn sized(found: FoundLens) -> Result<LensProfile> {
     let Some(size) = found.size else {
         bail!("lens {:?} has no image size; give it one with `rigstitch import --size`", found.name)
     };
-    Ok((size, found.lens))
+    found.profile(Some(size))
 }
 
 fn is_toml(path: &Path) -> bool {
     path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"))
 }
 
-fn project(args: &Args) -> Result<Project, Failure> {
+fn project(args: &Args) -> Result<Project> {
     if let [rig] = &args.inputs[..]
         && is_toml(rig)
     {
         if args.output.is_some() {
-            return Err(Failure::usage("a rig file is saved where it is; leave out -o"));
+            return Err(Error::usage("a rig file is saved where it is; leave out -o"));
         }
         let project = Project::of_rig(&RigFile::load(rig)?)?;
-        return Ok(check_writable(rig).map(|()| project)?);
+        return check_writable(rig).map(|()| project);
     }
     let rig = args.output.as_deref().unwrap_or(Path::new("rig.toml"));
     if !is_toml(rig) || rig.ends_with("calibration.toml") {
-        return Err(Failure::usage(format!(
+        return Err(Error::usage(format!(
             "-o {}: name a rig file, such as rig.toml",
             rig.display()
         )));
     }
     if args.inputs.iter().any(|input| recording_files(input).is_some()) {
-        return Err(Failure::usage(
-            "a rig file cannot name a recording; use `rigstitch calibrate`",
-        ));
+        return Err(Error::usage("a rig file cannot name a recording; use `rigstitch calibrate`"));
     }
     check_writable(rig)?;
     let mut project = Project::at(rig)?;
     if args.inputs.is_empty() {
         if let Some(name) = project.command_camera().filter(|_| args.output.is_none()) {
-            return Err(Failure::usage(format!(
+            return Err(Error::usage(format!(
                 "camera {name:?} of rig.toml is a command, which runs only if you name the file; \
                  if you trust it, use `rigstitch setup rig.toml`"
             )));
@@ -110,7 +114,7 @@ fn project(args: &Args) -> Result<Project, Failure> {
     if project.names().next().is_none() {
         let advice = "no camera was found; plug one in, or name images, videos or streams, as in \
                       `rigstitch setup left.jpg right.jpg`";
-        return Err(Error::invalid(advice).into());
+        return Err(Error::invalid(advice));
     }
     Ok(project)
 }

@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::common::{CalibrationArg, DecimalArg, Failure, Outcome, StitchArgs, print_result};
-use super::map::{Numbers, points_on_canvas};
-use super::overwriting::refuse_to_overwrite;
+use super::common::{CalibrationArg, DecimalArg, Outcome, StitchArgs, print_result};
+use super::map;
 use crate::error::{Error, Result};
+use crate::formats::overwriting::refuse_to_overwrite;
 use crate::formats::{check_alpha_target, check_image_target, save_image_with_alpha};
 use crate::frame::{Frame, Palette, Viewer};
+use crate::geometry::Space;
 use crate::geometry::{Calibration, Camera, CanvasPx};
+use crate::mapping::Numbers;
 use crate::output::overlay::{Grid, Mark, overlay};
 use crate::stitch::Stitcher;
 use crate::vetting::{Complaint, judge_frames};
@@ -60,7 +62,7 @@ fn parse_spacing(text: &str) -> Result<f64> {
 }
 
 impl OverlayArgs {
-    fn grid(&self, calibration: &Calibration) -> Result<Option<Grid>, Failure> {
+    fn grid(&self, calibration: &Calibration) -> Result<Option<Grid>> {
         let Some(spacing_mm) = self.grid else { return Ok(None) };
         let world = calibration.world().ok_or_else(|| {
             Error::invalid(
@@ -69,13 +71,19 @@ impl OverlayArgs {
             )
         })?;
         let grid = Grid::new(world, calibration.canvas_size(), spacing_mm);
-        grid.map(Some).map_err(|error| Failure::Usage(error.at("--grid")))
+        grid.map(Some).map_err(|error| error.at("--grid").into_usage())
     }
 
-    fn marks(&self, calibration: &Calibration) -> Result<Option<Vec<Mark>>, Failure> {
+    fn marks(&self, calibration: &Calibration) -> Result<Option<Vec<Mark>>> {
         let Some(file) = &self.points else { return Ok(None) };
-        let (points, lost) =
-            points_on_canvas(calibration, file, self.from.as_deref(), self.decimal.mark)?;
+        let mapping = map::table_mapping(
+            calibration,
+            self.from.as_deref(),
+            Space::Canvas,
+            self.decimal.mark,
+        )?;
+        let (input, name) = map::open(Some(file))?;
+        let (points, lost) = mapping.numbers(input, name)?;
         let mark = |[x, y, angle_rad]: Numbers| Some(Mark { at: CanvasPx::new(x?, y?), angle_rad });
         let mut marks: Vec<_> = points.into_iter().filter_map(mark).collect();
         let (all, size) = (marks.len() + lost as usize, calibration.canvas_size());
@@ -97,7 +105,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let cameras = calibration.cameras();
     if args.images.len() != cameras.len() {
         let names: Vec<_> = cameras.iter().map(|camera| format!("{:?}", camera.name())).collect();
-        return Err(Failure::usage(format!(
+        return Err(Error::usage(format!(
             "{} has {} cameras, not {}; give one image each for {}, in that order",
             args.calibration.path.display(),
             cameras.len(),
@@ -107,7 +115,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     }
     check_image_target(&args.output)?;
     if args.alpha {
-        check_alpha_target(&args.output).map_err(Failure::Usage)?;
+        check_alpha_target(&args.output).map_err(Error::into_usage)?;
     }
     refuse_to_overwrite(&args.output, args.images.iter())?;
     let stems: Vec<_> =
@@ -122,7 +130,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let (grid, marks) = (args.overlay.grid(&calibration)?, args.overlay.marks(&calibration)?);
     let load = |(camera, path): (&Camera, &PathBuf)| {
         let checked = Frame::load(path).and_then(|frame| {
-            camera.check_size(frame.spec().size()).map_err(|error| error.at(path.display()))?;
+            camera.check_size(frame.spec().size()).map_err(|error| error.in_file(path))?;
             Ok(frame)
         });
         checked.map_err(|error| error.for_camera(camera.name()))

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::{Value, json};
 
-use super::calibrate::inputs::Inputs;
-use super::common::{Failure, Outcome, number_in, print_result};
+use super::common::{Outcome, number_in, print_result};
 use crate::capture::Offset;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::atomic::{check_writable, write_atomically};
 use crate::formats::rig_with_offsets;
-use crate::formats::text::read_text;
+use crate::formats::syntax::text::read_text;
+use crate::pipeline::Inputs;
 use crate::pipeline::{DEFAULT_REACH_S, DEFAULT_WATCH_S, Search, find_offsets};
 use crate::sync::{Finding, Method};
 
@@ -43,7 +43,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let rig = inputs.calibration.as_ref().map(|_| &*args.inputs[0]);
     if args.save {
         check_writable(rig.ok_or_else(|| {
-            Failure::usage("--save writes into a rig file; give one as the input")
+            Error::usage("--save writes into a rig file; give one as the input")
         })?)?;
     }
     let search = Search { reach_s: args.max_offset, watch_s: args.seconds, method: args.method };
@@ -136,8 +136,7 @@ fn summary(cameras: &[(&str, &Finding)]) -> Value {
 fn save(rig: &Path, cameras: &[(&str, &Finding)]) -> Result<()> {
     let offsets: Vec<_> =
         cameras.iter().map(|&(name, it)| (name, rounded(it).ms, rounded(it).drift_ppm)).collect();
-    let text =
-        rig_with_offsets(&read_text(rig)?, &offsets).map_err(|error| error.at(rig.display()))?;
+    let text = rig_with_offsets(&read_text(rig)?, &offsets).map_err(|error| error.in_file(rig))?;
     write_atomically(rig, text.as_bytes())?;
     log::info!("wrote them into {}", rig.display());
     Ok(())

@@ -23,6 +23,8 @@ pub(crate) fn write_error(path: &Path, cause: &io::Error) -> Error {
         _ => "",
     };
     Error::io(format!("cannot write {}: {cause}{advice}", path.display()))
+        .naming_file(path)
+        .caused_by_io(cause)
 }
 
 /// What a path to be written leads to.

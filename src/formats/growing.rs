@@ -103,7 +103,7 @@ impl FileWatch {
             {}
             let _ = growing.secure();
         };
-        std::thread::Builder::new().name("file-sync".into()).spawn(watch)?;
+        crate::thread::spawn("file-sync", watch).map_err(io::Error::other)?;
         Ok(Self { arrivals, _watching })
     }
 }

@@ -5,16 +5,18 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::foreign::bb_stitcher::Parameters;
-use super::foreign::{Hints, Import, Imported};
-use super::jpeg::{self, JpegDecoder};
-use super::numpy::{Array, NpzWriter, npy_header};
-use super::point_table::{PointFile, PointTable};
-use super::positions_file::load_positions;
+use super::foreign::{Contents, ImportFiles, LensHints};
+use super::image::fits;
+use super::image::jpeg;
+use super::image::jpeg::JpegDecoder;
+use super::points::positions_file::load_positions;
+use super::points::table::{PointFile, PointTable};
 use super::recording::RecordingReader;
+use super::syntax::numpy::{Array, NpzWriter, npy_header};
 use super::video::nut::{NutReader, NutWriter, Stream, TimeBase};
 use super::video::raw_reader::Progress;
 use super::video::y4m_reader::Y4mReader;
-use super::{RigFile, encode_jpeg, fits, load_catalogue, load_points};
+use super::{RigFile, encode_jpeg, load_catalogue, load_points};
 use crate::error::Result;
 use crate::frame::{Frame, FramePool, FrameSpec, PixelFormat};
 use crate::geometry::{Calibration, RawPx};
@@ -80,7 +82,7 @@ fn sample(name: &str) -> Vec<u8> {
     std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats").join(name)).unwrap()
 }
 
-/// The variables let `scripts/fuzz.py` search further.
+/// The variables let `scripts/testing/fuzz.py` search further.
 fn survives(sound: &[u8], usual_rounds: u64, read: impl Fn(&Path, &[u8]) -> Result<()>) {
     let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let rounds = number("RIGSTITCH_TEST_ROUNDS", usual_rounds);
@@ -110,16 +112,15 @@ fn survives(sound: &[u8], usual_rounds: u64, read: impl Fn(&Path, &[u8]) -> Resu
 
 /// What is imported must be saved and load again, and map a pixel to finite numbers or to nothing.
 fn import(path: &Path, _: &[u8]) -> Result<()> {
-    let hints = Hints { size: None, model: None };
-    let imported = Import { paths: &[path.to_owned()], hints, cameras: &[] }.read()?;
+    let hints = LensHints { size: None, model: None };
+    let imported = ImportFiles { paths: &[path.to_owned()], hints, cameras: &[] }.read()?;
     if let Some(rig) = imported.calibration() {
         assert_eq!(Calibration::from_text(&rig.to_text(), path).unwrap(), *rig);
         assert!(rig.raw_to_canvas(0, RawPx::new(5.0, 5.0)).is_none_or(|at| at.x.is_finite()));
-    } else if let Imported::Lenses(lenses) = imported {
-        let text = super::calibration_file::lens_lines(lenses[0].lens.intrinsics());
-        let again =
-            super::lens_file::parse_lens(&format!("format = 1\nsize = [9, 9]\n{text}"), path);
-        assert_eq!(again.unwrap().1, lenses[0].lens);
+    } else if let Contents::Lenses(lenses) = imported {
+        let profile = crate::LensProfile { size: crate::Size::new(9, 9), lens: lenses[0].lens };
+        let again = super::calibration::lens_file::parse_lens(&profile.to_text(), path);
+        assert_eq!(again.unwrap(), profile);
     }
     Ok(())
 }

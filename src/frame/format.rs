@@ -37,6 +37,10 @@ pub enum PixelFormat {
     Rgb8,
     /// Blue, green and red bytes.
     Bgr8,
+    /// Red, green, blue and alpha bytes. Alpha is ignored when read, and written as opaque.
+    Rgba8,
+    /// Blue, green and red bytes, and one that is ignored when read and written as 255.
+    Bgrx8,
 }
 
 /// Formats of one family hold the same channels, however they arrange them.
@@ -68,7 +72,7 @@ impl Component {
 }
 
 impl PixelFormat {
-    pub(crate) const ALL: [Self; 12] = [
+    pub(crate) const ALL: [Self; 14] = [
         Self::Nv12,
         Self::I420,
         Self::I422,
@@ -81,6 +85,8 @@ impl PixelFormat {
         Self::Gray16,
         Self::Rgb8,
         Self::Bgr8,
+        Self::Rgba8,
+        Self::Bgrx8,
     ];
 
     /// The name used in rig files and on the command line.
@@ -98,15 +104,22 @@ impl PixelFormat {
             Self::Gray16 => "gray16",
             Self::Rgb8 => "rgb8",
             Self::Bgr8 => "bgr8",
+            Self::Rgba8 => "rgba8",
+            Self::Bgrx8 => "bgrx8",
         }
     }
 
     pub(crate) fn family(self) -> Family {
         match self {
             Self::Gray8 | Self::Gray10 | Self::Gray12 | Self::Gray16 => Family::Gray,
-            Self::Rgb8 | Self::Bgr8 => Family::Rgb,
+            Self::Rgb8 | Self::Bgr8 | Self::Rgba8 | Self::Bgrx8 => Family::Rgb,
             _ => Family::Yuv,
         }
+    }
+
+    /// Whether each pixel ends in a byte that is no channel, and is written as 255.
+    pub(crate) fn has_filler(self) -> bool {
+        matches!(self, Self::Rgba8 | Self::Bgrx8)
     }
 
     /// Significant bits in a sample.
@@ -144,6 +157,8 @@ impl PixelFormat {
             Self::Gray10 | Self::Gray12 | Self::Gray16 => const { &[at(0, 0, 2, 1, 1)] },
             Self::Rgb8 => const { &[at(0, 0, 3, 1, 1), at(0, 1, 3, 1, 1), at(0, 2, 3, 1, 1)] },
             Self::Bgr8 => const { &[at(0, 2, 3, 1, 1), at(0, 1, 3, 1, 1), at(0, 0, 3, 1, 1)] },
+            Self::Rgba8 => const { &[at(0, 0, 4, 1, 1), at(0, 1, 4, 1, 1), at(0, 2, 4, 1, 1)] },
+            Self::Bgrx8 => const { &[at(0, 2, 4, 1, 1), at(0, 1, 4, 1, 1), at(0, 0, 4, 1, 1)] },
         }
     }
 
@@ -177,6 +192,8 @@ impl FromStr for PixelFormat {
             "y16" => "gray16",
             "rgb" | "rgb3" | "rgb24" => "rgb8",
             "bgr" | "bgr3" | "bgr24" => "bgr8",
+            "rgba" | "ab24" => "rgba8",
+            "bgrx" | "bgr0" | "xr24" => "bgrx8",
             other => other,
         };
         Self::ALL.into_iter().find(|format| format.name() == name).ok_or_else(|| {

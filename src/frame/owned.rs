@@ -20,6 +20,9 @@ impl Frame {
     pub(crate) const ROW_ALIGNMENT: usize = 64;
 
     /// A black frame.
+    ///
+    /// # Errors
+    /// If its size is zero or past the limit, or there is no memory for it.
     pub fn new(spec: FrameSpec) -> Result<Self> {
         Ok(Self::black_in(spec, Self::zeroed(spec)?.memory))
     }
@@ -30,8 +33,9 @@ impl Frame {
         let len: usize = Self::layout(spec).iter().map(|(_, len)| len).sum();
         // The kernel aligns a mapping to huge pages only if it is a whole number of them.
         let mapped = if len >= HUGE_PAGE { len.next_multiple_of(HUGE_PAGE) } else { len };
-        let memory = MmapMut::map_anon(mapped)
-            .map_err(|cause| Error::io(format!("no memory for a {spec} frame: {cause}")))?;
+        let memory = MmapMut::map_anon(mapped).map_err(|cause| {
+            Error::io(format!("no memory for a {spec} frame: {cause}")).caused_by(cause)
+        })?;
         // Tiles walk down the rows, a small page at each step. Without huge pages it is only slower.
         // A last one that would be nearly empty is not worth its memory.
         #[cfg(target_os = "linux")]
@@ -45,13 +49,16 @@ impl Frame {
     /// A black frame in zeroed memory that is at least as long as its layout.
     pub(crate) fn black_in(spec: FrameSpec, memory: MmapMut) -> Self {
         let mut frame = Self { spec, memory };
-        if spec.black() != [0; 3] {
+        if spec.black() != [0; 3] || spec.format().has_filler() {
             frame.view_mut().fill_black();
         }
         frame
     }
 
     /// A copy of a borrowed frame.
+    ///
+    /// # Errors
+    /// If there is no memory for it.
     pub fn copy_of(view: &FrameView) -> Result<Self> {
         let mut frame = Self::zeroed(view.spec())?;
         frame.view_mut().copy_from(view);

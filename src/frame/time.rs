@@ -85,3 +85,9 @@ impl From<SystemTime> for Date {
         Self { unix_ns: since.as_nanos().try_into().unwrap_or(i64::MAX) }
     }
 }
+
+impl From<Date> for SystemTime {
+    fn from(date: Date) -> Self {
+        Self::UNIX_EPOCH + Duration::from_nanos(date.unix_ns.max(0).cast_unsigned())
+    }
+}

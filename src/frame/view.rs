@@ -55,6 +55,9 @@ fn check_planes(spec: FrameSpec, planes: [(usize, usize); MAX_PLANES]) -> Result
 
 impl<'a> FrameView<'a> {
     /// A frame over the given planes, in the format's order.
+    ///
+    /// # Errors
+    /// If a plane is too short, or its stride is less than a row.
     pub fn new(spec: FrameSpec, planes: impl IntoIterator<Item = Plane<'a>>) -> Result<Self> {
         let mut planes = planes.into_iter();
         let planes = std::array::from_fn(|_| planes.next().unwrap_or_default());
@@ -63,6 +66,9 @@ impl<'a> FrameView<'a> {
     }
 
     /// A frame whose planes follow each other in `data` with no padding.
+    ///
+    /// # Errors
+    /// If `data` is too short.
     pub fn packed(spec: FrameSpec, mut data: &'a [u8]) -> Result<Self> {
         spec.size().checked()?;
         let planes = (0..MAX_PLANES).map(|index| {
@@ -109,6 +115,9 @@ impl<'a> FrameView<'a> {
 
 impl<'a> FrameViewMut<'a> {
     /// A frame over the given planes, in the format's order.
+    ///
+    /// # Errors
+    /// If a plane is too short, or its stride is less than a row.
     pub fn new(spec: FrameSpec, planes: impl IntoIterator<Item = PlaneMut<'a>>) -> Result<Self> {
         let mut planes = planes.into_iter();
         let planes: [PlaneMut; MAX_PLANES] =
@@ -160,6 +169,13 @@ impl<'a> FrameViewMut<'a> {
                         .step_by(step)
                         .for_each(|v| *v = black as u8);
                 }
+            }
+            if format.has_filler() {
+                first
+                    .as_chunks_mut()
+                    .0
+                    .iter_mut()
+                    .for_each(|[.., filler]: &mut [u8; 4]| *filler = u8::MAX);
             }
             rows.for_each(|row| row.copy_from_slice(first));
         }

@@ -87,25 +87,16 @@ impl Calibration {
         self.cameras[camera] = self.cameras[camera].clone().with_sensor(sensor);
     }
 
-    /// The camera that has this name and size.
-    pub(crate) fn namesake(&self, name: &str, size: Size) -> Option<&Camera> {
-        self.cameras.iter().find(|camera| (camera.name(), camera.size()) == (name, size))
-    }
-
-    /// Takes over what the calibration that this replaces knew of the same cameras' sensors.
-    pub(crate) fn inherit_sensors(&mut self, old: &Self) {
-        for index in 0..self.cameras.len() {
-            let camera = &self.cameras[index];
-            if let Some(before) = old.namesake(camera.name(), camera.size()) {
-                self.inherit_sensor(index, before);
-            }
+    /// Fails unless there is a name for each camera, and those that it knows are in their places.
+    pub(crate) fn check_order(&self, names: &[&str]) -> Result<()> {
+        let wanted: Vec<_> = self.cameras.iter().map(Camera::name).collect();
+        let is_in_turn = |(name, own): (&&str, &&str)| name == own || !wanted.contains(name);
+        if names.len() != wanted.len() || !names.iter().zip(&wanted).all(is_in_turn) {
+            return Err(Error::usage(format!(
+                "the inputs are {names:?}; give one each for the calibration's {wanted:?}, in that order"
+            )));
         }
-    }
-
-    /// The same for one camera, whose name may have changed.
-    pub(crate) fn inherit_sensor(&mut self, camera: usize, before: &Camera) {
-        let vignetting = self.cameras[camera].sensor().vignetting;
-        self.set_sensor(camera, SensorModel { vignetting, ..before.sensor().clone() });
+        Ok(())
     }
 
     pub(crate) fn has_spline(&self) -> bool {
@@ -131,6 +122,9 @@ impl Calibration {
     }
 
     /// The position of the named camera in [`cameras`](Self::cameras).
+    ///
+    /// # Errors
+    /// If there is none of that name.
     pub fn camera_index(&self, name: &str) -> Result<usize> {
         self.cameras.iter().position(|camera| camera.name() == name).ok_or_else(|| {
             let names: Vec<_> = self.cameras.iter().map(|c| format!("{:?}", c.name())).collect();

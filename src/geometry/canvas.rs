@@ -10,7 +10,7 @@ use crate::size::Size;
 
 /// Where the rig's forward direction lies on a canvas of directions, and the scale there.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct View {
+pub(crate) struct AngularScale {
     pub focal_px_per_rad: f64,
     pub center: CanvasPx,
 }
@@ -18,22 +18,65 @@ pub(crate) struct View {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Projection {
     Plane,
-    Rectilinear(View),
-    Cylindrical(View),
-    Equirectangular(View),
+    Rectilinear(AngularScale),
+    Cylindrical(AngularScale),
+    Equirectangular(AngularScale),
 }
 
-impl Projection {
-    pub fn name(&self) -> &'static str {
+/// The surface on which a panorama is drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ProjectionKind {
+    /// A flat scene, which may have millimetres.
+    Plane,
+    /// Directions, as one ordinary camera would see them.
+    Rectilinear,
+    /// Directions, on a cylinder around the rig.
+    Cylindrical,
+    /// Directions, by longitude and latitude.
+    Equirectangular,
+}
+
+impl ProjectionKind {
+    pub(crate) const ALL: [Self; 4] =
+        [Self::Plane, Self::Rectilinear, Self::Cylindrical, Self::Equirectangular];
+
+    /// The name used in files.
+    pub fn name(self) -> &'static str {
         match self {
             Self::Plane => "plane",
-            Self::Rectilinear(_) => "rectilinear",
-            Self::Cylindrical(_) => "cylindrical",
-            Self::Equirectangular(_) => "equirectangular",
+            Self::Rectilinear => "rectilinear",
+            Self::Cylindrical => "cylindrical",
+            Self::Equirectangular => "equirectangular",
         }
     }
 
-    pub fn view(&self) -> Option<View> {
+    /// What makes the projection of its scale; `None` for a plane.
+    pub(crate) fn of_directions(self) -> Option<fn(AngularScale) -> Projection> {
+        match self {
+            Self::Plane => None,
+            Self::Rectilinear => Some(Projection::Rectilinear),
+            Self::Cylindrical => Some(Projection::Cylindrical),
+            Self::Equirectangular => Some(Projection::Equirectangular),
+        }
+    }
+}
+
+impl Projection {
+    pub fn kind(&self) -> ProjectionKind {
+        match self {
+            Self::Plane => ProjectionKind::Plane,
+            Self::Rectilinear(_) => ProjectionKind::Rectilinear,
+            Self::Cylindrical(_) => ProjectionKind::Cylindrical,
+            Self::Equirectangular(_) => ProjectionKind::Equirectangular,
+        }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.kind().name()
+    }
+
+    pub fn angular_scale(&self) -> Option<AngularScale> {
         match *self {
             Self::Plane => None,
             Self::Rectilinear(view) | Self::Cylindrical(view) | Self::Equirectangular(view) => {
@@ -52,7 +95,7 @@ pub(crate) struct Canvas {
 
 impl Canvas {
     pub fn new(size: Size, projection: Projection) -> Result<Self> {
-        if let Some(View { focal_px_per_rad, center }) = projection.view() {
+        if let Some(AngularScale { focal_px_per_rad, center }) = projection.angular_scale() {
             if !(focal_px_per_rad.is_finite() && focal_px_per_rad > 0.0) {
                 bail!("the canvas's focal must be a finite number above zero");
             }
@@ -109,7 +152,7 @@ impl Canvas {
                 (ray.x.atan2(ray.z), ray.y.atan2(level).clamp(-FRAC_PI_2, FRAC_PI_2))
             }
         };
-        let point = self.projection.view().map_or(CanvasPx::new(u, v), |view| {
+        let point = self.projection.angular_scale().map_or(CanvasPx::new(u, v), |view| {
             let focal = view.focal_px_per_rad;
             CanvasPx::new(view.center.x + focal * u, view.center.y + focal * v)
         });

@@ -14,8 +14,10 @@ const PINHOLE_SEARCH_RADIUS: f64 = 20.0;
 /// An angle comes from two points a fiftieth of a pixel apart, and is wanted to six decimals.
 const INVERSE_TOLERANCE_PX: f64 = 1e-9;
 
+/// How a lens bends rays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum LensModel {
+#[non_exhaustive]
+pub enum LensModel {
     /// OpenCV's k1 k2 p1 p2 k3 k4 k5 k6.
     Pinhole,
     /// OpenCV's equidistant fisheye: k1 k2 k3 k4.
@@ -23,6 +25,16 @@ pub(crate) enum LensModel {
 }
 
 impl LensModel {
+    /// How many coefficients it takes, in words, unless `count` will do.
+    pub(crate) fn lacking_count(self, count: usize) -> Option<&'static str> {
+        match (self, count) {
+            (_, 0 | 4) | (Self::Pinhole, 5 | 8) => None,
+            (Self::Pinhole, _) => Some("4, 5 or 8 numbers (k1 k2 p1 p2 [k3 [k4 k5 k6]])"),
+            (Self::Fisheye, _) => Some("4 numbers (k1 k2 k3 k4) for a fisheye"),
+        }
+    }
+
+    /// The name used in files.
     pub fn name(self) -> &'static str {
         match self {
             Self::Pinhole => "pinhole",

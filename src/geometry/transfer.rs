@@ -30,6 +30,9 @@ pub struct Transfer<'a> {
 
 impl Calibration {
     /// The mapping between two of this calibration's coordinate frames.
+    ///
+    /// # Errors
+    /// If it has no such camera, or no millimetres for [`Space::World`].
     pub fn transfer(&self, from: Space, to: Space) -> Result<Transfer<'_>> {
         for space in [from, to] {
             match space {
@@ -56,7 +59,7 @@ impl Transfer<'_> {
             (from, to) if from == to => return Some([x, y]),
             // Two cameras can share a direction that the canvas cannot show.
             (Space::Camera(from), Space::Camera(to))
-                if rig.canvas().projection.view().is_some() =>
+                if rig.canvas().projection.angular_scale().is_some() =>
             {
                 let ray = rig.cameras()[from].rig_ray(RawPx::new(x, y))?;
                 return rig.cameras()[to].pixel(&ray).map(|p| [p.x, p.y]);

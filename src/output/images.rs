@@ -1,6 +1,6 @@
 //! A still image for each frame.
 
-use super::{FrameTime, Job, Sink};
+use super::{FrameTime, Job, SinkWriter};
 use crate::error::Result;
 use crate::formats::atomic::{create_folder_for, write_atomically};
 use crate::formats::{DEFAULT_JPEG_QUALITY, encode_image};
@@ -19,7 +19,7 @@ impl ImageSink {
     }
 }
 
-impl Sink for ImageSink {
+impl SinkWriter for ImageSink {
     fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
         let Job { request, files, .. } = &self.job;
         let name = files.next_image(time.date);

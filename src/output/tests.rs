@@ -37,7 +37,7 @@ fn record(request: &OutputRequest, frame: &Frame, count: usize) -> Result<()> {
     sink.finish()
 }
 
-fn open(request: OutputRequest) -> Box<dyn Sink> {
+fn open(request: OutputRequest) -> Box<dyn SinkWriter> {
     open_sink(&Job::new(request, RunKind::default()), NTSC).unwrap()
 }
 

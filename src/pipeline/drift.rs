@@ -8,12 +8,13 @@ use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::cameras::feed::Feed;
-use super::observe::status::{DriftStatus, SeamStatus, Status};
-use super::{Pace, Setup};
+use super::status::board::StatusBoard;
+use super::status::{DriftStatus, SeamStatus};
+use super::{Pace, RunConfig};
 use crate::calibrate::drift::{Alarm, Watch};
-use crate::calibrate::matching::{CameraPictures, Mask};
+use crate::calibrate::overlap::matching::{CameraPictures, Matchable};
 use crate::calibrate::picture::Picture;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
 use crate::formats::DriftEntry;
 use crate::frame::{FrameView, Timestamp};
 use crate::geometry::Calibration;
@@ -49,41 +50,43 @@ impl Sampler {
     /// The sampler for `setup`: the `running` one, with all that it has seen, if that still suits.
     pub fn follow(
         running: Option<Self>,
-        setup: &Setup,
+        config: &RunConfig,
         feed: &Feed,
-        status: &Status,
+        status: &StatusBoard,
     ) -> Result<Option<Self>> {
-        let suits = |it: &Self| it.settings == setup.drift && it.calibration == setup.calibration;
-        let waits = !feed.is_live() && setup.pace == Pace::Unlimited;
+        let suits = |it: &Self| it.settings == config.drift && it.calibration == config.calibration;
+        let waits = !feed.is_live() && config.pace == Pace::Unlimited;
         let sampler = match running.filter(suits) {
-            None if setup.drift.enabled => Some(Self::start(setup, waits)?),
+            None if config.drift.enabled => Some(Self::start(config, waits)?),
             running => running,
         };
         *status.drift.lock() = sampler.as_ref().map(|it| it.status.clone()).unwrap_or_default();
         Ok(sampler)
     }
 
-    fn start(setup: &Setup, waits: bool) -> Result<Self> {
+    fn start(config: &RunConfig, waits: bool) -> Result<Self> {
         let thread = ThreadPoolBuilder::new()
             .num_threads(1)
             .thread_name(|_| "drift".into())
             .start_handler(move |_| give_way(!waits))
             .panic_handler(|_| log::error!("drift is no longer watched: its thread crashed"))
             .build()
-            .map_err(|cause| Error::io(format!("cannot start a thread: {cause}")))?;
+            .map_err(|cause| {
+                Error::io(format!("cannot start a thread: {cause}")).caused_by(cause)
+            })?;
         let ((back, returning), status) = (bounded(1), Arc::<Mutex<DriftStatus>>::default());
         let (calibration, settings, shared) =
-            (setup.calibration.clone(), setup.drift, status.clone());
+            (config.calibration.clone(), config.drift, status.clone());
         thread.spawn(move || {
             let blank = |camera| CameraPictures {
                 moments: vec![Picture::default()],
-                mask: Mask::of_camera(None, camera),
+                mask: Matchable::of_camera(None, camera),
             };
             let pictures = calibration.cameras().iter().map(blank).collect();
             let watch = Watch::new(calibration, settings.threshold_px);
             Sample { watch, pictures, present: Vec::new(), status: shared }.publish(&back);
         });
-        let calibration = setup.calibration.clone();
+        let calibration = config.calibration.clone();
         let (first, latest, idle) = (None, None, None);
         Ok(Self { calibration, settings, waits, thread, returning, status, first, latest, idle })
     }
@@ -153,10 +156,12 @@ impl Sample {
         for (camera, (alarm, was_raised)) in self.watch.alarms().zip(before).enumerate() {
             let name = self.watch.name(camera);
             match (alarm, was_raised) {
-                (Some(alarm), false) => log::warn!(
-                    "{when}camera {name:?} {}; put it back, or run `rigstitch calibrate --refine` on the rig file",
-                    self.describe(alarm)
-                ),
+                (Some(alarm), false) => {
+                    let cause = format!("{when}camera {name:?} {}", self.describe(alarm));
+                    let refine = phrase!["run ", Setting::Refinement, " on the rig file"];
+                    let warning = Warning::new(WarningKind::Moved, cause).naming([name]);
+                    warning.advise("put it back").advise(refine).log()
+                }
                 (None, true) => log::info!("{when}camera {name:?} is in its place again"),
                 _ => {}
             }

@@ -1,12 +1,12 @@
 //! A stitcher, and the frames that it was made for.
 
-use super::{MemoryNeed, Setup};
+use super::{MemoryNeed, RunConfig};
 use crate::error::{Result, bail};
 use crate::frame::{FrameSpec, FrameView};
 use crate::ring::{Segment, SharedName};
 use crate::stitch::{Stitcher, panorama_spec};
 
-/// What a plan depends on besides the setup. It is known only once frames have come.
+/// What a plan depends on besides the config. It is known only once frames have come.
 #[derive(Clone)]
 pub(super) struct Formats {
     cameras: Vec<FrameSpec>,
@@ -15,23 +15,27 @@ pub(super) struct Formats {
 
 impl Formats {
     /// The panorama keeps the format that it had `before`, as the outputs have begun in it.
-    pub fn of(setup: &Setup, frames: &[Option<FrameView>], before: Option<&Self>) -> Result<Self> {
+    pub fn of(
+        config: &RunConfig,
+        frames: &[Option<FrameView>],
+        before: Option<&Self>,
+    ) -> Result<Self> {
         let Some(first) = frames.iter().flatten().map(FrameView::spec).next() else {
             bail!("a frame set holds no frame")
         };
-        let calibration = &setup.calibration;
+        let calibration = &config.calibration;
         let spec = |(index, frame): (usize, &Option<FrameView>)| {
             let known = before.map(|before| before.cameras[index]);
             let likely = first.with_size(calibration.cameras()[index].size());
             frame.map(|frame| frame.spec()).or(known).unwrap_or(likely)
         };
         let cameras: Vec<_> = frames.iter().enumerate().map(spec).collect();
-        let fresh = || panorama_spec(calibration, &cameras, &setup.stitch);
+        let fresh = || panorama_spec(calibration, &cameras, &config.stitch);
         Ok(Self { panorama: before.map_or_else(fresh, |before| before.panorama), cameras })
     }
 
-    pub fn need(&self, setup: &Setup) -> MemoryNeed {
-        MemoryNeed::of(setup, Some(&self.cameras))
+    pub fn need(&self, config: &RunConfig) -> MemoryNeed {
+        MemoryNeed::of(config, Some(&self.cameras))
     }
 
     pub fn fit(&self, frames: &[Option<FrameView>]) -> bool {
@@ -48,19 +52,19 @@ pub(super) struct Engine {
 }
 
 impl Engine {
-    pub fn new(setup: &Setup, mut formats: Formats) -> Result<Self> {
-        formats.panorama = formats.panorama.with_size(setup.calibration.canvas_size());
+    pub fn new(config: &RunConfig, mut formats: Formats) -> Result<Self> {
+        formats.panorama = formats.panorama.with_size(config.calibration.canvas_size());
         let Formats { cameras, panorama } = &formats;
         let stitcher =
-            Stitcher::with_panorama(&setup.calibration, cameras, *panorama, &setup.stitch)?;
+            Stitcher::with_panorama(&config.calibration, cameras, *panorama, &config.stitch)?;
         let (count, simd) = (cameras.len(), stitcher.simd_name());
         log::info!("stitching {count} cameras into {panorama} ({simd})");
         Ok(Self { stitcher, formats })
     }
 
     /// A shared ring for its panoramas.
-    pub fn segment(&self, setup: &Setup, name: &SharedName) -> Result<Segment> {
-        Segment::new(name, self.formats.panorama, &setup.calibration, setup.panoramas_held())
+    pub fn segment(&self, config: &RunConfig, name: &SharedName) -> Result<Segment> {
+        Segment::new(name, self.formats.panorama, &config.calibration, config.panoramas_held())
     }
 }
 
@@ -73,14 +77,14 @@ pub(super) struct Prepared {
 impl Prepared {
     /// For cameras that are open. `running` is what the rig before it has taken.
     pub fn new(
-        setup: &Setup,
+        config: &RunConfig,
         formats: Formats,
         name: Option<&SharedName>,
         running: MemoryNeed,
     ) -> Result<Self> {
-        let need = formats.need(setup);
-        need.check(setup, &running.with_cameras_of(&need))?;
-        let engine = Engine::new(setup, formats)?;
-        Ok(Self { segment: name.map(|name| engine.segment(setup, name)).transpose()?, engine })
+        let need = formats.need(config);
+        need.check(config, &running.with_cameras_of(&need))?;
+        let engine = Engine::new(config, formats)?;
+        Ok(Self { segment: name.map(|name| engine.segment(config, name)).transpose()?, engine })
     }
 }

@@ -8,25 +8,27 @@ use crossbeam_channel::Receiver;
 use rayon::ThreadPool;
 
 use super::engine::{Formats, Prepared};
-use super::{MemoryNeed, Setup};
-use crate::error::{Error, Result};
+use super::{MemoryNeed, RunConfig};
+use crate::error::{Error, Message, Result, log_warning};
 use crate::output::OutputTarget;
 use crate::ring::SharedName;
 use crate::stitch::thread_pool;
 
-/// How to load the setup anew, and the wish that it be done.
+/// How to load the config anew, and the wish that it be done.
 #[derive(Clone)]
 pub(crate) struct Reload {
-    load: Arc<dyn Fn() -> Result<Setup> + Send + Sync>,
+    load: Arc<dyn Fn() -> Result<RunConfig> + Send + Sync>,
     requested: Arc<AtomicBool>,
+    /// How the status is to say why a reload was refused, if not in the library's words.
+    pub wording: Option<fn(&Message) -> String>,
     /// Kept from the first reload on. The allocator gives new threads new heaps, and each would
     /// hold on to what an old plan has left there.
     pool: Option<Arc<ThreadPool>>,
 }
 
 impl Reload {
-    pub fn new(load: impl Fn() -> Result<Setup> + Send + Sync + 'static) -> Self {
-        Self { load: Arc::new(load), requested: Arc::default(), pool: None }
+    pub fn new(load: impl Fn() -> Result<RunConfig> + Send + Sync + 'static) -> Self {
+        Self { load: Arc::new(load), requested: Arc::default(), wording: None, pool: None }
     }
 
     /// A request during a reload leads to one more after it.
@@ -38,10 +40,10 @@ impl Reload {
         self.requested.swap(false, Ordering::Relaxed)
     }
 
-    /// `formats` are those of the `running` setup, if it has had frames.
+    /// `formats` are those of the `running` config, if it has had frames.
     pub(super) fn start(
         &mut self,
-        running: Arc<Setup>,
+        running: Arc<RunConfig>,
         formats: Option<Formats>,
         name: Option<Arc<SharedName>>,
     ) -> Result<Loading> {
@@ -52,16 +54,16 @@ impl Reload {
             .map_or_else(|| thread_pool(running.stitch.threads).map(Arc::new), Ok)?;
         let (pool, load) = (self.pool.insert(pool), self.load.clone());
         let work = move || {
-            let mut setup = load()?;
-            keep_what_is_fixed(&mut setup, &running);
-            let same_cameras = has_same_cameras(&setup, &running);
+            let mut config = load()?;
+            keep_what_is_fixed(&mut config, &running);
+            let same_cameras = has_same_cameras(&config, &running);
             let taken = formats.as_ref().map(|it| it.need(&running)).unwrap_or_default();
             if !same_cameras || formats.is_none() {
-                MemoryNeed::of(&setup, None).check(&setup, &taken)?;
+                MemoryNeed::of(&config, None).check(&config, &taken)?;
             }
-            let prepare = |formats| Prepared::new(&setup, formats, name.as_deref(), taken);
+            let prepare = |formats| Prepared::new(&config, formats, name.as_deref(), taken);
             let prepared = formats.filter(|_| same_cameras).map(prepare).transpose()?;
-            Ok(Loaded { setup, same_cameras, prepared })
+            Ok(Loaded { config, same_cameras, prepared })
         };
         let (done, outcome) = crossbeam_channel::bounded(1);
         let crashed = |_| Err(Error::io("its thread crashed"));
@@ -82,27 +84,31 @@ impl Loading {
 }
 
 pub(super) struct Loaded {
-    pub setup: Setup,
+    pub config: RunConfig,
     pub same_cameras: bool,
     /// Unless the cameras' formats are not yet known.
     pub prepared: Option<Prepared>,
 }
 
-fn has_same_cameras(new: &Setup, old: &Setup) -> bool {
-    let sizes = |setup: &Setup| -> Vec<_> {
-        setup.calibration.cameras().iter().map(|camera| camera.size()).collect()
+fn has_same_cameras(new: &RunConfig, old: &RunConfig) -> bool {
+    let sizes = |config: &RunConfig| -> Vec<_> {
+        config.calibration.cameras().iter().map(|camera| camera.size()).collect()
     };
     let heard =
-        |setup: &Setup| -> Vec<_> { setup.cameras.iter().map(|it| it.is_heard()).collect() };
-    new.camera_entries == old.camera_entries && sizes(new) == sizes(old) && heard(new) == heard(old)
+        |config: &RunConfig| -> Vec<_> { config.cameras.iter().map(|it| it.is_heard()).collect() };
+    new.camera_entries == old.camera_entries
+        && new.camera_names().eq(old.camera_names())
+        && sizes(new) == sizes(old)
+        && heard(new) == heard(old)
 }
 
-fn keep_what_is_fixed(new: &mut Setup, old: &Setup) {
+fn keep_what_is_fixed(new: &mut RunConfig, old: &RunConfig) {
     keep("[http]", &mut new.http, &old.http);
     keep("`slots` under [ring]", &mut new.ring_slots, &old.ring_slots);
     keep("`shared` under [ring]", &mut new.shared_ring, &old.shared_ring);
     keep("`threads` under [stitch]", &mut new.stitch.threads, &old.stitch.threads);
-    let piped = |setup: &Setup| setup.outputs.iter().position(|o| o.target == OutputTarget::Stdout);
+    let piped =
+        |config: &RunConfig| config.outputs.iter().position(|o| o.target == OutputTarget::Stdout);
     let place = piped(new);
     let mut pipe = place.map(|at| new.outputs.remove(at));
     keep("the output to `-`", &mut pipe, &piped(old).map(|at| old.outputs[at].clone()));
@@ -113,7 +119,7 @@ fn keep_what_is_fixed(new: &mut Setup, old: &Setup) {
 
 fn keep<T: PartialEq + Clone>(what: &str, new: &mut T, old: &T) {
     if new != old {
-        log::warn!("{what} cannot change while running; restart rigstitch to apply it");
+        log_warning!(NoEffect, "{what} cannot change while running; restart rigstitch to apply it");
         new.clone_from(old);
     }
 }

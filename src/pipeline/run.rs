@@ -10,14 +10,14 @@ use super::cameras::feed::{Feed, Supply};
 use super::drift::Sampler;
 use super::engine::{Engine, Formats, Prepared};
 use super::observe::picture_watch::PictureWatch;
-use super::observe::status::{Snapshot, Status};
 use super::outputs::Outputs;
 use super::outputs::sharing::Sharing;
 use super::reload::{Loaded, Loading};
-use super::service::Service;
+use super::status::Status;
+use super::status::board::StatusBoard;
 #[cfg(feature = "calibrate")]
 use super::step::StepWatch;
-use super::{MemoryNeed, Monitor, Pace, Reload, Setup, Stop};
+use super::{MemoryNeed, Monitor, Pace, Reload, RunConfig, Stop};
 use crate::capture::monotonic_now;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::frame::{FrameView, recycle_views};
@@ -31,20 +31,33 @@ const CAMERA_PATIENCE: Duration = Duration::from_secs(10);
 /// Cameras that have given neither a frame set nor an error by now are taken to be merely absent.
 const OPENING_PATIENCE: Duration = Duration::from_secs(6);
 
+/// A step in the life of a run, for whatever supervises it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// Once: the first panorama is stitched, or the cameras are absent and are being waited for.
+    Ready,
+    /// Several times a second, even with no camera. Silence means that the rig hangs.
+    Alive,
+    /// Once: the last panorama is stitched, and the outputs are being finished.
+    Stopping,
+}
+
 /// A rig that is ready to run.
 pub(crate) struct Pipeline {
-    setup: Setup,
+    config: RunConfig,
     monitor: Arc<Monitor>,
     reload: Option<Reload>,
+    pub on_event: Box<dyn FnMut(Event) + Send>,
 }
 
 impl Pipeline {
-    pub fn new(setup: Setup) -> Self {
-        let outputs = setup.outputs.iter().map(|output| output.target.to_string());
-        let status = Status::new(setup.camera_names(), outputs);
+    pub fn new(config: RunConfig) -> Self {
+        let outputs = config.outputs.iter().map(|output| output.target.to_string());
+        let status = StatusBoard::new(config.camera_names(), outputs);
         let monitor =
-            Arc::new(Monitor::new(status, Ring::new(setup.ring_slots), &setup.calibration));
-        Self { setup, monitor, reload: None }
+            Arc::new(Monitor::new(status, Ring::new(config.ring_slots), &config.calibration));
+        Self { config, monitor, reload: None, on_event: Box::new(drop) }
     }
 
     pub fn with_reload(self, reload: Option<Reload>) -> Self {
@@ -56,24 +69,21 @@ impl Pipeline {
     }
 
     /// Runs until `stop`, the end of a file, or the frame limit; then finishes the outputs.
-    pub fn run(self, stop: &Stop) -> Result<Snapshot> {
-        let Self { setup, monitor, reload } = self;
-        MemoryNeed::of(&setup, None).check(&setup, &MemoryNeed::default())?;
-        let pool = thread_pool(setup.stitch.threads)?;
-        let sharing = setup.shared_ring.as_deref().map(Sharing::claim).transpose()?;
+    pub fn run(self, stop: &Stop) -> Result<Status> {
+        let Self { config, monitor, reload, on_event } = self;
+        MemoryNeed::of(&config, None).check(&config, &MemoryNeed::default())?;
+        let pool = thread_pool(config.stitch.threads)?;
+        let sharing = config.shared_ring.as_deref().map(Sharing::claim).transpose()?;
         let (status, mut outputs) =
             (monitor.status(), Outputs::new(monitor.ring.clone(), stop.deadline()));
-        let mut feed = Feed::start(&setup.cameras, status.clone())?;
-        feed.adopt(&setup)?;
-        outputs.follow(&setup, &status)?;
-        if setup.outputs.is_empty() && !setup.has_viewers() {
-            log::warn!("the panoramas go nowhere; add an [[output]] or [http] to the rig file");
-        }
+        let mut feed = Feed::start(&config.cameras, status.clone())?;
+        feed.adopt(&config)?;
+        outputs.follow(&config, &status)?;
         let live = feed.is_live();
         let mut stitching = StitchLoop {
             #[cfg(feature = "calibrate")]
-            step: StepWatch::start(&setup)?,
-            setup: Arc::new(setup),
+            step: StepWatch::start(&config)?,
+            config: Arc::new(config),
             status,
             monitor: &monitor,
             stop,
@@ -82,7 +92,8 @@ impl Pipeline {
             sharing,
             calendar: Calendar::default(),
             pictures: None,
-            service: Service::new(),
+            on_event,
+            is_ready: false,
             reload,
             loading: None,
             engine: None,
@@ -109,8 +120,8 @@ impl Pipeline {
 }
 
 struct StitchLoop<'a> {
-    setup: Arc<Setup>,
-    status: Arc<Status>,
+    config: Arc<RunConfig>,
+    status: Arc<StatusBoard>,
     monitor: &'a Monitor,
     stop: &'a Stop,
     outputs: &'a mut Outputs,
@@ -119,7 +130,8 @@ struct StitchLoop<'a> {
     calendar: Calendar,
     /// Started for the first frame set of each calibration.
     pictures: Option<PictureWatch>,
-    service: Service,
+    on_event: Box<dyn FnMut(Event) + Send>,
+    is_ready: bool,
     reload: Option<Reload>,
     loading: Option<Loading>,
     /// Made for the first frame set, since only then are the formats known.
@@ -139,21 +151,21 @@ struct StitchLoop<'a> {
 
 impl StitchLoop<'_> {
     /// Gives the status from just before the cameras were closed.
-    fn run(&mut self, mut feed: Feed) -> Result<Snapshot> {
+    fn run(&mut self, mut feed: Feed) -> Result<Status> {
         let mut latest = Instant::now();
         while self.wants_more() {
             self.beat();
             match self.poll_reload() {
-                Some(Loaded { setup, same_cameras: true, prepared }) => {
-                    self.adopt(setup, prepared, &mut feed)?
+                Some(Loaded { config, same_cameras: true, prepared }) => {
+                    self.adopt(config, prepared, &mut feed)?
                 }
-                Some(Loaded { setup, .. }) => feed = self.change_cameras(feed, setup)?,
+                Some(Loaded { config, .. }) => feed = self.change_cameras(feed, config)?,
                 None => match feed.advance()? {
                     Supply::Ended => break,
                     Supply::NotYet => {
                         self.check_cameras(&feed, latest.elapsed())?;
                         if is_absent(&feed, latest) {
-                            self.service.ready();
+                            self.tell_ready();
                         }
                     }
                     Supply::Ready => {
@@ -161,13 +173,13 @@ impl StitchLoop<'_> {
                             self.check_cameras(&feed, Duration::ZERO)?;
                         }
                         self.stitch_in_turn(&feed)?;
-                        self.service.ready();
+                        self.tell_ready();
                         latest = Instant::now();
                     }
                 },
             }
         }
-        self.service.stopping();
+        (self.on_event)(Event::Stopping);
         self.monitor.viewfinder.clear();
         #[cfg(feature = "calibrate")]
         self.drift.iter().for_each(Sampler::finish);
@@ -182,12 +194,18 @@ impl StitchLoop<'_> {
     /// Every wait in the loop comes through here, so silence means that it hangs.
     fn beat(&mut self) {
         self.monitor.beat();
-        self.service.feed_watchdog();
+        (self.on_event)(Event::Alive);
+    }
+
+    fn tell_ready(&mut self) {
+        if !std::mem::replace(&mut self.is_ready, true) {
+            (self.on_event)(Event::Ready);
+        }
     }
 
     /// Past the frame limit, more are stitched only to make up for those that an output skipped.
     fn wants_more(&mut self) -> bool {
-        if self.setup.frames.is_some_and(|limit| self.stitched >= limit) {
+        if self.config.frames.is_some_and(|limit| self.stitched >= limit) {
             while !self.outputs.positions().any(|position| position >= self.stitched) {
                 self.beat();
                 if self.outputs.positions().next().is_none()
@@ -197,17 +215,17 @@ impl StitchLoop<'_> {
                 }
             }
         }
-        !self.stop.is_requested() && (self.setup.has_viewers() || !self.outputs.have_ended())
+        !self.stop.is_requested() && (self.config.has_viewers() || !self.outputs.have_ended())
     }
 
     /// A lost camera is no reason to exit. Two cases are: a rig that we may not use at all, and a
     /// run of so many frames, which somebody is waiting for.
     fn check_cameras(&self, feed: &Feed, starved_for: Duration) -> Result<()> {
-        let (starting, bounded) = (self.stitched == 0, self.setup.frames.is_some());
+        let (starting, bounded) = (self.stitched == 0, self.config.frames.is_some());
         let denied = |error: &Error| error.kind() == ErrorKind::Denied;
         let fault = match (starting, bounded) {
             (true, true) => {
-                (0..self.setup.cameras.len()).find_map(|c| feed.fault(c).filter(denied))
+                (0..self.config.cameras.len()).find_map(|c| feed.fault(c).filter(denied))
             }
             (true, false) => feed.common_fault(denied),
             _ => None,
@@ -225,7 +243,7 @@ impl StitchLoop<'_> {
 
     /// Files can wait: for the outputs, and for their time to come.
     fn wait_for_turn(&mut self, feed: &Feed) {
-        let (started, real_time) = (Instant::now(), self.setup.pace == Pace::RealTime);
+        let (started, real_time) = (Instant::now(), self.config.pace == Pace::RealTime);
         while !self.writer.wait_for_room(POLL) && !self.stop.is_requested() {
             self.beat();
             if real_time && started.elapsed() > OUTPUT_PATIENCE {
@@ -250,28 +268,29 @@ impl StitchLoop<'_> {
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(feed.frames().map(|frame| frame.map(|(_, view)| view)));
         let is_new_take = std::mem::replace(&mut self.take, feed.take()) != feed.take();
-        let setup = self.take.checked_sub(1).map_or(&*self.setup, |at| &self.setup.later_takes[at]);
+        let config =
+            self.take.checked_sub(1).map_or(&*self.config, |at| &self.config.later_takes[at]);
         if is_new_take {
             (self.engine, self.pictures) = (None, None);
-            self.monitor.replace_calibration(&setup.calibration);
+            self.monitor.replace_calibration(&config.calibration);
         }
         #[cfg(feature = "calibrate")]
         if self.engine.is_none() {
-            self.drift = Sampler::follow(self.drift.take(), setup, feed, &self.status)?;
+            self.drift = Sampler::follow(self.drift.take(), config, feed, &self.status)?;
         }
         let pictures =
-            self.pictures.take().map_or_else(|| PictureWatch::start(setup, &self.status), Ok)?;
+            self.pictures.take().map_or_else(|| PictureWatch::start(config, &self.status), Ok)?;
         self.pictures.insert(pictures).offer(feed);
-        let date = self.calendar.date_of(feed, &self.setup, setup);
+        let date = self.calendar.date_of(feed, &self.config, config);
         let engine = match self.engine.take() {
             Some(engine) if engine.formats.fit(&views) => engine,
             Some(Engine { formats, .. }) => {
-                Engine::new(setup, Formats::of(setup, &views, Some(&formats))?)?
+                Engine::new(config, Formats::of(config, &views, Some(&formats))?)?
             }
-            None => self.take_up(self.prepare(setup, feed)?)?,
+            None => self.take_up(self.prepare(config, feed)?)?,
         };
         if let Some(sharing) = &mut self.sharing {
-            sharing.keep(&mut self.writer, &engine, &self.setup, &self.status);
+            sharing.keep(&mut self.writer, &engine, &self.config, &self.status);
         }
         let stitcher = &mut self.engine.insert(engine).stitcher;
         let times = feed.frames().map(|frame| frame.map(|(time, _)| time));
@@ -304,18 +323,18 @@ impl StitchLoop<'_> {
 
         let earliest = times.clone().flatten().min().unwrap_or_else(monotonic_now);
         let skew = times.flatten().max().unwrap_or_default().since(earliest);
-        let skew = self.setup.has_comparable_times().then_some(skew);
+        let skew = self.config.has_comparable_times().then_some(skew);
         let latency = feed.is_live().then(|| monotonic_now().since(earliest));
         self.status.stitch.lock().add_panorama(started.elapsed(), skew, latency);
         Ok(())
     }
 
     /// For the frame set that is ready.
-    fn prepare(&self, setup: &Setup, feed: &Feed) -> Result<Prepared> {
+    fn prepare(&self, config: &RunConfig, feed: &Feed) -> Result<Prepared> {
         let views: Vec<_> = feed.frames().map(|frame| Some(frame?.1)).collect();
         let name = self.sharing.as_ref().map(|sharing| &*sharing.name);
-        let running = self.engine.as_ref().map(|engine| engine.formats.need(&self.setup));
-        Prepared::new(setup, Formats::of(setup, &views, None)?, name, running.unwrap_or_default())
+        let running = self.engine.as_ref().map(|engine| engine.formats.need(&self.config));
+        Prepared::new(config, Formats::of(config, &views, None)?, name, running.unwrap_or_default())
     }
 
     fn take_up(&mut self, Prepared { engine, segment }: Prepared) -> Result<Engine> {
@@ -331,7 +350,7 @@ impl StitchLoop<'_> {
         if self.loading.is_none() && reload.take_request() {
             let formats = self.engine.as_ref().map(|engine| engine.formats.clone());
             let name = self.sharing.as_ref().map(|sharing| sharing.name.clone());
-            let started = reload.start(self.setup.clone(), formats, name);
+            let started = reload.start(self.config.clone(), formats, name);
             self.loading = started.map_err(|error| self.refuse(&error)).ok();
         }
         let outcome = self.loading.as_ref()?.outcome()?;
@@ -340,22 +359,29 @@ impl StitchLoop<'_> {
     }
 
     fn refuse(&self, error: &Error) {
-        log::error!("cannot reload, so the rig runs on as it was: {error}");
+        error.log("cannot reload, so the rig runs on as it was: ", "");
+        let wording = self.reload.as_ref().and_then(|reload| reload.wording);
+        let worded = wording.map(|word| Error::new(error.kind(), word(error.message())));
         let mut reloads = self.status.reloads.lock();
-        (reloads.refused, reloads.error) = (reloads.refused + 1, Some(error.to_string()));
+        (reloads.refused, reloads.error) = (reloads.refused + 1, worded.or(Some(error.clone())));
     }
 
-    fn adopt(&mut self, setup: Setup, prepared: Option<Prepared>, feed: &mut Feed) -> Result<()> {
-        feed.adopt(&setup)?;
-        self.pictures.take_if(|_| !PictureWatch::suits_both(&self.setup, &setup));
+    fn adopt(
+        &mut self,
+        config: RunConfig,
+        prepared: Option<Prepared>,
+        feed: &mut Feed,
+    ) -> Result<()> {
+        feed.adopt(&config)?;
+        self.pictures.take_if(|_| !PictureWatch::suits_both(&self.config, &config));
         self.engine = prepared.map(|prepared| self.take_up(prepared)).transpose()?;
-        self.outputs.follow(&setup, &self.status)?;
-        self.monitor.replace_calibration(&setup.calibration);
+        self.outputs.follow(&config, &self.status)?;
+        self.monitor.replace_calibration(&config.calibration);
         #[cfg(feature = "calibrate")]
         {
-            self.drift = Sampler::follow(self.drift.take(), &setup, feed, &self.status)?;
+            self.drift = Sampler::follow(self.drift.take(), &config, feed, &self.status)?;
         }
-        self.setup = Arc::new(setup);
+        self.config = Arc::new(config);
         log::info!("reloaded the rig and its calibration");
         let mut reloads = self.status.reloads.lock();
         (reloads.applied, reloads.error) = (reloads.applied + 1, None);
@@ -363,17 +389,17 @@ impl StitchLoop<'_> {
     }
 
     /// A device opens only once, so the old cameras close before the new ones can be tried.
-    fn change_cameras(&mut self, old: Feed, setup: Setup) -> Result<Feed> {
+    fn change_cameras(&mut self, old: Feed, config: RunConfig) -> Result<Feed> {
         self.monitor.viewfinder.clear();
         drop(old);
         self.pictures = None;
         self.clock = None;
-        let status = Arc::new(self.status.with_cameras(setup.camera_names()));
-        match self.try_cameras(&setup, &status) {
+        let status = Arc::new(self.status.with_cameras(config.camera_names()));
+        match self.try_cameras(&config, &status) {
             Ok((mut feed, prepared)) => {
                 self.monitor.replace_status(status.clone());
                 self.status = status;
-                self.adopt(setup, prepared, &mut feed)?;
+                self.adopt(config, prepared, &mut feed)?;
                 if self.engine.is_some() {
                     self.stitch_in_turn(&feed)?;
                 }
@@ -381,10 +407,10 @@ impl StitchLoop<'_> {
             }
             Err(error) => {
                 self.refuse(&error);
-                let mut feed = Feed::start(&self.setup.cameras, self.status.clone())?;
+                let mut feed = Feed::start(&self.config.cameras, self.status.clone())?;
                 // The recording starts a new take, whose replay starts with a new stitcher.
                 self.engine = None;
-                feed.adopt(&self.setup).map(|()| feed)
+                feed.adopt(&self.config).map(|()| feed)
             }
         }
     }
@@ -392,14 +418,14 @@ impl StitchLoop<'_> {
     /// The feed, and unless its cameras are absent, what will stitch the set that it has ready.
     fn try_cameras(
         &mut self,
-        setup: &Setup,
-        status: &Arc<Status>,
+        config: &RunConfig,
+        status: &Arc<StatusBoard>,
     ) -> Result<(Feed, Option<Prepared>)> {
-        let (mut feed, started) = (Feed::start(&setup.cameras, status.clone())?, Instant::now());
+        let (mut feed, started) = (Feed::start(&config.cameras, status.clone())?, Instant::now());
         loop {
             self.beat();
             match feed.advance()? {
-                Supply::Ready => return self.prepare(setup, &feed).map(|p| (feed, Some(p))),
+                Supply::Ready => return self.prepare(config, &feed).map(|p| (feed, Some(p))),
                 Supply::Ended => bail!("the new sources ended before their first frame set"),
                 Supply::NotYet if is_absent(&feed, started) || self.stop.is_requested() => {
                     return Ok((feed, None));

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use super::{CameraSetup, Pipeline, Setup, Stop};
-use crate::capture::{Payload, Pixels, Reading, Source, SourceFrame};
+use super::{CameraConfig, Pipeline, RunConfig, Stop};
+use crate::capture::{Payload, Pixels, SourceEvent, SourceFrame, SourceReader};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{FramePool, FrameSpec, PixelFormat, Timestamp};
 use crate::geometry::Calibration;
@@ -31,12 +31,12 @@ struct Flaky {
     sent: Arc<AtomicU64>,
 }
 
-impl Source for Flaky {
+impl SourceReader for Flaky {
     fn frame_period(&self) -> Duration {
         self.period
     }
 
-    fn read(&mut self, _: Duration) -> Result<Reading> {
+    fn read(&mut self, _: Duration) -> Result<SourceEvent> {
         let fault = self.random.u32(..100_000);
         self.ticks += if fault < 100 { self.random.u32(2..200) } else { 1 };
         let mut time = self.period * self.ticks;
@@ -46,7 +46,7 @@ impl Source for Flaky {
         }
         self.sent.fetch_add(1, Relaxed);
         let payload = match fault {
-            200..1200 => return Ok(Reading::Damaged("flagged".into())),
+            200..1200 => return Ok(SourceEvent::Damaged("flagged".into())),
             1200..1500 => Payload::Jpeg(Bytes::from_static(b"\xff\xd8 cut short")),
             _ => Payload::Pixels(Pixels::Pooled(
                 self.pool.take(FrameSpec::new(PixelFormat::Gray8, SIZE))?,
@@ -55,7 +55,11 @@ impl Source for Flaky {
         if (1500..1550).contains(&fault) {
             time = time.saturating_sub(Duration::from_secs(1));
         }
-        Ok(Reading::Frame(SourceFrame { payload, time: Timestamp::default() + time, missed: 0 }))
+        Ok(SourceEvent::Frame(SourceFrame {
+            payload,
+            time: Timestamp::default() + time,
+            missed: 0,
+        }))
     }
 }
 
@@ -87,7 +91,7 @@ fn a_million_frames_with_faults_add_up_in_flat_memory() {
         text += &format!("[[camera]]\nname = '{index}'\nsize = [16, 8]\n");
         text += &format!("homography = [[1, 0, {}], [0, 1, 0], [0, 0, 1]]\n", 12 * index);
         let (sent, period) = (sent[index].clone(), Duration::from_secs_f64(1.0 / rate));
-        let open = move || -> Result<Box<dyn Source>> {
+        let open = move || -> Result<Box<dyn SourceReader>> {
             let ticks = (started.elapsed() * HASTE).div_duration_f64(period) as u32;
             let random = fastrand::Rng::with_seed(3 * sent.load(Relaxed) + index as u64);
             Ok(Box::new(Flaky {
@@ -99,17 +103,18 @@ fn a_million_frames_with_faults_add_up_in_flat_memory() {
                 sent: sent.clone(),
             }))
         };
-        cameras.push(CameraSetup {
+        cameras.push(CameraConfig {
             live: true,
-            ..CameraSetup::new(&index.to_string(), Some(SIZE), Arc::new(open))
+            ..CameraConfig::new(&index.to_string(), Some(SIZE), Arc::new(open))
         });
     }
-    let mut setup = Setup::new(Calibration::from_text(&text, Path::new("soak")).unwrap(), cameras);
-    setup.stitch = setup.stitch.threads(1);
+    let mut config =
+        RunConfig::new(Calibration::from_text(&text, Path::new("soak")).unwrap(), cameras);
+    config.stitch = config.stitch.threads(1);
     let stop = Stop::default();
     let run = std::thread::spawn({
         let stop = stop.clone();
-        move || Pipeline::new(setup).run(&stop)
+        move || Pipeline::new(config).run(&stop)
     });
     let memory_after = |frames: u64| {
         while sent.iter().map(|sent| sent.load(Relaxed)).sum::<u64>() < frames && !run.is_finished()

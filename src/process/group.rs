@@ -19,7 +19,9 @@ impl Group {
         let mut guard = Command::new("/bin/sh");
         guard.args(["-c", GUARD, "rigstitch-guard"]).env_clear().process_group(0);
         guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        let guard = guard.spawn().map_err(|it| Error::io(format!("cannot start /bin/sh: {it}")))?;
+        let guard = guard
+            .spawn()
+            .map_err(|it| Error::io(format!("cannot start /bin/sh: {it}")).caused_by(it))?;
         command.process_group(guard.id().cast_signed());
         Ok(Self { guard: Some(guard) })
     }

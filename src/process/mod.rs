@@ -14,7 +14,7 @@ pub(crate) use patience::{Deadline, Patience};
 pub(crate) use timed_reader::{TimedReader, wait_readable};
 pub(crate) use timed_writer::TimedWriter;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, log_warning};
 use crate::formats::video::ffmpeg::{self, StderrTail};
 
 /// How long a child that has closed its output, or has been asked to end, is waited for.
@@ -138,7 +138,7 @@ impl Process {
         self.group.kill();
         let _ = self.child.kill();
         if self.wait().is_none() {
-            log::warn!("process {} cannot be ended, and is left behind", self.child.id());
+            log_warning!(Output, "process {} cannot be ended, and is left behind", self.child.id());
         }
         // A grandchild that has left the group may hold the pipe open.
         within_grace(|| self.stderr.has_ended().then(|| self.stderr.take())).unwrap_or_default()

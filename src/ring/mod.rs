@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
-pub(crate) use panorama::Panorama;
+pub use panorama::Panorama;
 #[cfg(unix)]
 pub use shared::{RingReader, SharedPanorama};
 pub(crate) use shared::{Segment, SharedName};
@@ -67,6 +67,11 @@ impl Ring {
         state.published.back().cloned()
     }
 
+    pub fn close(&self) {
+        self.state.lock().closed = true;
+        self.written.notify_all();
+    }
+
     pub fn next_sequence(&self) -> u64 {
         self.state.lock().next_sequence
     }
@@ -112,8 +117,7 @@ impl Writer {
 
     /// Tells the readers that no more will come.
     pub fn close(&self) {
-        self.ring.state.lock().closed = true;
-        self.ring.written.notify_all();
+        self.ring.close();
     }
 
     /// Should readers hold all shared slots, other processes miss a panorama, but nobody waits.

@@ -17,4 +17,4 @@ mod tests;
 pub use exposure::CameraExposure;
 pub use options::{Blend, Exposure, Interpolation, StitchOptions};
 pub use stitcher::{CameraFrame, Stitcher};
-pub(crate) use stitcher::{SMALLER_CANVAS, panorama_spec, plan_bytes_for, thread_pool};
+pub(crate) use stitcher::{panorama_spec, plan_bytes_for, thread_pool};

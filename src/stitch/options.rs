@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, Result};
+use crate::frame::{ColorSpace, PixelFormat};
 use crate::geometry::Calibration;
 
 /// Defines an enum whose variants have names in rig files and on the command line.
@@ -110,6 +111,8 @@ pub struct StitchOptions {
     pub(crate) reference: Option<String>,
     pub(crate) freeze_after: Option<u64>,
     pub(crate) threads: usize,
+    pub(crate) format: Option<PixelFormat>,
+    pub(crate) color: Option<ColorSpace>,
 }
 
 impl Default for StitchOptions {
@@ -122,12 +125,25 @@ impl Default for StitchOptions {
             reference: None,
             freeze_after: None,
             threads: 1,
+            format: None,
+            color: None,
         }
     }
 }
 
 impl StitchOptions {
     pub(crate) const MAX_THREADS: usize = 256;
+
+    /// Gives the panorama this format, in place of the cameras'. Between YUV, RGB and gray each
+    /// camera's frame is converted first, which takes time; within one of them it costs nothing.
+    pub fn format(self, format: PixelFormat) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Gives a YUV panorama this colour space, in place of the cameras' or of BT.601.
+    pub fn color(self, color: ColorSpace) -> Self {
+        Self { color: Some(color), ..self }
+    }
 
     /// Chooses the exposure compensation.
     pub fn exposure(self, exposure: Exposure) -> Self {

@@ -11,7 +11,7 @@ use super::render::{Job, Worker, render, shrink};
 use super::seam::Seams;
 use super::sensor::corrected_spec;
 use super::{Blend, StitchOptions};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, bail, log_warning};
 use crate::frame::{Family, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat, recycle_views};
 use crate::geometry::Calibration;
 use crate::memory::{self, Demand};
@@ -19,8 +19,6 @@ use crate::size::Size;
 
 /// Asking the system for its free memory is not worth it for less.
 const SMALL_BYTES: u64 = 16 << 20;
-
-pub(crate) const SMALLER_CANVAS: &str = "calibrate to a smaller canvas, with --scale";
 
 /// About what a plan takes, for a canvas that the cameras fill.
 pub(crate) fn plan_bytes_for(canvas: Size) -> u64 {
@@ -64,6 +62,8 @@ pub struct Stitcher {
     inputs: Vec<Input>,
     spec: FrameSpec,
     plan: Plan,
+    /// By band.
+    unseen_tiles: Vec<Vec<[usize; 2]>>,
     compensator: Compensator,
     seams: Option<Seams>,
     options: StitchOptions,
@@ -77,10 +77,14 @@ pub struct Stitcher {
 impl Stitcher {
     /// A stitcher for frames of the given specs, one for each camera in the calibration's order.
     ///
-    /// The panorama has the cameras' format. Where they differ it has that of the first YUV
+    /// Unless [`StitchOptions::format`] chooses, the panorama has the cameras' format. Where they
+    /// differ it has that of the first YUV
     /// camera, or else of the first RGB one, or else the deepest gray. Bayer frames count as RGB,
-    /// and so does gray under [`Blend::Overlay`]. Fails at once if the plan and one panorama would
-    /// not fit in the memory that is free.
+    /// and so does gray under [`Blend::Overlay`].
+    ///
+    /// # Errors
+    /// If the specs do not suit the calibration, the options name no camera of it, or the plan and
+    /// one panorama would not fit in the memory that is free.
     pub fn new(
         calibration: &Calibration,
         cameras: &[FrameSpec],
@@ -109,17 +113,22 @@ impl Stitcher {
         simd: Simd,
     ) -> Result<Self> {
         let reference = options.reference_in(calibration)?;
+        if options.blend == Blend::Overlay
+            && options.format.is_some_and(|it| it.family() == Family::Gray)
+        {
+            bail!("the blend overlay shows colours, which a panorama of {} lacks", spec.format());
+        }
         let own_bytes = plan_bytes_for(spec.size()) + spec.packed_len() as u64;
         if own_bytes > SMALL_BYTES {
             let what = format_args!("a panorama of {spec}");
-            Demand { own_bytes, children_bytes: 0 }.check(
-                &memory::rooms(),
-                what,
-                SMALLER_CANVAS,
-            )?;
+            Demand { own_bytes, children_bytes: 0 }.check(&memory::rooms(), what)?;
         }
         if options.feather_px.is_some() && options.blend != Blend::Feather {
-            log::warn!("the feather's width has no effect on the blend {}", options.blend);
+            log_warning!(
+                NoEffect,
+                "the feather's width has no effect on the blend {}",
+                options.blend
+            );
         }
         let mut inputs = Vec::new();
         for (index, (camera, &frames)) in calibration.cameras().iter().zip(cameras).enumerate() {
@@ -143,6 +152,7 @@ impl Stitcher {
             options: options.clone(),
             workers: (0..options.threads).map(|_| Worker::new(&plan, spec)).collect(),
             pool: needs_pool.then(|| thread_pool(options.threads)).transpose()?,
+            unseen_tiles: plan.unseen_tiles(spec.size()),
             spare_views: Vec::with_capacity(inputs.len()),
             inputs,
             spec,
@@ -157,6 +167,9 @@ impl Stitcher {
     }
 
     /// Stitches a frame set into a new frame.
+    ///
+    /// # Errors
+    /// As [`Self::stitch_into`].
     pub fn stitch(&mut self, frames: &[impl CameraFrame]) -> Result<Frame> {
         let mut panorama = Frame::new(self.spec)?;
         self.stitch_into(frames, &mut panorama)?;
@@ -166,14 +179,38 @@ impl Stitcher {
     /// Stitches a frame set into `panorama`, allocating nothing.
     ///
     /// Tiles that no camera sees are not written, so start from a black frame, such as
-    /// [`Frame::new`] gives. An absent camera's neighbours fill its overlaps; the rest of it is
+    /// [`Frame::new`] gives, or use [`Self::stitch_into_dirty`]. An absent camera's neighbours fill its overlaps; the rest of it is
     /// striped. Exposure settles on the first frame set and follows later ones gradually.
+    ///
+    /// # Errors
+    /// If the frames, or `panorama`, are not those that the stitcher was made for.
     pub fn stitch_into<'a>(
         &mut self,
         frames: &[impl CameraFrame],
         panorama: impl Into<FrameViewMut<'a>>,
     ) -> Result<()> {
-        let mut panorama = panorama.into();
+        self.check_and_run(frames, panorama.into(), false)
+    }
+
+    /// The same into a buffer that may hold anything: what no camera sees is made black. Padding
+    /// after the rows is left alone.
+    ///
+    /// # Errors
+    /// As [`Self::stitch_into`].
+    pub fn stitch_into_dirty<'a>(
+        &mut self,
+        frames: &[impl CameraFrame],
+        panorama: impl Into<FrameViewMut<'a>>,
+    ) -> Result<()> {
+        self.check_and_run(frames, panorama.into(), true)
+    }
+
+    fn check_and_run(
+        &mut self,
+        frames: &[impl CameraFrame],
+        mut panorama: FrameViewMut,
+        is_dirty: bool,
+    ) -> Result<()> {
         check_count(self.inputs.len(), frames.len())?;
         check_spec("panorama", self.spec, panorama.spec())?;
         for (input, frame) in self.inputs.iter().zip(frames) {
@@ -183,7 +220,7 @@ impl Stitcher {
         let mut views = recycle_views(std::mem::take(&mut self.spare_views));
         views.extend(frames.iter().map(CameraFrame::pixels));
         let pool = self.pool.take();
-        let run = || self.run(views, &mut panorama);
+        let run = || self.run(views, &mut panorama, is_dirty);
         self.spare_views = match &pool {
             Some(pool) => pool.install(run),
             None => run(),
@@ -197,6 +234,7 @@ impl Stitcher {
         &mut self,
         views: Vec<Option<FrameView>>,
         panorama: &mut FrameViewMut,
+        is_dirty: bool,
     ) -> Vec<Option<FrameView<'static>>> {
         let simd = self.simd;
         let prepare = |(input, view): (&mut Input, &Option<FrameView>)| {
@@ -214,16 +252,26 @@ impl Stitcher {
         self.compensator.update(&views);
         let (frames, compensator) = (&views[..], &self.compensator);
         let (options, spec) = (&self.options, self.spec);
+        let to_clear = if is_dirty { &self.unseen_tiles[..] } else { &[] };
         if let Some(seams) = &mut self.seams {
             if seams.bands.is_some() {
-                let job =
-                    Job { plan: &self.plan, frames, compensator, bands: None, options, spec, simd };
+                let job = Job {
+                    plan: &self.plan,
+                    frames,
+                    compensator,
+                    bands: None,
+                    to_clear,
+                    options,
+                    spec,
+                    simd,
+                };
                 shrink(&job, &mut self.workers, &mut seams.thumbnails);
             }
             seams.update(simd, &mut self.plan, frames, compensator);
         }
         let bands = self.seams.as_ref().and_then(|seams| seams.bands.as_ref());
-        let job = Job { plan: &self.plan, frames, compensator, bands, options, spec, simd };
+        let job =
+            Job { plan: &self.plan, frames, compensator, bands, to_clear, options, spec, simd };
         render(&job, &mut self.workers, panorama);
         recycle_views(views)
     }
@@ -268,7 +316,9 @@ pub(crate) fn panorama_spec(
     let rgb = (options.blend == Blend::Overlay)
         .then(|| FrameSpec::new(PixelFormat::Rgb8, cameras[0].size()));
     let best = specs.chain(rgb).min_by_key(rank).expect("a calibration has a camera");
-    best.with_size(calibration.canvas_size())
+    let spec = FrameSpec::new(options.format.unwrap_or(best.format()), calibration.canvas_size());
+    let own_color = (best.format().family() == Family::Yuv).then(|| best.color());
+    options.color.or(own_color).map_or(spec, |color| spec.with_color(color))
 }
 
 /// Threads to stitch on. A stitcher made and used on one of them shares them, which spares it
@@ -276,7 +326,9 @@ pub(crate) fn panorama_spec(
 pub(crate) fn thread_pool(threads: usize) -> Result<ThreadPool> {
     let builder = ThreadPoolBuilder::new().num_threads(threads);
     let pool = builder.thread_name(|index| format!("stitch-{index}")).build();
-    pool.map_err(|cause| Error::io(format!("cannot start {threads} threads: {cause}")))
+    pool.map_err(|cause| {
+        Error::io(format!("cannot start {threads} threads: {cause}")).caused_by(cause)
+    })
 }
 
 fn check_count(cameras: usize, frames: usize) -> Result<()> {

@@ -1,6 +1,6 @@
 //! The pages' scripts and styles, built into the program.
 
-use super::reply::{Response, whole};
+use super::http::reply::{Response, whole};
 
 macro_rules! files {
     ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("page/", $name)))),*] };

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use hyper::StatusCode;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::body::Body;
-use super::reply::{Response, response, text, whole};
+use super::http::body::Body;
+use super::http::reply::{Response, response, text, whole};
 use crate::output::Names;
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');

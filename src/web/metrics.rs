@@ -3,7 +3,7 @@
 use std::fmt::{Display, Write};
 
 use super::pictures::Pictures;
-use crate::pipeline::{CameraSnapshot, CameraState, Monitor, OutputState, Snapshot, Timing};
+use crate::pipeline::{CameraState, CameraStatus, Monitor, OutputState, Status, Timing};
 
 pub(super) const MEDIA_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -87,8 +87,8 @@ pub(super) fn render(monitor: &Monitor, pictures: &Pictures) -> String {
     page.text
 }
 
-fn cameras(page: &mut Page, cameras: &[CameraSnapshot]) {
-    let mut each = |name, help, value: fn(&CameraSnapshot) -> f64| {
+fn cameras(page: &mut Page, cameras: &[CameraStatus]) {
+    let mut each = |name, help, value: fn(&CameraStatus) -> f64| {
         page.family(name, help);
         cameras.iter().for_each(|camera| page.sample(&[("camera", &camera.name)], value(camera)));
     };
@@ -114,9 +114,9 @@ fn cameras(page: &mut Page, cameras: &[CameraSnapshot]) {
     }
 }
 
-fn drift(page: &mut Page, status: &Snapshot) {
+fn drift(page: &mut Page, status: &Status) {
     page.family("camera_moved", "1 while it is not where it was calibrated.");
-    for CameraSnapshot { name, .. } in &status.cameras {
+    for CameraStatus { name, .. } in &status.cameras {
         page.sample(&[("camera", name)], u8::from(status.drift.moved.contains(name)));
     }
     page.family("seam_misalignment_pixels", "The median gap in an overlap; NaN if unknown.");
@@ -127,7 +127,7 @@ fn drift(page: &mut Page, status: &Snapshot) {
 }
 
 /// Outputs are numbered, since two may look alike once their secrets are hidden.
-fn outputs(page: &mut Page, status: &Snapshot) {
+fn outputs(page: &mut Page, status: &Status) {
     let mut each = |name, help, value: fn(&crate::pipeline::OutputCounts) -> u64| {
         page.family(name, help);
         for (index, output) in status.outputs.iter().enumerate() {

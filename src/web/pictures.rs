@@ -12,9 +12,10 @@ use crate::error::{Error, Result};
 use crate::formats::{HttpEntry, encode_jpeg};
 use crate::frame::{self, Frame, FrameSpec, PixelFormat};
 use crate::output::Resizer;
-use crate::pipeline::{Monitor, Timing, spawn};
+use crate::pipeline::{Monitor, Timing};
 use crate::ring::Panorama;
 use crate::size::Size;
+use crate::thread::spawn;
 
 pub(super) const BOUNDARY: &str = "rigstitch-frame";
 /// Viewers hear from the encoder this often, even if there is no new panorama.
@@ -73,7 +74,7 @@ impl Pictures {
             encoded_at: Instant::now(),
             size: BLANK_SIZE,
         };
-        spawn("http-encoder".into(), move || encoder.run(&woken))?;
+        spawn("http-encoder", move || encoder.run(&woken))?;
         Ok(pictures)
     }
 

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use hyper::StatusCode;
 use tokio::sync::{Semaphore, oneshot};
 
-use super::query::Query;
-use super::reply::{Response, nothing, text, whole};
+use super::http::query::Query;
+use super::http::reply::{Response, nothing, text, whole};
 use crate::capture::Crop;
 use crate::error::{Result, bail};
 use crate::formats::encode_jpeg;

@@ -1,38 +1,20 @@
 //! Who is answered, and by what.
 
-use std::net::IpAddr;
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use hyper::body::Incoming;
 use hyper::{Method, Request, StatusCode, header};
 
 use super::Access;
-use super::query::Query;
-use super::reply::{Response, text, unauthorized, with_header};
+use super::http::client::Client;
+use super::http::query::Query;
+use super::http::reply::{Response, text, unauthorized, with_header};
 use super::watch::Watch;
 use crate::error::Result;
-
-/// What is known of one connection.
-pub(super) struct Client {
-    /// Our own address, as it reached us.
-    local: IpAddr,
-    pub streaming: AtomicBool,
-}
-
-impl Client {
-    pub fn new(local: IpAddr) -> Self {
-        Self { local, streaming: AtomicBool::new(false) }
-    }
-
-    pub fn is_streaming(&self) -> bool {
-        self.streaming.load(Ordering::Relaxed)
-    }
-}
 
 /// A daemon has the first, `setup` the second, and a daemon with `setup = true` both.
 pub(super) struct Site {
     pub access: Access,
     pub watch: Option<Watch>,
+    pub host_advice: &'static str,
     #[cfg(has_setup)]
     pub setup: Option<super::setup::SetupSite>,
 }
@@ -40,9 +22,7 @@ pub(super) struct Site {
 impl Site {
     pub async fn respond(&self, request: Request<Incoming>, client: &Client) -> Response {
         if !self.access.is_our_host(&request, client.local) {
-            let advice = "unknown Host; add the name to `hosts` under [http] in the rig file, or \
-                          give it to `setup --host`";
-            return text(StatusCode::FORBIDDEN, advice);
+            return text(StatusCode::FORBIDDEN, &format!("unknown Host; {}", self.host_advice));
         }
         let answer = match request.method() {
             &Method::GET | &Method::HEAD => self.show(&request, client).await,

@@ -15,21 +15,26 @@ use tokio::runtime::Runtime;
 use tokio::sync::oneshot;
 
 use super::Access;
-use super::access::{any_token, machine_name};
-use super::routes::{Client, Site};
+use super::http::access::{any_token, machine_name};
+use super::http::client::Client;
+use super::http::socket::{Socket, max_connections};
+use super::routes::Site;
 #[cfg(has_setup)]
-use super::setup::{Session, SetupSite};
-use super::socket::{Socket, max_connections};
+use super::setup::SetupSite;
 use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
-use crate::pipeline::{Monitor, spawn};
+use crate::pipeline::Monitor;
+use crate::thread::spawn;
+#[cfg(has_setup)]
+use crate::wizard::Session;
 
 const MAX_HEADER_BYTES: usize = 16 << 10;
 /// For a whole request, counted from the connection or from the response before.
 const REQUEST_PATIENCE: Duration = Duration::from_secs(10);
 /// Left alone, the kernel would queue seconds of old pictures for a slow viewer.
 const SEND_BUFFER_BYTES: u32 = 200 << 10;
+const IN_THE_RIG_FILE: &str = "add the name to `hosts` under [http] in the rig file";
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Serves until it is dropped.
@@ -45,6 +50,7 @@ impl Server {
         Self::serve(Site {
             access: Access::new(entry)?,
             watch,
+            host_advice: IN_THE_RIG_FILE,
             #[cfg(has_setup)]
             setup: None,
         })
@@ -59,17 +65,27 @@ impl Server {
     ) -> Result<Self> {
         let setup = Some(SetupSite::new(session, true));
         let watch = Some(Watch::new(monitor, entry, true)?);
-        Self::serve(Site { access: Access::new(entry)?, watch, setup })
+        Self::serve(Site {
+            access: Access::new(entry)?,
+            watch,
+            setup,
+            host_advice: IN_THE_RIG_FILE,
+        })
     }
 
-    /// Also gives the page's address with its token, which there always is.
+    /// Also gives the page's address with its token, which there always is. `host_advice` says how
+    /// to allow another name for this machine.
     #[cfg(has_setup)]
-    pub fn for_setup(entry: HttpEntry, session: Arc<Session>) -> Result<(Self, String)> {
+    pub fn for_setup(
+        entry: HttpEntry,
+        session: Arc<Session>,
+        host_advice: &'static str,
+    ) -> Result<(Self, String)> {
         let token = any_token()?;
         let query: String = form_urlencoded::byte_serialize(token.as_bytes()).collect();
         let access = Access::new(&HttpEntry { token: Some(token), ..entry })?;
         let setup = Some(SetupSite::new(session, false));
-        let server = Self::serve(Site { access, watch: None, setup })?;
+        let server = Self::serve(Site { access, watch: None, setup, host_advice })?;
         let url = format!("{}?token={query}", server.url());
         Ok((server, url))
     }
@@ -78,7 +94,7 @@ impl Server {
         let (runtime, listener, address) = listen(site.access.listen)?;
         runtime.spawn(accept(listener, Arc::new(site)));
         let (stop, stopped) = oneshot::channel();
-        let thread = spawn("http".into(), move || drop(runtime.block_on(stopped)))?;
+        let thread = spawn("http", move || drop(runtime.block_on(stopped)))?;
         log::info!("listening on http://{address}/");
         Ok(Self { running: Some((stop, thread)), address })
     }

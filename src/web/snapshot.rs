@@ -9,7 +9,7 @@ use hyper::header::HeaderName;
 use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 
-use super::reply::{Response, text, whole, with_header};
+use super::http::reply::{Response, text, whole, with_header};
 use crate::capture::monotonic_now;
 use crate::error::{Error, Result};
 use crate::formats::encode_image;

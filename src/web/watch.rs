@@ -8,20 +8,20 @@ use hyper::{Method, StatusCode};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use super::body::Body;
-use super::layout::Layout;
+use super::http::body::Body;
+use super::http::client::Client;
+use super::http::query::Query;
+use super::http::reply::{Response, json, response, text, whole};
+use super::http::socket::max_streams;
 use super::pictures::{BOUNDARY, Pictures};
-use super::query::Query;
 use super::region::{Region, Regions};
-use super::reply::{Response, json, response, text, whole};
-use super::routes::Client;
 use super::snapshot::Snapshots;
-use super::socket::max_streams;
 use super::{hls, metrics};
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::geometry::Calibration;
 use crate::pipeline::Monitor;
+use crate::pipeline::Sketch;
 
 pub(super) struct Watch {
     rig: Arc<Watched>,
@@ -36,14 +36,14 @@ pub(super) struct Watch {
 struct Watched {
     monitor: Arc<Monitor>,
     /// Made when it is first asked for, and kept with the calibration that it shows.
-    layout: Mutex<Option<(Arc<Calibration>, Arc<Layout>)>>,
+    layout: Mutex<Option<(Arc<Calibration>, Arc<Sketch>)>>,
 }
 
 impl Watched {
-    fn layout(&self) -> Arc<Layout> {
+    fn layout(&self) -> Arc<Sketch> {
         let (calibration, mut kept) = (self.monitor.calibration(), self.layout.lock());
         kept.take_if(|(shown, _)| !Arc::ptr_eq(shown, &calibration));
-        let make = || (calibration.clone(), Arc::new(Layout::of(&calibration)));
+        let make = || (calibration.clone(), Arc::new(Sketch::of(&calibration)));
         kept.get_or_insert_with(make).1.clone()
     }
 }

@@ -7,9 +7,9 @@ use image::RgbImage;
 use rigstitch::{Calibration, WorldMm};
 use tempfile::TempDir;
 
-use crate::clips::command;
+use crate::support::clips::command;
+use crate::support::video::{decode, probe};
 use crate::support::{BINARY, fails, project_file, succeeds};
-use crate::video::{decode, probe};
 
 struct Followed {
     _home: TempDir,
@@ -19,7 +19,8 @@ struct Followed {
 }
 
 fn follow(guide: &str, folder: &str, panoramas: usize) -> Followed {
-    let text = std::fs::read_to_string(project_file(&format!("docs/guide-{guide}.md"))).unwrap();
+    let text =
+        std::fs::read_to_string(project_file(&format!("docs/start/guide-{guide}.md"))).unwrap();
     let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let script = format!("PATH=$1:$PATH\nexec 2>&1\n{}", blocks.collect::<String>());
     let home = tempfile::tempdir().unwrap();

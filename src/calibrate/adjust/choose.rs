@@ -42,7 +42,7 @@ const HOPELESS: f64 = 4.0;
 const MAX_OWN_LENSES: usize = 32;
 
 #[derive(Clone, Copy)]
-pub(in crate::calibrate) struct Search<'a> {
+pub(crate) struct Search<'a> {
     /// In the order of [`Model::ALL`].
     pub models: &'a [Model],
     pub reference: usize,
@@ -52,7 +52,7 @@ pub(in crate::calibrate) struct Search<'a> {
 }
 
 #[derive(Clone)]
-pub(in crate::calibrate) struct Choice {
+pub(crate) struct Choice {
     pub rig: Rig,
     pub reason: String,
     pub trials: Vec<TrialReport>,

@@ -3,12 +3,12 @@
 use nalgebra::{Matrix2, Vector2};
 
 use super::Model;
-use crate::calibrate::orientation::Orientation;
+use crate::calibrate::picture::orientation::Orientation;
 use crate::geometry::{Camera, Intrinsics, Lens, LensModel, RawPx, WorldMm};
 use crate::size::Size;
 
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Sensor {
+pub(crate) struct Sensor {
     pub name: String,
     pub size: Size,
     /// A lens that was given is never changed.
@@ -49,7 +49,7 @@ impl Sensor {
 
 /// One place, as two nodes see it.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::calibrate) struct Observation {
+pub(crate) struct Observation {
     pub from: RawPx,
     pub to: RawPx,
     pub sigma_px: f64,
@@ -64,7 +64,7 @@ impl Observation {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(in crate::calibrate) enum Trust {
+pub(crate) enum Trust {
     /// Found in the pictures: some may be false, and their sigmas only compare them.
     Matched,
     /// Found likewise, by a method whose matches a second search would not improve.
@@ -76,7 +76,7 @@ pub(in crate::calibrate) enum Trust {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Group {
+pub(crate) struct Group {
     /// The second is always a camera.
     pub nodes: [usize; 2],
     pub observations: Vec<Observation>,
@@ -108,7 +108,7 @@ impl Group {
 
 /// A pixel whose place in the world is known.
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Mark {
+pub(crate) struct Mark {
     pub camera: usize,
     pub pixel: RawPx,
     pub world: WorldMm,
@@ -116,7 +116,7 @@ pub(in crate::calibrate) struct Mark {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::calibrate) struct WorldPlane {
+pub(crate) struct WorldPlane {
     /// How the plane may lie before the rig.
     pub model: Model,
     /// Brings millimetres to the size of rays.
@@ -124,7 +124,7 @@ pub(in crate::calibrate) struct WorldPlane {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Evidence {
+pub(crate) struct Evidence {
     pub sensors: Vec<Sensor>,
     /// How each camera lies, to start from: no model mirrors a camera by itself.
     pub orientations: Vec<Orientation>,

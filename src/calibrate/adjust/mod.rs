@@ -5,7 +5,9 @@
 //! millimetres. A [`Rig`] gives each node a lens and a pose, and is fitted in raw pixels.
 
 mod choose;
+pub(crate) mod clusters;
 mod evidence;
+pub(crate) mod judge;
 mod layer;
 mod linear;
 mod model;
@@ -20,7 +22,7 @@ mod tests;
 pub(super) use choose::{Choice, Search, choose};
 pub(super) use evidence::{Evidence, Group, Mark, Observation, Sensor, Trust};
 pub(super) use linear::{RayPair, fit_rays, off_line_share};
-pub(crate) use model::Model;
+pub use model::Model;
 pub(super) use rig::{LOST_PX, Rig};
 pub(super) use solve::{Precision, adjust};
 pub(super) use start::{place_plane, placed_together};

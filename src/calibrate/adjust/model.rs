@@ -2,12 +2,19 @@
 
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
+/// How the cameras of a rig differ in pose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Model {
+#[non_exhaustive]
+pub enum Model {
+    /// By a shift.
     Translation,
+    /// By a shift, a turn and a scale.
     Similarity,
+    /// By a turn about one viewpoint.
     Rotation,
+    /// By any map that keeps parallels.
     Affine,
+    /// By any view of one plane.
     Homography,
 }
 
@@ -30,9 +37,10 @@ const TURNS: [Generator; 3] =
 
 impl Model {
     /// From the one that assumes most to the one that assumes least.
-    pub const ALL: [Self; 5] =
+    pub(crate) const ALL: [Self; 5] =
         [Self::Translation, Self::Similarity, Self::Rotation, Self::Affine, Self::Homography];
 
+    /// The name used in reports.
     pub fn name(self) -> &'static str {
         match self {
             Self::Translation => "translation",

@@ -32,7 +32,7 @@ pub(super) enum Sharing {
 
 /// Which terms the lenses that were not given may vary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::calibrate) struct Freedom {
+pub(crate) struct Freedom {
     pub(super) model: LensModel,
     pub(super) terms: [Sharing; TERMS],
 }

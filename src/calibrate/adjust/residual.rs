@@ -12,7 +12,7 @@ pub(super) const MAX_COLUMNS: usize = 2 * (8 + TERMS);
 const PROBE: f64 = 1e-7;
 
 /// Where each unknown stands in the vector.
-pub(super) struct Layout {
+pub(super) struct Columns {
     /// Each node's model and first column; `None` for the reference.
     poses: Vec<Option<(Model, usize)>>,
     /// Each node's (term, column).
@@ -20,7 +20,7 @@ pub(super) struct Layout {
     pub len: usize,
 }
 
-impl Layout {
+impl Columns {
     /// Neighbours stand near each other and what is shared comes last, which keeps the factor of
     /// the normal equations sparse.
     pub fn new(rig: &Rig, evidence: &Evidence) -> Self {
@@ -128,7 +128,7 @@ pub(super) struct Pairing {
 }
 
 impl Pairing {
-    pub fn new(rig: &Rig, evidence: &Evidence, layout: &Layout, nodes: [usize; 2]) -> Self {
+    pub fn new(rig: &Rig, evidence: &Evidence, layout: &Columns, nodes: [usize; 2]) -> Self {
         let mut columns = Vec::new();
         let sides = nodes.map(|index| {
             let node = &rig.nodes[index];

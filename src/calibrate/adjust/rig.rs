@@ -11,7 +11,7 @@ use crate::geometry::{Lens, RawPx, Spline, bent, straightened};
 pub(in crate::calibrate) const LOST_PX: f64 = 1e4;
 
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Node {
+pub(crate) struct Node {
     pub lens: Lens,
     /// Is fitted last, and held by any adjustment after that.
     pub spline: Option<Spline>,
@@ -54,7 +54,7 @@ impl Node {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::calibrate) struct Rig {
+pub(crate) struct Rig {
     pub model: Model,
     pub freedom: Freedom,
     /// The camera whose rays are the rig's.

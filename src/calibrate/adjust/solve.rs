@@ -6,7 +6,7 @@ use nalgebra_sparse::{CooMatrix, CscMatrix};
 use rayon::prelude::*;
 
 use super::optic::{FOCAL, SPREAD, Sharing, TERMS};
-use super::residual::{Layout, MAX_COLUMNS, Pairing};
+use super::residual::{Columns, MAX_COLUMNS, Pairing};
 use super::rig::LOST_PX;
 use super::{Evidence, Group, Observation, Rig};
 use crate::calibrate::statistics::median;
@@ -102,7 +102,7 @@ struct Weights {
 
 struct Problem<'a> {
     evidence: &'a Evidence,
-    layout: Layout,
+    layout: Columns,
     weights: Vec<Weights>,
 
     /// For each node, the values that its lens terms are drawn towards.
@@ -136,7 +136,7 @@ struct Part {
 
 impl<'a> Problem<'a> {
     fn new(rig: &Rig, evidence: &'a Evidence, start: Start) -> Self {
-        let layout = Layout::new(rig, evidence);
+        let layout = Columns::new(rig, evidence);
         let errors: Vec<Vec<_>> =
             evidence.groups.par_iter().map(|it| rig.errors_px(it).collect()).collect();
         let groups = || evidence.groups.iter().zip(&errors);
@@ -247,7 +247,7 @@ fn anchor(rig: &Rig, evidence: &Evidence, node: usize) -> [f64; TERMS] {
 }
 
 /// How well the evidence fixes a fitted rig.
-pub(in crate::calibrate) struct Precision<'a> {
+pub(crate) struct Precision<'a> {
     rig: &'a Rig,
     problem: Problem<'a>,
     factor: CscCholesky<f64>,

@@ -2,8 +2,8 @@
 
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
+use super::judge::{checks, conflicts};
 use super::*;
-use crate::calibrate::{checks, fit};
 use crate::geometry::{Intrinsics, Lens, LensModel};
 use crate::size::Size;
 
@@ -85,13 +85,13 @@ fn a_false_overlap_is_left_out_where_loops_single_it_out_and_refused_where_not()
         evidence
     };
     let (mut links, mut warnings) = (spoil(tiles(3, 3), [3, 4]), Vec::new());
-    let rig = fit::guide(&mut links, SEARCH, &mut warnings).unwrap();
-    assert!(warnings.concat().contains("\"c3\" and \"c4\""), "{warnings:?}");
+    let rig = conflicts::guide(&mut links, SEARCH, &mut warnings).unwrap();
+    assert!(format!("{warnings:?}").contains("\"c3\" and \"c4\""), "{warnings:?}");
     assert!(links.matched().all(|link| rig.median_error_px(link) < 2.0 * NOISE_PX));
 
     let mut links = spoil(tiles(2, 2), [0, 1]);
-    let outcome = fit::guide(&mut links, SEARCH, &mut warnings)
-        .and_then(|_| fit::best(&links, SEARCH))
+    let outcome = conflicts::guide(&mut links, SEARCH, &mut warnings)
+        .and_then(|_| conflicts::best(&links, SEARCH))
         .and_then(|choice| checks::judge(&choice, &links, &links, SEARCH, &mut warnings));
     assert!(outcome.is_err(), "{warnings:?}");
 }

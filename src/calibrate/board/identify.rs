@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::lattice::{Lattice, Placement};
-use super::pattern::{Layout, Markers};
+use super::pattern::{FirstSquare, Markers};
 use super::pyramid::Pyramid;
 use super::{Board, Index};
 
@@ -45,7 +45,7 @@ fn by_extent(lattice: &Lattice, board: &Board) -> Option<Lattice> {
     fitting.max_by_key(rank)
 }
 
-/// Each marker that can be read votes for a board, a layout and a placement.
+/// Each marker that can be read votes for a board, a first_square and a placement.
 fn by_markers(
     lattice: &Lattice,
     boards: &[Board],
@@ -54,7 +54,7 @@ fn by_markers(
 ) -> Option<(Board, Lattice)> {
     let side = markers.dictionary.marker_size();
     let bit_squares = markers.bit_mm() / boards[0].square_mm();
-    let mut votes: BTreeMap<(usize, Layout, Placement), usize> = BTreeMap::new();
+    let mut votes: BTreeMap<(usize, FirstSquare, Placement), usize> = BTreeMap::new();
     let mut voters = 0;
     for square in white_squares(lattice) {
         let Some(darkness) = read_bits(lattice, square, side, bit_squares, pyramid) else {
@@ -65,10 +65,12 @@ fn by_markers(
         // A square goes by its top-left corner, which is another one after a turn.
         let turn = Placement { turns, shift: [0, 0] };
         let ends = [square, square.map(|at| at + 1)].map(|corner| turn.apply(corner));
-        for &layout in boards[rank].layouts() {
-            for (home, _) in boards[rank].marked_squares(layout).filter(|marker| marker.1 == code) {
+        for &first_square in boards[rank].first_squares() {
+            for (home, _) in
+                boards[rank].marked_squares(first_square).filter(|marker| marker.1 == code)
+            {
                 let shift = [0, 1].map(|axis| home[axis] - 1 - ends[0][axis].min(ends[1][axis]));
-                *votes.entry((rank, layout, Placement { turns, shift })).or_default() += 1;
+                *votes.entry((rank, first_square, Placement { turns, shift })).or_default() += 1;
             }
         }
     }
@@ -113,7 +115,7 @@ fn best_marker(darkness: &[f64], side: usize, boards: &[Board]) -> Option<(usize
     let mut turned = darkness.to_vec();
     for turns in 0..4 {
         for (rank, board) in boards.iter().enumerate() {
-            for (_, code) in board.marked_squares(Layout::BlackFirst) {
+            for (_, code) in board.marked_squares(FirstSquare::BlackFirst) {
                 let black = f64::from(code.count_ones());
                 let on_black = turned.iter().enumerate().filter(|(bit, _)| code >> bit & 1 == 1);
                 let correlation = on_black.map(|(_, darkness)| darkness).sum::<f64>()

@@ -23,7 +23,7 @@ pub(super) mod tests;
 
 use std::fmt;
 
-pub(crate) use pattern::Board;
+pub use pattern::Board;
 pub(crate) use sheet::Sheet;
 
 use super::picture::Picture;

@@ -21,9 +21,11 @@ const FORMS: &str = "write a4 (or a3 to a0) for a standard board, chessboard:9x6
      corners, square in mm) or charuco:5x7:40:20:6x6_250 (squares, square and marker in mm, \
      dictionary)";
 
-/// A chessboard, plain or with a marker in each white square (ChArUco).
+/// A printed board. Parse its name: `a4` for a standard board, `chessboard:9x6:25` by its inner
+/// corners and millimetres, or `charuco:5x7:40:20:6x6_250` by its squares, their side and the
+/// markers' in millimetres, and the dictionary.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Board {
+pub struct Board {
     /// Across and down.
     pub(super) squares: Index,
     square_mm: f64,
@@ -54,13 +56,13 @@ impl Markers {
 
 /// The colour of the top-left square.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Layout {
+pub(super) enum FirstSquare {
     BlackFirst,
     /// As OpenCV before 4.6 drew ChArUco boards with an even number of rows.
     WhiteFirst,
 }
 
-impl Layout {
+impl FirstSquare {
     pub fn is_black(self, [column, row]: Index) -> bool {
         ((column + row) % 2 == 0) == (self == Self::BlackFirst)
     }
@@ -68,7 +70,7 @@ impl Layout {
 
 impl Board {
     /// The standard boards, from A4 up.
-    pub fn standard() -> [Self; 5] {
+    pub(crate) fn standard() -> [Self; 5] {
         let ids_each = (STANDARD_SQUARES[0] * STANDARD_SQUARES[1] / 2) as usize;
         std::array::from_fn(|rank| {
             let (_, square_mm, side_mm) = STANDARD[rank];
@@ -79,20 +81,20 @@ impl Board {
     }
 
     /// `a4` and so on, for a standard board.
-    pub fn standard_name(&self) -> Option<&'static str> {
+    pub(crate) fn standard_name(&self) -> Option<&'static str> {
         Self::standard().iter().position(|board| board == self).map(|rank| STANDARD[rank].0)
     }
 
-    pub fn square_mm(&self) -> f64 {
+    pub(crate) fn square_mm(&self) -> f64 {
         self.square_mm
     }
 
-    pub fn has_markers(&self) -> bool {
+    pub(crate) fn has_markers(&self) -> bool {
         self.markers.is_some()
     }
 
     /// Across and down.
-    pub fn inner_corners(&self) -> Index {
+    pub(crate) fn inner_corners(&self) -> Index {
         self.squares.map(|count| count - 1)
     }
 
@@ -103,17 +105,20 @@ impl Board {
     }
 
     /// Each marker's square and bits: row by row from the lowest bit, 1 for black.
-    pub(super) fn marked_squares(&self, layout: Layout) -> impl Iterator<Item = (Index, u64)> {
+    pub(super) fn marked_squares(
+        &self,
+        first_square: FirstSquare,
+    ) -> impl Iterator<Item = (Index, u64)> {
         let codes = self.markers.map_or(&[][..], |m| &m.dictionary.codes()[m.first_id..]);
-        let white = self.all_squares().filter(move |&square| !layout.is_black(square));
+        let white = self.all_squares().filter(move |&square| !first_square.is_black(square));
         white.zip(codes.iter().copied())
     }
 
-    /// The layouts in which such a board is printed.
-    pub(super) fn layouts(&self) -> &'static [Layout] {
+    /// The first_squares in which such a board is printed.
+    pub(super) fn first_squares(&self) -> &'static [FirstSquare] {
         match self.squares[1] % 2 {
-            0 => &[Layout::BlackFirst, Layout::WhiteFirst],
-            _ => &[Layout::BlackFirst],
+            0 => &[FirstSquare::BlackFirst, FirstSquare::WhiteFirst],
+            _ => &[FirstSquare::BlackFirst],
         }
     }
 

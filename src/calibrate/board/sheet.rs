@@ -3,7 +3,7 @@
 use pdf_writer::{Content, Name, Pdf, Rect, Ref, Str};
 
 use super::Board;
-use super::pattern::Layout;
+use super::pattern::FirstSquare;
 
 /// The short and long sides of each paper, in millimetres.
 const PAPERS: [(&str, [f64; 2]); 5] = [
@@ -32,8 +32,8 @@ pub(crate) struct Sheet {
 }
 
 impl Sheet {
-    /// Centres the board on the smallest paper that holds it.
-    pub fn new(board: &Board) -> Self {
+    /// Centres the board on the smallest paper that holds it. Its name follows the `caption`.
+    pub fn new(board: &Board, caption: &str) -> Self {
         let [width, height] = board.squares.map(|count| f64::from(count) * board.square_mm());
         let content = [width.max(FOOTER_MM[0]), height + FOOTER_MM[1]];
         let needed = content.map(|side| side + 2.0 * MARGIN_MM);
@@ -51,7 +51,7 @@ impl Sheet {
         let name = board.standard_name().map_or(String::new(), |name| format!("{name} = "));
         let lines = vec![
             ([left + SCALE_BAR_MM + 3.0, bar], advice),
-            ([left, bar + 4.5], format!("rigstitch --board {name}{board}")),
+            ([left, bar + 4.5], format!("{caption} {name}{board}")),
         ];
         Self { paper: fitting.map(|(name, _)| name), page_mm, black, lines }
     }
@@ -104,15 +104,16 @@ impl Sheet {
 
 /// The black squares, and the black bits of the markers.
 fn pattern(board: &Board, [left, top]: [f64; 2]) -> Vec<[f64; 4]> {
-    let (layout, square_mm) = (Layout::BlackFirst, board.square_mm());
+    let (first_square, square_mm) = (FirstSquare::BlackFirst, board.square_mm());
     let corner_of = |[column, row]: [i32; 2]| {
         [left + f64::from(column) * square_mm, top + f64::from(row) * square_mm]
     };
-    let squares = board.all_squares().filter(|&square| layout.is_black(square)).map(corner_of);
+    let squares =
+        board.all_squares().filter(|&square| first_square.is_black(square)).map(corner_of);
     let mut black: Vec<_> = squares.map(|[x, y]| [x, y, square_mm, square_mm]).collect();
     let Some(markers) = board.markers else { return black };
     let (side, bit_mm) = (markers.dictionary.marker_size(), markers.bit_mm());
-    for (square, code) in board.marked_squares(layout) {
+    for (square, code) in board.marked_squares(first_square) {
         let [x, y] = corner_of(square).map(|at| at + 0.5 * (square_mm - markers.side_mm));
         for (column, row) in (0..side + 2).flat_map(|row| (0..side + 2).map(move |x| (x, row))) {
             let is_border = [column, row].iter().any(|at| !(1..=side).contains(at));

@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Point3, Vector3};
 
-use super::pattern::Layout;
+use super::pattern::FirstSquare;
 use super::*;
 use crate::frame::{FrameSpec, FrameView, PixelFormat};
 use crate::geometry::{Intrinsics, Lens, LensModel};
@@ -36,8 +36,9 @@ impl Scene {
     }
 
     /// Levels from 0 to 1; `covered` takes a place in squares.
-    fn render(&self, layout: Layout, covered: impl Fn([f64; 2]) -> bool) -> Vec<f64> {
-        let codes: std::collections::BTreeMap<_, _> = self.board.marked_squares(layout).collect();
+    fn render(&self, first_square: FirstSquare, covered: impl Fn([f64; 2]) -> bool) -> Vec<f64> {
+        let codes: std::collections::BTreeMap<_, _> =
+            self.board.marked_squares(first_square).collect();
         let to_board = self.pose.inverse();
         let eye = to_board.translation.vector;
         let place_of = |pixel: RawPx| {
@@ -61,7 +62,7 @@ impl Scene {
                 }
             };
             (0..2).all(|axis| (0..self.board.squares[axis]).contains(&square[axis]))
-                && (layout.is_black(square)
+                && (first_square.is_black(square)
                     || codes.get(&square).zip(self.board.markers).is_some_and(bit_is_black))
         };
         let level = |at: usize| {
@@ -93,8 +94,8 @@ impl Scene {
         Picture::from_frame(&FrameView::packed(FrameSpec::new(format, self.size), &bytes).unwrap())
     }
 
-    fn photo(&self, layout: Layout, covered: impl Fn([f64; 2]) -> bool) -> Picture {
-        self.picture(&self.render(layout, covered), PixelFormat::Gray8, [30.0, 180.0, 3.0])
+    fn photo(&self, first_square: FirstSquare, covered: impl Fn([f64; 2]) -> bool) -> Picture {
+        self.picture(&self.render(first_square, covered), PixelFormat::Gray8, [30.0, 180.0, 3.0])
     }
 
     #[track_caller]
@@ -133,7 +134,7 @@ fn blurred(levels: &[f64], width: usize, passes: usize) -> Vec<f64> {
 #[test]
 fn a_chessboard_is_found_dim_blurred_and_in_a_sliver_of_sixteen_bits() {
     let scene = scene("chessboard:9x6:25", [0.5, 0.3, 2.5]);
-    let sharp = scene.render(Layout::BlackFirst, |_| false);
+    let sharp = scene.render(FirstSquare::BlackFirst, |_| false);
     let soft = blurred(&sharp, 640, 14);
     let find = |levels: &[f64], format, tones, rms_px| {
         scene.assert_found(&[scene.board], &scene.picture(levels, format, tones), 54, rms_px)
@@ -155,7 +156,7 @@ fn a_board_bent_by_a_fisheye_is_followed() {
             scene.place([0.6, 0.2], distance, [0.2, -0.3, 0.4]);
             scene.assert_found(
                 &[scene.board],
-                &scene.photo(Layout::BlackFirst, |_| false),
+                &scene.photo(FirstSquare::BlackFirst, |_| false),
                 corners,
                 rms_px,
             );
@@ -167,8 +168,8 @@ fn a_board_bent_by_a_fisheye_is_followed() {
 fn a_standard_board_tells_its_size_whichever_way_up_and_half_covered() {
     for (name, roll) in [("a4", 0.2), ("a3", 1.7), ("a1", 3.0), ("a0", -1.4)] {
         let scene = scene(name, [0.3, -0.2, roll]);
-        let picture =
-            scene.photo(Layout::BlackFirst, |[x, y]| x < 3.3 || (x - 7.0).hypot(y - 2.0) < 1.2);
+        let picture = scene
+            .photo(FirstSquare::BlackFirst, |[x, y]| x < 3.3 || (x - 7.0).hypot(y - 2.0) < 1.2);
         scene.assert_found(&Board::standard(), &picture, 26, 0.1);
     }
 }
@@ -176,9 +177,9 @@ fn a_standard_board_tells_its_size_whichever_way_up_and_half_covered() {
 #[test]
 fn both_layouts_of_an_even_row_count_are_read() {
     for (board, corners) in [("charuco:8x6:30:22:4x4_50", 35), ("charuco:7x4:30:15:6x6_250", 18)] {
-        for layout in [Layout::BlackFirst, Layout::WhiteFirst] {
+        for first_square in [FirstSquare::BlackFirst, FirstSquare::WhiteFirst] {
             let scene = scene(board, [0.3, 0.2, 0.5]);
-            scene.assert_found(&[scene.board], &scene.photo(layout, |_| false), corners, 0.1);
+            scene.assert_found(&[scene.board], &scene.photo(first_square, |_| false), corners, 0.1);
         }
     }
 }
@@ -193,7 +194,7 @@ fn another_board_is_not_taken_for_the_one_asked_for() {
         ("charuco:10x7:30:22:5x5_100", "charuco:7x10:30:22:5x5_100"),
         ("charuco:10x7:30:22:5x5_100", "charuco:10x7:30:22:4x4_100"),
     ] {
-        let picture = scene(printed, [0.2, 0.1, 0.3]).photo(Layout::BlackFirst, |_| false);
+        let picture = scene(printed, [0.2, 0.1, 0.3]).photo(FirstSquare::BlackFirst, |_| false);
         let found = find_board(&[asked.parse().unwrap()], &picture);
         assert_eq!(found.err(), Some(Miss::OtherGrid([9, 6])), "{printed} as {asked}");
     }

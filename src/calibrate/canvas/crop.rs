@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting};
 use crate::geometry::{Calibration, CanvasPx};
 
 /// The canvas is tested at up to this many places along each side.
@@ -25,8 +25,9 @@ pub(super) fn largest_full_rectangle(calibration: &Calibration) -> Result<[Vecto
     };
     let rows: Vec<Vec<bool>> =
         ys.par_iter().map(|&y| xs.iter().map(|&x| seen(x, y)).collect()).collect();
-    let [left, top, right, bottom] = largest_block(&rows)
-        .ok_or_else(|| Error::invalid("--crop: the cameras see nothing of the canvas"))?;
+    let [left, top, right, bottom] = largest_block(&rows).ok_or_else(|| {
+        Error::invalid("the cameras see nothing of the canvas").in_setting(Setting::Crop)
+    })?;
     // A notch between two tested places reaches no further than to the next one.
     let inwards = |places: &[f64], first: usize, last: usize| {
         let trim = usize::from(last - first > 2);

@@ -7,9 +7,10 @@ mod sphere;
 use nalgebra::Vector2;
 
 use super::adjust::{Evidence, Model, Rig};
-use super::request::{Request, Resolution, Surface};
+use super::request::{Request, Resolution};
 use super::world::PlaneFrame;
-use crate::error::{Result, bail};
+use crate::error::{Error, ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
+use crate::geometry::ProjectionKind;
 use crate::geometry::{Calibration, Camera, Pose};
 use crate::size::Size;
 
@@ -57,7 +58,7 @@ impl Window {
 }
 
 /// A surface with the cameras on it, of which any window can be made a calibration.
-trait Layout {
+trait Ground {
     fn extent(&self) -> Extent;
     /// The cameras' own resolution.
     fn native_px_per_unit(&self) -> f64;
@@ -71,37 +72,39 @@ pub(super) fn lay_out(
     rig: &Rig,
     evidence: &Evidence,
     frame: &PlaneFrame,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Calibration> {
     let wishes = &request.canvas;
-    let on_plane =
-        rig.model != Model::Rotation || frame.is_wanted || wishes.surface == Some(Surface::Plane);
+    let on_plane = rig.model != Model::Rotation
+        || frame.is_wanted
+        || wishes.surface == Some(ProjectionKind::Plane);
     if wishes.region.is_some() && frame.scale.is_none() {
-        bail!(
-            "--region is in millimetres, and nothing gives a scale; add --points, --distance or a board"
-        );
+        return Err(lacks_scale(phrase![
+            Setting::Region,
+            " is in millimetres, and nothing gives a scale"
+        ]));
     }
-    let layout: Box<dyn Layout> = match on_plane {
+    let ground: Box<dyn Ground> = match on_plane {
         true => Box::new(plane::OnPlane::new(rig, evidence, frame, wishes.region, warnings)?),
         false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, warnings)?),
     };
     let camera_pixels: usize = evidence.sensors.iter().map(|sensor| sensor.size.area()).sum();
-    let native = layout.native_px_per_unit();
+    let native = ground.native_px_per_unit();
     let sane = |extent: Extent| {
         let by_area = (MAX_GROWTH * camera_pixels as f64 / extent.span().product()).sqrt();
         native.min(by_area)
     };
-    let mut extent = layout.extent();
+    let mut extent = ground.extent();
     if wishes.crop {
-        let window = layout.window(extent, sane(extent));
-        let [first, last] = crop::largest_full_rectangle(&layout.calibration(window)?)?;
+        let window = ground.window(extent, sane(extent));
+        let [first, last] = crop::largest_full_rectangle(&ground.calibration(window)?)?;
         let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
         if last.x - first.x + 1.0 < window.size.width as f64 {
             (extent.low.x, extent.high.x) = (on_surface(first).x, on_surface(last).x);
         }
         (extent.low.y, extent.high.y) = (on_surface(first).y, on_surface(last).y);
     }
-    let px_per_unit = match (wishes.resolution, layout.mm_per_unit()) {
+    let px_per_unit = match (wishes.resolution, ground.mm_per_unit()) {
         (None, _) => sane(extent),
         (Some(Resolution::Scale(scale)), _) => native * scale,
         (Some(Resolution::Within(size)), _) => {
@@ -110,24 +113,32 @@ pub(super) fn lay_out(
         }
         (Some(Resolution::MmPerPx(mm)), Some(mm_per_unit)) => mm_per_unit / mm,
         (Some(Resolution::MmPerPx(_)), None) => {
-            bail!(
-                "--mm-per-px needs a scale, and nothing gives one; add --points, --distance or a board"
-            )
+            return Err(lacks_scale(phrase![
+                Setting::MmPerPixel,
+                " needs a scale, and nothing gives one"
+            ]));
         }
     };
     if wishes.resolution.is_none() && px_per_unit < 0.9 * native {
-        warnings.push(format!(
-            "at the cameras' own resolution the canvas would be very large, so it has {:.0}% of that; \
-             --scale 1 overrides this",
+        warnings.push(Warning::new(WarningKind::Canvas, format!(
+            "at the cameras' own resolution the canvas would be very large, so it has {:.0}% of that",
             100.0 * px_per_unit / native
-        ));
+        )).advise(phrase![Setting::Scale.set_to(1), " overrides this"]));
     }
-    let window = layout.window(extent, px_per_unit);
-    window
-        .size
-        .checked()
-        .map_err(|error| error.at("the canvas; choose another --scale, --size or --mm-per-px"))?;
-    layout.calibration(window)
+    let window = ground.window(extent, px_per_unit);
+    window.size.checked().map_err(|error| {
+        error.at("the canvas").advise_all(Phrase::each(
+            "change",
+            [Setting::Scale, Setting::Size, Setting::MmPerPixel],
+        ))
+    })?;
+    ground.calibration(window)
+}
+
+fn lacks_scale(cause: Phrase) -> Error {
+    Error::saying(ErrorKind::Invalid, cause)
+        .advise_all(Phrase::each("add", [Setting::WorldPoints, Setting::Distance]))
+        .advise("lay a board on the plane")
 }
 
 /// The cameras, each with a lens only if that says something.

@@ -2,11 +2,11 @@
 
 use nalgebra::{Matrix3, Vector2};
 
-use super::{Extent, Layout, SURVEY, Window, cameras};
+use super::{Extent, Ground, SURVEY, Window, cameras};
 use crate::calibrate::adjust::{Evidence, Rig};
 use crate::calibrate::statistics::median;
 use crate::calibrate::world::PlaneFrame;
-use crate::error::{Result, bail};
+use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, bail, phrase};
 use crate::geometry::{Calibration, Canvas, CanvasPx, Pose, Projection, RawPx, World, WorldMm};
 
 /// The canvas ends where a camera's pixels are drawn this many times longer than at its evidence.
@@ -31,7 +31,7 @@ impl<'a> OnPlane<'a> {
         evidence: &'a Evidence,
         frame: &'a PlaneFrame,
         region: Option<[WorldMm; 2]>,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let (mut points, mut pixel_sizes, mut cut) = (Vec::new(), Vec::new(), Vec::new());
         for (camera, sensor) in evidence.sensors.iter().enumerate() {
@@ -39,11 +39,17 @@ impl<'a> OnPlane<'a> {
             let anchors: Vec<_> =
                 anchors(evidence, camera).into_iter().filter_map(stretches).collect();
             if anchors.is_empty() {
-                bail!(
-                    "camera {:?} looks away from the plane of the canvas; a rig this wide needs \
-                     --model rotation, with no origin or millimetres, and --board none",
+                return Err(Error::poor_fit(format!(
+                    "camera {:?} looks away from the plane of the canvas",
                     sensor.name
-                );
+                ))
+                .naming([&*sensor.name])
+                .advise(phrase![
+                    "a rig this wide needs ",
+                    Setting::Model.set_to("rotation"),
+                    ", with no origin or millimetres, and ",
+                    Setting::Board.set_to("none")
+                ]));
             }
             pixel_sizes.push(median(anchors.iter().map(|it| it.product().sqrt())));
             let limit = MAX_STRETCH * median(anchors.iter().map(|it| it.max()));
@@ -68,16 +74,20 @@ impl<'a> OnPlane<'a> {
         });
         if let Some(asked) = asked {
             if (asked.high.inf(&seen.high) - asked.low.sup(&seen.low)).min() <= 0.0 {
-                bail!(
-                    "--region lies outside what the cameras see well; leave it out to see what they do"
-                );
+                return Err(Error::saying(
+                    ErrorKind::Invalid,
+                    phrase![Setting::Region, " lies outside what the cameras see well"],
+                )
+                .advise("leave it out to see what they do"));
             }
         } else if !cut.is_empty() {
-            warnings.push(format!(
-                "towards the plane's horizon the pictures of {} are too stretched to use, so the canvas ends there{}",
-                cut.join(", "),
-                if frame.scale.is_some() { "; --region chooses another extent" } else { "" }
-            ));
+            let cause = format!(
+                "towards the plane's horizon the pictures of {} are too stretched to use, so the canvas ends there",
+                cut.join(", ")
+            );
+            let remedy =
+                frame.scale.as_ref().map(|_| phrase![Setting::Region, " chooses another extent"]);
+            warnings.push(Warning::new(WarningKind::Canvas, cause).advise_all(remedy));
         }
         let extent = asked.unwrap_or(seen);
         Ok(Self { rig, evidence, frame, extent, origin, px_per_unit, is_exact: asked.is_some() })
@@ -102,7 +112,7 @@ fn anchors(evidence: &Evidence, camera: usize) -> Vec<RawPx> {
     pixels
 }
 
-impl Layout for OnPlane<'_> {
+impl Ground for OnPlane<'_> {
     fn extent(&self) -> Extent {
         self.extent
     }

@@ -4,12 +4,13 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use nalgebra::{Matrix3, Rotation3, Vector2, Vector3};
 
-use super::{Extent, Layout, SURVEY, Window, cameras};
+use super::{Extent, Ground, SURVEY, Window, cameras};
 use crate::calibrate::adjust::{Evidence, Rig};
-use crate::calibrate::request::{CanvasRequest, Surface};
+use crate::calibrate::request::CanvasRequest;
 use crate::calibrate::statistics::median;
-use crate::error::{Result, bail};
-use crate::geometry::{Calibration, Canvas, CanvasPx, Pose, Projection, View};
+use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
+use crate::geometry::ProjectionKind;
+use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, Pose, Projection};
 
 /// Up to this far from the middle, straight lines are worth a rectilinear canvas's stretch.
 const RECTILINEAR_RAD: f64 = 50.0 * PI / 180.0;
@@ -23,7 +24,7 @@ pub(super) struct OnSphere<'a> {
     evidence: &'a Evidence,
     /// Takes the rig's rays to the canvas's.
     level: Matrix3<f64>,
-    surface: Surface,
+    surface: ProjectionKind,
     extent: Extent,
 }
 
@@ -32,7 +33,7 @@ impl<'a> OnSphere<'a> {
         rig: &'a Rig,
         evidence: &'a Evidence,
         wishes: &CanvasRequest,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let cameras = || rig.nodes.iter().zip(&evidence.sensors);
         let upright =
@@ -55,25 +56,32 @@ impl<'a> OnSphere<'a> {
         let widest =
             rays.iter().map(|ray| angles(ray).abs()).fold(Vector2::zeros(), |a, b| a.sup(&b));
         let surface = wishes.surface.unwrap_or(match widest {
-            _ if widest.max() < RECTILINEAR_RAD => Surface::Rectilinear,
-            _ if widest.y < CYLINDRICAL_RAD => Surface::Cylindrical,
-            _ => Surface::Equirectangular,
+            _ if widest.max() < RECTILINEAR_RAD => ProjectionKind::Rectilinear,
+            _ if widest.y < CYLINDRICAL_RAD => ProjectionKind::Cylindrical,
+            _ => ProjectionKind::Equirectangular,
         });
         let on_surface = |ray: &Vector3<f64>| match (surface, angles(ray)) {
-            (Surface::Equirectangular, at) => Some(at),
-            (Surface::Cylindrical, at) => {
+            (ProjectionKind::Equirectangular, at) => Some(at),
+            (ProjectionKind::Cylindrical, at) => {
                 (at.y.abs() < MAX_TANGENT_RAD).then(|| Vector2::new(at.x, at.y.tan()))
             }
             _ => (ray.z > MAX_TANGENT_RAD.cos()).then(|| ray.xy() / ray.z),
         };
         let shown: Vec<_> = rays.iter().filter_map(on_surface).collect();
         if shown.len() < rays.len() {
-            warnings.push("this projection cannot show all that the cameras see; --projection equirectangular can".into());
+            warnings.push(
+                Warning::new(
+                    WarningKind::Canvas,
+                    "this projection cannot show all that the cameras see",
+                )
+                .advise(phrase![Setting::Projection.set_to("equirectangular"), " can"]),
+            );
         }
         let Some(mut extent) = Extent::around(shown) else {
-            bail!("this projection shows nothing of the cameras; try --projection equirectangular");
+            return Err(Error::invalid("this projection shows nothing of the cameras")
+                .advise(phrase!["try ", Setting::Projection.set_to("equirectangular")]));
         };
-        if heading.is_none() && surface != Surface::Rectilinear {
+        if heading.is_none() && surface != ProjectionKind::Rectilinear {
             (extent.low.x, extent.high.x) = (-PI, PI);
         }
         Ok(Self { rig, evidence, level: turn * upright, surface, extent })
@@ -115,7 +123,7 @@ fn middle_heading(rays: &[Vector3<f64>]) -> Option<f64> {
     (gap[1] - gap[0] > MIN_GAP_RAD).then(|| (gap[0] + gap[1]) / 2.0 + PI)
 }
 
-impl Layout for OnSphere<'_> {
+impl Ground for OnSphere<'_> {
     fn extent(&self) -> Extent {
         self.extent
     }
@@ -129,7 +137,7 @@ impl Layout for OnSphere<'_> {
     }
 
     fn window(&self, extent: Extent, px_per_unit: f64) -> Window {
-        if self.surface == Surface::Rectilinear || extent.span().x < TAU {
+        if self.surface == ProjectionKind::Rectilinear || extent.span().x < TAU {
             return Window::covering(extent, px_per_unit);
         }
         // A full turn takes a whole number of pixels, so that the canvas's ends meet.
@@ -140,12 +148,14 @@ impl Layout for OnSphere<'_> {
     }
 
     fn calibration(&self, Window { px_per_unit, zero_px, size }: Window) -> Result<Calibration> {
-        let view =
-            View { focal_px_per_rad: px_per_unit, center: CanvasPx::new(zero_px.x, zero_px.y) };
+        let view = AngularScale {
+            focal_px_per_rad: px_per_unit,
+            center: CanvasPx::new(zero_px.x, zero_px.y),
+        };
         let projection = match self.surface {
-            Surface::Cylindrical => Projection::Cylindrical(view),
-            Surface::Equirectangular => Projection::Equirectangular(view),
-            Surface::Rectilinear | Surface::Plane => Projection::Rectilinear(view),
+            ProjectionKind::Cylindrical => Projection::Cylindrical(view),
+            ProjectionKind::Equirectangular => Projection::Equirectangular(view),
+            ProjectionKind::Rectilinear | ProjectionKind::Plane => Projection::Rectilinear(view),
         };
         let pose = |camera: usize| Pose::Rotation(self.level * self.rig.nodes[camera].to_rig);
         Calibration::new(

@@ -1,9 +1,9 @@
 //! Whether a calibration still holds, and if not, which camera has moved.
 
 mod blame;
+mod earlier_picture;
 mod gaps;
 mod seam;
-mod stance;
 mod watch;
 
 pub(super) use blame::{blame, groups};

@@ -4,7 +4,7 @@ use nalgebra::Vector2;
 
 use super::{Gaps, NEAR_PX, far_radii_px};
 use crate::calibrate::adjust::Sensor;
-use crate::calibrate::matching::{CameraPictures, Cells, Sighting};
+use crate::calibrate::overlap::matching::{CameraPictures, Cells, Sighting};
 use crate::geometry::{Calibration, Camera, Canvas, CanvasPx, RawPx};
 
 /// Overlaps are looked for at this many places along each side of a frame.

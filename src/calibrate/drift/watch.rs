@@ -5,16 +5,16 @@
 //! So each kind of evidence is used where the other fails.
 
 use super::blame;
+use super::earlier_picture::{EarlierPicture, Movement};
 use super::seam::{Fit, Seam, overlapping_pairs};
-use super::stance::{Keepsake, Stance};
-use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::overlap::matching::CameraPictures;
 use crate::geometry::Calibration;
 
 /// So many samples in a row raise an alarm, or end one.
 const PERSISTENCE: u32 = 4;
 /// Somebody in front of the lens gets this many.
 const BLOCKED_PERSISTENCE: u32 = 20;
-/// A keepsake that has been of no use so many times is replaced.
+/// A earlier that has been of no use so many times is replaced.
 const MAX_STRAYS: u32 = 6;
 /// So many cameras are tried for one that stands still.
 const MAX_WITNESSES: usize = 3;
@@ -45,9 +45,9 @@ impl Alarm {
 #[derive(Default)]
 struct Watched {
     seams: Vec<usize>,
-    keepsake: Option<Keepsake>,
+    earlier: Option<EarlierPicture>,
     /// In this sample, if it was looked at.
-    stance: Option<Stance>,
+    movement: Option<Movement>,
     strays: u32,
     /// The latest charge against it, and for how many samples that has stood.
     charge: Option<(Alarm, u32)>,
@@ -112,14 +112,15 @@ impl Watch {
             self.cameras[camera].judge(charge.clone(), is_in_place);
             if let Some(picture) = pictures[camera].filter(|_| self.needs_a_keepsake(camera)) {
                 let watched = &mut self.cameras[camera];
-                (watched.keepsake, watched.strays) = (Some(Keepsake::new(picture, self.sample)), 0);
+                (watched.earlier, watched.strays) =
+                    (Some(EarlierPicture::new(picture, self.sample)), 0);
                 watched.charge = None;
             }
         }
         log::trace!(
             "seams {:.2?}, stances {:.2?}",
             Vec::from_iter(self.seams.iter().map(|seam| (seam.fit, seam.misalignment_px))),
-            Vec::from_iter(self.cameras.iter().map(|camera| camera.stance))
+            Vec::from_iter(self.cameras.iter().map(|camera| camera.movement))
         );
     }
 
@@ -133,58 +134,61 @@ impl Watch {
     }
 
     fn is_still(&self, camera: usize) -> bool {
-        self.cameras[camera].stance == Some(Stance::Still)
+        self.cameras[camera].movement == Some(Movement::Still)
     }
 
     /// Whether another camera has stood still ever since this one last did.
     fn has_witness(&self, camera: usize) -> bool {
-        let Some(own) = &self.cameras[camera].keepsake else { return false };
+        let Some(own) = &self.cameras[camera].earlier else { return false };
         (0..self.cameras.len()).filter(|&other| other != camera && self.is_still(other)).any(
             |other| {
-                self.cameras[other].keepsake.as_ref().is_some_and(|it| it.taken <= own.confirmed)
+                self.cameras[other].earlier.as_ref().is_some_and(|it| it.taken <= own.confirmed)
             },
         )
     }
 
-    /// Only as many as are needed; and one camera's in turn, to keep its keepsake of use.
+    /// Only as many as are needed; and one camera's in turn, to keep its earlier of use.
     fn take_stances(&mut self, pictures: Pictures) {
         let count = self.cameras.len();
         let (doubted, vouched): (Vec<_>, Vec<_>) =
             (0..count).partition(|&camera| !self.is_vouched_for(camera));
-        self.cameras.iter_mut().for_each(|camera| camera.stance = None);
+        self.cameras.iter_mut().for_each(|camera| camera.movement = None);
         for &camera in doubted.iter().chain([&(self.sample as usize % count)]) {
-            self.take_stance(camera, pictures);
+            self.compare_with_earlier(camera, pictures);
         }
         for &camera in &doubted {
-            if !matches!(self.cameras[camera].stance, Some(Stance::Shifted(_) | Stance::Changed)) {
+            if !matches!(
+                self.cameras[camera].movement,
+                Some(Movement::Shifted(_) | Movement::Changed)
+            ) {
                 continue;
             }
             for &other in vouched.iter().take(MAX_WITNESSES) {
                 if !self.has_witness(camera) {
-                    self.take_stance(other, pictures);
+                    self.compare_with_earlier(other, pictures);
                 }
             }
             let watched = &self.cameras[camera];
-            if watched.stance == Some(Stance::Changed)
+            if watched.movement == Some(Movement::Changed)
                 && self.has_witness(camera)
-                && let Some((keepsake, picture)) = watched.keepsake.as_ref().zip(pictures[camera])
-                && let Some(stance) = keepsake.compare_far(picture, self.threshold_px)
+                && let Some((earlier, picture)) = watched.earlier.as_ref().zip(pictures[camera])
+                && let Some(movement) = earlier.compare_far(picture, self.threshold_px)
             {
-                self.cameras[camera].stance = Some(stance);
+                self.cameras[camera].movement = Some(movement);
             }
         }
     }
 
-    fn take_stance(&mut self, camera: usize, pictures: Pictures) {
+    fn compare_with_earlier(&mut self, camera: usize, pictures: Pictures) {
         let watched = &mut self.cameras[camera];
-        if let (None, Some(keepsake), Some(picture)) =
-            (watched.stance, &mut watched.keepsake, pictures[camera])
+        if let (None, Some(earlier), Some(picture)) =
+            (watched.movement, &mut watched.earlier, pictures[camera])
         {
-            let stance = keepsake.compare(picture, self.threshold_px);
-            watched.stance = Some(stance);
-            match stance {
-                Stance::Still => (keepsake.confirmed, watched.strays) = (self.sample, 0),
-                Stance::Unsure => {}
+            let movement = earlier.compare(picture, self.threshold_px);
+            watched.movement = Some(movement);
+            match movement {
+                Movement::Still => (earlier.confirmed, watched.strays) = (self.sample, 0),
+                Movement::Unsure => {}
                 _ => watched.strays = watched.strays.saturating_add(1),
             }
         }
@@ -203,10 +207,10 @@ impl Watch {
     fn charges(&self) -> Vec<Option<Alarm>> {
         let by_its_picture = |camera: usize| {
             let has_closed_seam = self.seams_of(camera).any(Seam::is_closed);
-            match self.cameras[camera].stance? {
+            match self.cameras[camera].movement? {
                 _ if self.is_vouched_for(camera) => None,
-                Stance::Shifted(by_px) => Some(Alarm::Moved { by_px, or_else: Vec::new() }),
-                Stance::Changed if !has_closed_seam => {
+                Movement::Shifted(by_px) => Some(Alarm::Moved { by_px, or_else: Vec::new() }),
+                Movement::Changed if !has_closed_seam => {
                     let lost = |seam: &Seam| seam.was_ever_tight && seam.misalignment_px.is_none();
                     self.seams_of(camera).any(lost).then_some(Alarm::LostItsView)
                 }
@@ -249,15 +253,15 @@ impl Watch {
             && (self.is_still(camera) || self.seams_of(camera).any(|seam| seam.fit == Fit::Tight))
     }
 
-    /// Light and furniture change. But a new keepsake hides a movement, so where a seam can vouch
+    /// Light and furniture change. But a new earlier hides a movement, so where a seam can vouch
     /// for the camera, that is waited for.
     fn needs_a_keepsake(&self, camera: usize) -> bool {
         let watched = &self.cameras[camera];
-        if watched.keepsake.is_none() {
+        if watched.earlier.is_none() {
             return true;
         }
         let is_stale = match self.seams_of(camera).any(|seam| seam.was_ever_tight) {
-            true => watched.strays > 0 && watched.stance.is_some() && self.is_vouched_for(camera),
+            true => watched.strays > 0 && watched.movement.is_some() && self.is_vouched_for(camera),
             false => {
                 watched.strays >= MAX_STRAYS && self.seams_of(camera).all(|it| it.fit != Fit::Open)
             }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{View, diagonal_px, distance_px};
+use super::{BoardView, diagonal_px, distance_px};
 use crate::size::Size;
 
 /// In diagonals a second. Faster, a rolling shutter shears the board.
@@ -15,21 +15,30 @@ const SHARP_PX: f64 = 4.5;
 /// With fewer still views than this, the best of the moving ones make up the number.
 const ENOUGH_VIEWS: usize = 15;
 
-/// What became of a view.
+/// What became of a picture that may show the board.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+#[non_exhaustive]
+pub enum BoardSighting {
+    /// It is a new view.
     Taken,
+    /// The board's edges are too wide.
     Blurred,
+    /// The board is not held still. Such views are used only if there are few others.
     Moving,
     /// The board was there before. The sharper of the two views is kept.
     NotNew,
+    /// No board is in sight.
+    NoBoard,
+    /// A board with so many inner corners, across and down, is not the one that is looked for.
+    OtherBoard([usize; 2]),
 }
 
+#[derive(Clone)]
 pub(crate) struct Collector {
     diagonal_px: f64,
-    previous: Option<(View, Duration)>,
-    still: Vec<View>,
-    moving: Vec<View>,
+    previous: Option<(BoardView, Duration)>,
+    still: Vec<BoardView>,
+    moving: Vec<BoardView>,
 }
 
 impl Collector {
@@ -39,18 +48,18 @@ impl Collector {
     }
 
     /// The views taken so far.
-    pub fn taken(&self) -> &[View] {
+    pub fn taken(&self) -> &[BoardView] {
         &self.still
     }
 
     /// Judges the view of one frame. `time` counts from any fixed moment.
-    pub fn offer(&mut self, view: View, time: Duration) -> Verdict {
+    pub fn offer(&mut self, view: BoardView, time: Duration) -> BoardSighting {
         let is_still = self.previous.replace((view.clone(), time)).is_some_and(|(before, then)| {
             let allowed_px = MAX_SPEED * self.diagonal_px * time.saturating_sub(then).as_secs_f64();
             distance_px(&view.detection, &before.detection).is_some_and(|px| px <= allowed_px)
         });
         if view.detection.blur_px > (MAX_BLUR * view.detection.square_px).max(SHARP_PX) {
-            return Verdict::Blurred;
+            return BoardSighting::Blurred;
         }
         let kept = if is_still { &mut self.still } else { &mut self.moving };
         let is_new = match same_place(kept, &view, self.diagonal_px) {
@@ -65,14 +74,14 @@ impl Collector {
             }
         };
         match (is_still, is_new) {
-            (true, true) => Verdict::Taken,
-            (true, false) => Verdict::NotNew,
-            (false, _) => Verdict::Moving,
+            (true, true) => BoardSighting::Taken,
+            (true, false) => BoardSighting::NotNew,
+            (false, _) => BoardSighting::Moving,
         }
     }
 
     /// At most `most` views that lie far apart, and how many of them were moving.
-    pub fn finish(self, most: usize) -> (Vec<View>, usize) {
+    pub fn finish(self, most: usize) -> (Vec<BoardView>, usize) {
         let mut views = Vec::new();
         spread(&mut views, self.still, most);
         let still = views.len();
@@ -86,16 +95,16 @@ impl Collector {
     }
 }
 
-fn same_place(views: &[View], view: &View, diagonal_px: f64) -> Option<usize> {
-    let apart_px = |other: &View| distance_px(&view.detection, &other.detection);
+fn same_place(views: &[BoardView], view: &BoardView, diagonal_px: f64) -> Option<usize> {
+    let apart_px = |other: &BoardView| distance_px(&view.detection, &other.detection);
     views.iter().position(|other| apart_px(other).is_some_and(|px| px < MIN_NOVELTY * diagonal_px))
 }
 
 /// Adds candidates, in their order, until `views` has `most`. If there are too many, it picks by
 /// turns the one farthest from all that it has.
-fn spread(views: &mut Vec<View>, candidates: Vec<View>, most: usize) {
+fn spread(views: &mut Vec<BoardView>, candidates: Vec<BoardView>, most: usize) {
     let mut gaps = vec![f64::MAX; candidates.len()];
-    let narrow = |gaps: &mut [f64], taken: &View| {
+    let narrow = |gaps: &mut [f64], taken: &BoardView| {
         for (gap, view) in gaps.iter_mut().zip(&candidates) {
             *gap = gap.min(distance_px(&view.detection, &taken.detection).unwrap_or(f64::MAX));
         }

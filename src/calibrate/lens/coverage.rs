@@ -13,15 +13,15 @@ const PARTS: [[&str; 3]; 3] = [
     ["bottom left", "bottom", "bottom right"],
 ];
 
-/// A coarse grid over the frame. It prints as a map, with `#` where a board was.
+/// The parts of the frame that a board has reached. It displays as a small map.
 #[derive(Clone, Debug)]
-pub(crate) struct Coverage {
+pub struct Coverage {
     reached: [[bool; COLUMNS]; ROWS],
 }
 
 impl Coverage {
     /// Each corner reaches half a square each way.
-    pub fn of<'a>(size: Size, views: impl IntoIterator<Item = &'a Detection>) -> Self {
+    pub(crate) fn of<'a>(size: Size, views: impl IntoIterator<Item = &'a Detection>) -> Self {
         let mut reached = [[false; COLUMNS]; ROWS];
         for view in views {
             let cells = |at: f64, side: usize, count: usize| {
@@ -37,7 +37,7 @@ impl Coverage {
         Self { reached }
     }
 
-    /// From 0 to 1.
+    /// The share of the frame, from 0 to 1.
     pub fn share(&self) -> f64 {
         let reached = self.reached.as_flattened().iter().filter(|&&cell| cell);
         reached.count() as f64 / (ROWS * COLUMNS) as f64

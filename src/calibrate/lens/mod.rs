@@ -6,14 +6,17 @@ mod fit;
 mod start;
 #[cfg(test)]
 mod tests;
+mod views;
 
-pub(crate) use collector::{Collector, Verdict};
-pub(crate) use coverage::Coverage;
+pub use collector::BoardSighting;
+pub use coverage::Coverage;
+pub use views::BoardViews;
+pub(crate) use views::{LOOK_PERIOD, Look};
 
 use super::board::Detection;
 use crate::calibrate::statistics::median;
-use crate::error::{Result, bail};
-use crate::geometry::{Lens, LensModel, RawPx};
+use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
+use crate::geometry::{Lens, LensModel, LensProfile, RawPx};
 use crate::size::Size;
 use fit::{Problem, Solution, Terms};
 
@@ -28,47 +31,54 @@ const DOUBTFUL_FOCAL: [f64; 2] = [0.005, 0.05];
 
 /// One sight of the board.
 #[derive(Clone, Debug)]
-pub(crate) struct View {
+pub(crate) struct BoardView {
     /// Its file or its moment, for messages.
     pub name: String,
     pub detection: Detection,
 }
 
+/// How well the lens explains one view of the board.
 #[derive(Clone, Debug, serde::Serialize)]
-pub(crate) struct ViewError {
+#[non_exhaustive]
+pub struct BoardViewReport {
+    /// As it was given, or the film's with the number of the frame.
     pub name: String,
+    /// How many of the board's corners were found.
     pub corners: usize,
+    /// Their distance from where the lens puts them.
     pub rms_px: f64,
 }
 
-pub(crate) struct LensEstimate {
-    pub lens: Lens,
+/// A measured lens, and how good it is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LensReport {
+    /// The result.
+    pub lens: LensProfile,
     /// The distance between a corner and where the lens puts it, over all corners of `views`.
     pub rms_px: f64,
-    /// One standard error.
+    /// One standard error of the focal length.
     pub focal_error_px: f64,
     /// Those that were used.
-    pub views: Vec<ViewError>,
+    pub views: Vec<BoardViewReport>,
+    /// The parts of the frame that the board has reached.
     pub coverage: Coverage,
-    pub warnings: Vec<String>,
+    /// What is weak about it.
+    pub warnings: Vec<Warning>,
 }
 
 /// Fits a lens to views from pictures of one size. With no `model`, it takes the one that fits.
-pub(crate) fn estimate_lens(
-    size: Size,
-    views: &[View],
-    model: Option<LensModel>,
-) -> Result<LensEstimate> {
+fn estimate_lens(size: Size, views: &[BoardView], model: Option<LensModel>) -> Result<LensReport> {
     let mut warnings = Vec::new();
     let mut views = distinct(views, &mut warnings);
     loop {
         if views.len() < MIN_VIEWS {
-            bail!(
+            return Err(Error::unmatched(format!(
                 "a lens needs at least {MIN_VIEWS} different views of the board, and there {}; \
                  take 10 to 30, with the board tilted and in every part of the frame{}",
                 if views.len() == 1 { "is 1".into() } else { format!("are {}", views.len()) },
                 warnings.iter().map(|warning| format!("\n  {warning}")).collect::<String>()
-            );
+            )));
         }
         let problem = Problem::new(size, views.iter().map(|view| &view.detection).collect());
         let (solution, advice) = solve(&problem, model)?;
@@ -81,10 +91,13 @@ pub(crate) fn estimate_lens(
         let (kept, strays): (Vec<_>, Vec<_>) =
             views.into_iter().zip(errors).partition(|&(_, error)| error <= limit);
         warnings.extend(strays.iter().map(|(view, error)| {
-            format!(
-                "{}: left out, being {error:.1} px off; the board was bent or moving, or the \
+            Warning::new(
+                WarningKind::LeftOut,
+                format!(
+                    "{}: left out, being {error:.1} px off; the board was bent or moving, or the \
                  camera another",
-                view.name
+                    view.name
+                ),
             )
         }));
         views = kept.into_iter().map(|(view, _)| view).collect();
@@ -99,17 +112,17 @@ fn distance_px(a: &Detection, b: &Detection) -> Option<f64> {
     sample.filter_map(|&(at, place)| Some(in_b(place)?.distance(at))).reduce(f64::max)
 }
 
-fn distinct<'a>(views: &'a [View], warnings: &mut Vec<String>) -> Vec<&'a View> {
-    let mut kept: Vec<&View> = Vec::new();
+fn distinct<'a>(views: &'a [BoardView], warnings: &mut Vec<Warning>) -> Vec<&'a BoardView> {
+    let mut kept: Vec<&BoardView> = Vec::new();
     for view in views {
-        let is_same = |other: &&&View| {
+        let is_same = |other: &&&BoardView| {
             distance_px(&view.detection, &other.detection).is_some_and(|px| px < SAME_VIEW_PX)
         };
         match kept.iter().find(is_same) {
             Some(first) => {
-                warnings.push(format!(
-                    "{}: left out, being the same picture as {}",
-                    view.name, first.name
+                warnings.push(Warning::new(
+                    WarningKind::LeftOut,
+                    format!("{}: left out, being the same picture as {}", view.name, first.name),
                 ));
             }
             None => kept.push(view),
@@ -119,9 +132,11 @@ fn distinct<'a>(views: &'a [View], warnings: &mut Vec<String>) -> Vec<&'a View> 
 }
 
 /// The lens of the model asked for or else the better one, and advice if the other fits better.
-fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Option<String>)> {
+fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Option<Warning>)> {
     let Some(start) = start::rough_fisheye(problem) else {
-        bail!("no lens explains these views; check that they show one flat board, from one camera");
+        return Err(Error::poor_fit(
+            "no lens explains these views; check that they show one flat board, from one camera",
+        ));
     };
     let fisheye = fit_model(problem, &start);
     if model == Some(LensModel::Fisheye) {
@@ -133,7 +148,8 @@ fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Optio
     let pinhole = problem.rms_px(&flat).is_finite().then(|| fit_model(problem, &flat));
     let Some(pinhole) = pinhole else {
         if model.is_some() {
-            bail!("the lens sees 180° or more, which no pinhole does; use --model fisheye");
+            return Err(Error::poor_fit("the lens sees 180° or more, which no pinhole does")
+                .advise(phrase!["use ", Setting::LensKind.set_to("fisheye")]));
         }
         return Ok((fisheye, None));
     };
@@ -143,8 +159,9 @@ fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Optio
     Ok(match (fisheye_px < allowance * pinhole_px, model) {
         (true, None) => (fisheye, None),
         (true, Some(_)) => {
-            let advice = format!("--model fisheye suits this lens better: {fisheye_px:.2} px RMS");
-            (pinhole, Some(advice))
+            let cause = format!("a fisheye suits this lens better: {fisheye_px:.2} px RMS");
+            let remedy = phrase!["use ", Setting::LensKind.set_to("fisheye")];
+            (pinhole, Some(Warning::new(WarningKind::Lens, cause).advise(remedy)))
         }
         (false, _) => (pinhole, None),
     })
@@ -178,19 +195,22 @@ fn fit_model(problem: &Problem, start: &Solution) -> Solution {
 fn judge(
     problem: &Problem,
     solution: &Solution,
-    views: &[&View],
-    mut warnings: Vec<String>,
-) -> Result<LensEstimate> {
+    views: &[&BoardView],
+    mut warnings: Vec<Warning>,
+) -> Result<LensReport> {
     const MORE_TILT: &str =
         "add views with the board close, and tilted by 30° or more to each side";
     let rms_px = problem.rms_px(solution);
     let square_px = median(views.iter().map(|view| view.detection.square_px));
-    let misfit = format!(
-        "the corners are {rms_px:.1} px off the best lens; check that the board is flat and its \
-         squares are square, that zoom and focus stayed the same, and the --model"
-    );
+    let misfit = Warning::new(
+        WarningKind::Lens,
+        format!("the corners are {rms_px:.1} px off the best lens"),
+    )
+    .advise("check that the board is flat and its squares are square")
+    .advise("check that zoom and focus stayed the same")
+    .advise(phrase!["check ", Setting::LensKind]);
     if rms_px.is_nan() || rms_px > (0.1 * square_px).max(2.0 * problem.stray_px()) {
-        bail!("{misfit}");
+        return Err(misfit.into_error(ErrorKind::PoorFit));
     }
     if rms_px > problem.stray_px() {
         warnings.push(misfit);
@@ -198,44 +218,50 @@ fn judge(
 
     let tilt = solution.widest_tilt().to_degrees();
     if tilt < DOUBTFUL_TILT[1] {
-        bail!(
-            "the views are too alike: the board faces the same way within {tilt:.0}°; {MORE_TILT}"
-        );
+        return Err(Error::poor_fit(format!(
+            "the views are too alike: the board faces the same way within {tilt:.0}°"
+        ))
+        .advise(MORE_TILT));
     }
     let focal_error_px = problem.focal_error_px(solution);
     let doubt = focal_error_px / solution.lens.focal_px[0];
     if doubt.is_nan() || doubt > DOUBTFUL_FOCAL[1] {
-        bail!("the views are too alike to tell the focal length; {MORE_TILT}");
+        return Err(
+            Error::poor_fit("the views are too alike to tell the focal length").advise(MORE_TILT)
+        );
     }
     if tilt < DOUBTFUL_TILT[0] {
-        warnings.push(format!("the board faces the same way within {tilt:.0}°, so the focal length may be far off; {MORE_TILT}"));
+        warnings.push(Warning::new(WarningKind::Lens, format!("the board faces the same way within {tilt:.0}°, so the focal length may be far off")).advise(MORE_TILT));
     } else if doubt > DOUBTFUL_FOCAL[0] {
-        warnings
-            .push(format!("the focal length is known only to {:.1}%; {MORE_TILT}", 100.0 * doubt));
+        warnings.push(
+            Warning::new(
+                WarningKind::Lens,
+                format!("the focal length is known only to {:.1}%", 100.0 * doubt),
+            )
+            .advise(MORE_TILT),
+        );
     }
 
     let coverage = Coverage::of(problem.size, views.iter().map(|view| &view.detection));
     let missed = coverage.missed_parts();
     if !missed.is_empty() {
-        warnings.push(format!(
+        warnings.push(Warning::new(WarningKind::Lens, format!(
             "the board hardly reached these parts of the frame, so the lens is a guess there: {}",
             missed.join(", ")
-        ));
+        )));
     }
     if problem.turns_back(&solution.lens) {
-        warnings.push(
+        warnings.push(Warning::new(
+            WarningKind::Lens,
             "the lens's polynomial turns back inside the frame, and what lies beyond will not be \
-             stitched; if there is picture in the corners, add views there"
-                .into(),
-        );
+             stitched; if there is picture in the corners, add views there",
+        ));
     }
-    let errors = views.iter().zip(problem.view_rms_px(solution)).map(|(view, rms_px)| ViewError {
-        name: view.name.clone(),
-        corners: view.detection.corners.len(),
-        rms_px,
+    let errors = views.iter().zip(problem.view_rms_px(solution)).map(|(view, rms_px)| {
+        BoardViewReport { name: view.name.clone(), corners: view.detection.corners.len(), rms_px }
     });
-    let lens = Lens::new(solution.lens)?;
-    Ok(LensEstimate { lens, rms_px, focal_error_px, views: errors.collect(), coverage, warnings })
+    let lens = LensProfile { size: problem.size, lens: Lens::new(solution.lens)? };
+    Ok(LensReport { lens, rms_px, focal_error_px, views: errors.collect(), coverage, warnings })
 }
 
 fn diagonal_px(size: Size) -> f64 {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::collector::Collector;
 use super::*;
 use crate::calibrate::board::tests::Scene;
 use crate::geometry::Intrinsics;
@@ -15,7 +16,7 @@ fn scene(model: LensModel, focal_px: f64, center_px: [f64; 2], distortion: &[f64
 }
 
 /// The corners inside the frame, with noise of about 0.1 px each way.
-fn view(scene: &Scene, random: &mut fastrand::Rng, name: impl ToString) -> View {
+fn view(scene: &Scene, random: &mut fastrand::Rng, name: impl ToString) -> BoardView {
     let places = (0..54).map(|at| [at % 9 + 1, at / 9 + 1].map(|index| f64::from(index) * 25.0));
     let corners = places.filter_map(|place| {
         let (pixel, mut noise) = (scene.pixel_of(place)?, || 0.35 * (random.f64() - 0.5));
@@ -24,11 +25,11 @@ fn view(scene: &Scene, random: &mut fastrand::Rng, name: impl ToString) -> View 
     });
     let detection =
         Detection { board: scene.board, corners: corners.collect(), square_px: 40.0, blur_px: 3.0 };
-    View { name: name.to_string(), detection }
+    BoardView { name: name.to_string(), detection }
 }
 
 /// Views up to `reach` radians off the axis, and tilted by up to `tilt` against the line of sight.
-fn views(scene: &mut Scene, reach: f64, distance: f64, tilt: f64) -> Vec<View> {
+fn views(scene: &mut Scene, reach: f64, distance: f64, tilt: f64) -> Vec<BoardView> {
     let mut random = fastrand::Rng::with_seed(7);
     let views = (0..24).map(|number| {
         let mut within = |limit: f64| (2.0 * random.f64() - 1.0) * limit;
@@ -41,8 +42,8 @@ fn views(scene: &mut Scene, reach: f64, distance: f64, tilt: f64) -> Vec<View> {
     views.filter(|view| view.detection.corners.len() >= 20).collect()
 }
 
-fn refusal(views: &[View], model: Option<LensModel>) -> String {
-    estimate_lens(SIZE, views, model).err().expect("a refusal").to_string()
+fn refusal(views: &[BoardView], model: Option<LensModel>) -> String {
+    estimate_lens(SIZE, views, model).expect_err("a refusal").to_string()
 }
 
 #[test]
@@ -58,7 +59,7 @@ fn lenses_from_long_to_past_180_degrees_are_found_with_no_hint() {
     ] {
         let views = views(&mut scene, reach, distance, 0.6);
         let found = estimate_lens(SIZE, &views, None).unwrap();
-        let (truth, lens) = (scene.lens.intrinsics(), found.lens.intrinsics());
+        let (truth, lens) = (scene.lens.intrinsics(), found.lens.lens.intrinsics());
         assert_eq!((lens.model, found.views.len()), (truth.model, views.len()), "{truth:?}");
         assert!(found.rms_px < 0.15, "{} px for {truth:?}", found.rms_px);
         let focal_miss = (lens.focal_px[0] - truth.focal_px[0]).abs();
@@ -77,7 +78,7 @@ fn the_polynomial_rises_to_the_corners_that_no_board_reached() {
     let found = estimate_lens(SIZE, &views(&mut scene, 0.15, 2.0, 0.6), Some(LensModel::Pinhole));
     let found = found.unwrap();
     for (x, y) in [(0.0, 0.0), (1279.0, 0.0), (0.0, 959.0), (1279.0, 959.0)] {
-        assert!(found.lens.unproject(RawPx::new(x, y)).is_some(), "{:?}", found.lens);
+        assert!(found.lens.lens.unproject(RawPx::new(x, y)).is_some(), "{:?}", found.lens);
     }
     assert!(found.rms_px < 0.15);
     let missed = found.coverage.missed_parts();
@@ -102,7 +103,7 @@ fn views_that_cannot_tell_a_lens_are_refused() {
 
     let mut wide = scene(LensModel::Fisheye, 240.0, [640.0, 480.0], &[]);
     let message = refusal(&views(&mut wide, 1.7, 0.8, 0.6), Some(LensModel::Pinhole));
-    assert!(message.contains("--model fisheye"), "{message}");
+    assert!(message.contains("use the model \"fisheye\""), "{message}");
 }
 
 #[test]
@@ -114,12 +115,12 @@ fn a_view_of_a_bent_board_is_left_out_by_name() {
     }
     let found = estimate_lens(SIZE, &views, None).unwrap();
     assert_eq!(found.views.len(), views.len() - 1);
-    assert!(found.warnings[0].starts_with("3: left out") && found.rms_px < 0.15);
+    assert!(found.warnings[0].to_string().starts_with("3: left out") && found.rms_px < 0.15);
 }
 
 #[test]
 fn a_view_is_taken_when_sharp_still_and_new() {
-    use Verdict::{Blurred, Moving, NotNew, Taken};
+    use BoardSighting::{Blurred, Moving, NotNew, Taken};
     let mut scene = scene(LensModel::Pinhole, 1000.0, [640.0, 480.0], &[]);
     let (mut collector, mut random) = (Collector::new(SIZE), fastrand::Rng::with_seed(1));
     let script = [

@@ -2,53 +2,52 @@
 //! the other cameras stay exactly as they are.
 
 mod motion;
+mod request;
 mod solve;
 mod suspects;
 mod ties;
 
+use super::adjust::Model;
+use super::adjust::judge::checks::{error_limit_px, visible_error_px};
 use super::adjust::{Group, Sensor};
-use super::checks::{error_limit_px, visible_error_px};
 use super::drift::overlapping_pairs;
-use super::matching::CameraPictures;
+use super::overlap::matching::CameraPictures;
 use super::report::MovedReport;
-use super::request::Progress;
-use super::{Model, Report, describe};
+use super::report::Report;
+use super::reporting::describe;
+use crate::calibrate::Progress;
 use crate::calibrate::statistics::median;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::{Calibration, Camera};
 use motion::Kind;
+pub use request::Refinement;
 use solve::{Fit, Problem, shift_px};
 use ties::{Scene, Ties, errors_px, landing};
 
 /// A camera that seems to have moved by this share of its diagonal was more likely mistaken for another.
 const MAX_BUMP: f64 = 0.25;
 
-/// Cameras are in the calibration's order throughout.
-pub(crate) struct Refinement<'a> {
-    pub calibration: &'a Calibration,
-    pub pictures: Vec<CameraPictures>,
-    /// From when the calibration was right; or none.
-    pub references: Vec<CameraPictures>,
-    /// The cameras to move; or none, to find them.
-    pub moved: Vec<usize>,
-    /// The freest that a movement may be.
-    pub model: Option<Model>,
-}
-
-pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibration, Report)> {
-    let Refinement { calibration, pictures, references, mut moved, model } = request;
+/// Cameras are in the calibration's order throughout. `references` are from when it was right.
+/// `moved` are the cameras to move; or none, to find them. `model` is the freest movement.
+fn refine(
+    calibration: &Calibration,
+    [pictures, references]: [Vec<CameraPictures>; 2],
+    mut moved: Vec<usize>,
+    model: Option<Model>,
+    progress: &Progress,
+) -> Result<(Calibration, Report)> {
     let (canvas, count) = (calibration.canvas(), calibration.cameras().len());
     let cameras = [calibration.cameras(), &calibration.cameras()[..references.len()]].concat();
     let mut pairs = overlapping_pairs(calibration);
     pairs.extend((0..references.len()).map(|camera| [count + camera, camera]));
     let scene = Scene { canvas, pictures: pictures.iter().chain(&references).collect(), pairs };
-    progress("finding overlaps", 0.0);
+    progress.step("finding overlaps", 0.0)?;
     let mut warnings = Vec::new();
     let ties = scene.find(&cameras);
     check_ties(&scene, &ties, calibration, &moved, &mut warnings)?;
     let mut groups = ties.groups;
 
-    progress("adjusting", 0.3);
+    progress.step("adjusting", 0.3)?;
     let is_named = !moved.is_empty();
     if !is_named {
         moved = match references.is_empty() {
@@ -64,17 +63,20 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
     if !moved.is_empty() {
         let kinds = Kind::all(moved.iter().map(|&camera| &cameras[camera]), model);
         let fit = |problem: &Problem, groups: &[Group]| {
-            problem.best_fit(&kinds, &to_fit(count, groups)).ok_or_else(|| {
-                Error::invalid(match model {
-                    Some(_) => "this --model cannot move these cameras; leave it out",
-                    None => "no movement of the cameras explains the pictures; calibrate anew",
-                })
+            problem.best_fit(&kinds, &to_fit(count, groups)).ok_or_else(|| match model {
+                Some(model) => {
+                    let model = Setting::Model.set_to(model.name());
+                    Error::poor_fit(phrase![model, " cannot move these cameras"])
+                        .advise("leave it out")
+                }
+                None => Error::poor_fit("no movement of the cameras explains the pictures")
+                    .advise("calibrate anew"),
             })
         };
         let problem = Problem { canvas, cameras: &cameras, moved: &moved };
         let rough = fit(&problem, &groups)?.cameras;
         scene.find_again(&rough, &moved, &mut groups);
-        progress("adjusting", 0.7);
+        progress.step("adjusting", 0.7)?;
         let mut carried = cameras.clone();
         for &camera in &moved {
             carried[camera] = with_spline_carried(&cameras[camera], &rough[camera])?;
@@ -86,11 +88,13 @@ pub(crate) fn refine(request: Refinement, progress: Progress) -> Result<(Calibra
         };
         let far: Vec<_> = moved.iter().copied().filter(is_far).collect();
         if !is_named && !far.is_empty() {
-            bail!(
-                "{} would move by over a quarter of a frame; check that the inputs are in the \
-                 calibration's order, and if they are, confirm it with --moved",
+            return Err(Error::poor_fit(format!(
+                "{} would move by over a quarter of a frame",
                 names(&cameras, &far)
-            );
+            ))
+            .naming(far.iter().map(|&it| cameras[it].name()))
+            .advise("check that the inputs are in the calibration's order")
+            .advise(phrase!["confirm it with ", Setting::Moved]));
         }
         describe_fit(&problem, &fit, &mut report, &mut warnings);
         refined = calibration.with_cameras(fit.cameras[..count].to_vec())?;
@@ -139,22 +143,29 @@ fn check_ties(
     Ties { groups, broken }: &Ties,
     calibration: &Calibration,
     moved: &[usize],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<()> {
     let cameras = calibration.cameras();
     let has_references = scene.pictures.len() > cameras.len();
     if scene.pairs.is_empty() {
-        bail!("no two cameras overlap; give pictures from before they moved with --against");
+        return Err(Error::unmatched("no two cameras overlap").advise(phrase![
+            "give ",
+            Setting::EarlierPictures,
+            " from before they moved"
+        ]));
     }
     if has_references && groups.iter().all(|group| group.nodes[0] < cameras.len()) {
-        bail!(
-            "no camera matches its picture of --against; give those of the same scene, in the same order"
-        );
+        return Err(Error::unmatched("no camera matches its earlier picture").advise(phrase![
+            "give ",
+            Setting::EarlierPictures,
+            " of the same scene, in the same order"
+        ]));
     }
     if !has_references && (0..cameras.len()).all(|camera| moved.contains(&camera)) {
-        bail!(
-            "--moved names every camera, so none holds the canvas; leave one out, or add --against"
-        );
+        return Err(Error::invalid("it names every camera, so none holds the canvas")
+            .in_setting(Setting::Moved)
+            .advise("leave one out")
+            .advise(phrase!["add ", Setting::EarlierPictures]));
     }
     let is_loose = |camera: &usize| !groups.iter().any(|group| group.nodes.contains(camera));
     let loose: Vec<_> = (0..cameras.len()).filter(is_loose).collect();
@@ -163,22 +174,37 @@ fn check_ties(
     };
     let lost: Vec<_> = loose.iter().filter(is_lost).copied().collect();
     if !lost.is_empty() {
-        bail!(
+        return Err(Error::unmatched(format!(
             "nothing matches the pictures of {}; check that the inputs are this rig's, in the \
              calibration's order, with detail in the overlaps; or calibrate anew",
             names(cameras, &lost)
-        );
+        ))
+        .naming(lost.iter().map(|&it| cameras[it].name())));
     }
     if !loose.is_empty() {
-        let loose = names(cameras, &loose);
-        warnings.push(format!("{loose} showed too little to check, and stayed as calibrated"));
+        warnings.push(
+            Warning::new(
+                WarningKind::Unconfirmed,
+                format!(
+                    "{} showed too little to check, and stayed as calibrated",
+                    names(cameras, &loose)
+                ),
+            )
+            .naming(loose.iter().map(|&it| cameras[it].name())),
+        );
     } else if let Some(pair) = broken.iter().find(|pair| pair[0] < cameras.len()) {
-        warnings.push(format!("{} should overlap, but do not match", names(cameras, pair)));
+        warnings.push(
+            Warning::new(
+                WarningKind::Seam,
+                format!("{} should overlap, but do not match", names(cameras, pair)),
+            )
+            .naming(pair.map(|it| cameras[it].name())),
+        );
     }
     Ok(())
 }
 
-fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mut Vec<String>) {
+fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mut Vec<Warning>) {
     report.model = fit.kind.model.name();
     report.reason =
         format!("{} predicts unseen matches to {:.2} px", fit.kind.name, fit.held_out_px);
@@ -188,11 +214,10 @@ fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mu
         let moved = MovedReport { camera: before.name().to_owned(), by_px };
         report.moved.get_or_insert_default().push(moved);
         if wobble_px > visible_error_px(&Sensor::of(before)) {
-            warnings.push(format!(
-                "the matches of camera {:?} hold its far corners only to about {wobble_px:.0} px; \
-                 spread detail over its overlaps, or add --against",
+            warnings.push(Warning::new(WarningKind::Unsteady, format!(
+                "the matches of camera {:?} hold its far corners only to about {wobble_px:.0} px",
                 before.name()
-            ));
+            )).naming([before.name()]).advise("spread detail over its overlaps").advise(phrase!["add ", Setting::EarlierPictures]));
         }
     }
 }
@@ -201,7 +226,7 @@ fn judge(
     count: usize,
     cameras: &[Camera],
     groups: &[Group],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<()> {
     let off = |group: &Group| {
         let error_px = median(errors_px(cameras, group));
@@ -215,11 +240,19 @@ fn judge(
         }
         _ => format!("{} stay {error_px:.1} px apart where they overlap", names(cameras, &nodes)),
     };
+    let blamed = nodes.map(|it| cameras[it].name());
     if error_px > error_limit_px(&Sensor::of(&cameras[nodes[1]])) {
-        bail!("{fault}; check the order of the inputs and --moved, or calibrate anew");
+        return Err(Error::poor_fit(fault)
+            .naming(blamed)
+            .advise("check the order of the inputs")
+            .advise(phrase!["check ", Setting::Moved])
+            .advise("calibrate anew"));
     }
-    warnings.push(format!(
-        "{fault}; if that is not parallax, name the camera with --moved, or add --against"
-    ));
+    warnings.push(
+        Warning::new(WarningKind::Seam, fault)
+            .naming(blamed)
+            .advise(phrase!["if that is not parallax, name the camera with ", Setting::Moved])
+            .advise(phrase!["add ", Setting::EarlierPictures]),
+    );
     Ok(())
 }

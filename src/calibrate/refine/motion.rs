@@ -10,7 +10,7 @@ use crate::geometry::{Camera, Canvas, Pose, RawPx};
 
 /// Where a kind's directions are drawn.
 #[derive(Clone, Copy, PartialEq)]
-enum Frame {
+enum Basis {
     Picture,
     Canvas,
     /// Turns about the lens, whose focal length is known.
@@ -22,8 +22,8 @@ pub(super) struct Kind {
     pub name: &'static str,
     /// The least free model that includes it.
     pub model: Model,
-    frame: Frame,
-    /// Among the generators of a homography; in [`Frame::Rays`], of a rotation.
+    basis: Basis,
+    /// Among the generators of a homography; in [`Basis::Rays`], of a rotation.
     directions: &'static [usize],
     /// Whether a shift along the plane comes on top, which in a tilted camera is another movement.
     slides: bool,
@@ -32,28 +32,28 @@ pub(super) struct Kind {
 const fn kind(
     name: &'static str,
     model: Model,
-    frame: Frame,
+    basis: Basis,
     directions: &'static [usize],
 ) -> Kind {
-    Kind { name, model, frame, directions, slides: false }
+    Kind { name, model, basis, directions, slides: false }
 }
 
-const SLIDE: Kind = kind("a shift along the plane", Model::Translation, Frame::Canvas, &[0, 1]);
+const SLIDE: Kind = kind("a shift along the plane", Model::Translation, Basis::Canvas, &[0, 1]);
 const SWIVEL: Kind =
-    kind("a pan, a tilt and a roll", Model::Homography, Frame::Picture, &[0, 1, 2, 6, 7]);
+    kind("a pan, a tilt and a roll", Model::Homography, Basis::Picture, &[0, 1, 2, 6, 7]);
 
 /// From the fewest numbers to the most.
 const KINDS: [Kind; 10] = [
-    kind("a shift of the picture", Model::Translation, Frame::Picture, &[0, 1]),
+    kind("a shift of the picture", Model::Translation, Basis::Picture, &[0, 1]),
     SLIDE,
-    kind("a shift and a turn of the picture", Model::Similarity, Frame::Picture, &[0, 1, 2]),
-    kind("a shift and a turn on the plane", Model::Similarity, Frame::Canvas, &[0, 1, 2]),
-    kind("a turn about the lens", Model::Rotation, Frame::Rays, &[0, 1, 2]),
-    kind("a shift, a turn and a zoom", Model::Similarity, Frame::Picture, &[0, 1, 2, 3]),
+    kind("a shift and a turn of the picture", Model::Similarity, Basis::Picture, &[0, 1, 2]),
+    kind("a shift and a turn on the plane", Model::Similarity, Basis::Canvas, &[0, 1, 2]),
+    kind("a turn about the lens", Model::Rotation, Basis::Rays, &[0, 1, 2]),
+    kind("a shift, a turn and a zoom", Model::Similarity, Basis::Picture, &[0, 1, 2, 3]),
     SWIVEL,
     Kind { name: "a pan, a tilt, a roll and a shift along the plane", slides: true, ..SWIVEL },
-    kind("a shear", Model::Affine, Frame::Picture, &[0, 1, 2, 3, 4, 5]),
-    kind("a new perspective", Model::Homography, Frame::Picture, &[0, 1, 2, 3, 4, 5, 6, 7]),
+    kind("a shear", Model::Affine, Basis::Picture, &[0, 1, 2, 3, 4, 5]),
+    kind("a new perspective", Model::Homography, Basis::Picture, &[0, 1, 2, 3, 4, 5, 6, 7]),
 ];
 
 /// How far each generator of a homography is expected to go, against the movement that is seen.
@@ -79,7 +79,7 @@ impl Kind {
             Some(Model::Rotation) => kind.model == Model::Rotation,
             Some(model) => kind.model != Model::Rotation && kind.model as usize <= model as usize,
         };
-        let suits = |kind: &Self| if kind.frame == Frame::Rays { have_lenses } else { on_plane };
+        let suits = |kind: &Self| if kind.basis == Basis::Rays { have_lenses } else { on_plane };
         KINDS.into_iter().filter(allowed).filter(suits).collect()
     }
 
@@ -102,17 +102,17 @@ impl Kind {
         let around =
             |middle: Vector2<f64>| Matrix3::new_scaling(half.norm()).append_translation(&middle);
         let lens = camera.lens().intrinsics();
-        let (basis, unit_px) = match (*camera.pose(), self.frame) {
+        let (basis, unit_px) = match (*camera.pose(), self.basis) {
             (Pose::Rotation(_), _) => (Matrix3::identity(), lens.focal_px[0]),
-            (Pose::Homography(pose), Frame::Rays) => (pose * lens.matrix(), lens.focal_px[0]),
-            (Pose::Homography(pose), Frame::Picture) => (pose * around(half), half.norm()),
-            (Pose::Homography(_), Frame::Canvas) => {
+            (Pose::Homography(pose), Basis::Rays) => (pose * lens.matrix(), lens.focal_px[0]),
+            (Pose::Homography(pose), Basis::Picture) => (pose * around(half), half.norm()),
+            (Pose::Homography(_), Basis::Canvas) => {
                 let ray = camera.rig_ray(RawPx::new(half.x, half.y));
                 let middle = ray.and_then(|ray| canvas.point(&ray)).unwrap_or_default();
                 (around(Vector2::new(middle.x, middle.y)), half.norm())
             }
         };
-        let is_turn = self.frame == Frame::Rays;
+        let is_turn = self.basis == Basis::Rays;
         let generators = if is_turn { Model::Rotation } else { Model::Homography }.generators();
         let back = basis.try_inverse().unwrap_or_default();
         let direction = |&index: &usize| {

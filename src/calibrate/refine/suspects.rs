@@ -8,7 +8,7 @@ use super::ties::gaps;
 use super::{names, seams_of};
 use crate::calibrate::adjust::Group;
 use crate::calibrate::drift::{blame, groups};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::{Calibration, Camera};
 
 /// A camera that is this near its reference picture, or a seam this near closing, is left alone.
@@ -53,7 +53,7 @@ pub(super) fn by_references(count: usize, cameras: &[Camera], ties: &[Group]) ->
 pub(super) fn by_seams(
     calibration: &Calibration,
     seams: &[Group],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Vec<usize>> {
     let (cameras, canvas) = (calibration.cameras(), calibration.canvas());
     let worst_px = seams.iter().map(|seam| movement_px(cameras, seam)).fold(0.0, f64::max);
@@ -80,12 +80,14 @@ pub(super) fn by_seams(
         let [these, those] = [&culprit.cameras, &culprit.or_else].map(|it| names(cameras, it));
         let doubt = format!("either {those} or {these} moved, and a seam cannot tell which");
         if calibration.world().is_some() {
-            bail!(
-                "{doubt}, so the millimetres could be wrong; name it with --moved, or give \
-                 pictures from before with --against"
-            );
+            return Err(Error::unmatched(format!("{doubt}, so the millimetres could be wrong"))
+                .advise(phrase!["name it with ", Setting::Moved])
+                .advise(phrase!["give ", Setting::EarlierPictures, " from before it moved"]));
         }
-        warnings.push(format!("{doubt}, so {those} stayed; --moved chooses"));
+        warnings.push(
+            Warning::new(WarningKind::Moved, format!("{doubt}, so {those} stayed"))
+                .advise(phrase!["choose with ", Setting::Moved]),
+        );
     }
     Ok(moved)
 }

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use crate::calibrate::adjust::{Group, LOST_PX, Observation};
 use crate::calibrate::drift::{Gaps, NEAR_PX, across, far_radii_px};
-use crate::calibrate::matching::{CameraPictures, Cells, Matcher, Sighting};
-use crate::calibrate::overlaps::group;
+use crate::calibrate::overlap::evidence::group;
+use crate::calibrate::overlap::matching::{CameraPictures, Cells, Matcher, Sighting};
 use crate::geometry::{Camera, Canvas, RawPx};
 
 /// The cells searched, over all overlaps, and the bounds for one.
@@ -82,7 +82,7 @@ impl Scene<'_> {
             CameraPictures { moments, mask: mask.clone() }
         });
         let lenses = pair.map(|camera| cameras[camera].stated_lens().copied());
-        let links = Matcher::new(&pictures, &lenses, &|_| ()).links(&|_| ());
+        let links = Matcher::new(&pictures, &lenses, &|_| true).links(&|_| true);
         Some(group(pair, &links.first()?.matches))
     }
 }

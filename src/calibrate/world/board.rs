@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use crate::calibrate::adjust::{Evidence, Mark, Model};
 use crate::calibrate::board::{Board, Detection, Miss, find_board};
-use crate::calibrate::matching::CameraPictures;
+use crate::calibrate::overlap::matching::CameraPictures;
 use crate::calibrate::statistics::median;
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, Warning, WarningKind};
 use crate::geometry::WorldMm;
 
 /// Corners are found more precisely than this, but paper is not flatter.
@@ -19,7 +19,7 @@ pub(super) fn add(
     wanted: Option<&Board>,
     pictures: &[CameraPictures],
     evidence: &mut Evidence,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
     let boards = wanted.map_or_else(|| Board::standard().to_vec(), |board| vec![*board]);
     let search = |camera: &CameraPictures| find_board(&boards, &camera.moments[0]);
@@ -28,10 +28,10 @@ pub(super) fn add(
     for (camera, result) in results.iter().enumerate() {
         match result {
             Ok(seen) if lies_still(seen, &pictures[camera]) => found.push((camera, seen)),
-            Ok(_) => warnings.push(format!(
+            Ok(_) => warnings.push(Warning::new(WarningKind::LeftOut, format!(
                 "the board that camera {:?} sees moves, so it was not used; lay it on the plane",
                 evidence.sensors[camera].name
-            )),
+            )).naming([&*evidence.sensors[camera].name])),
             Err(_) => {}
         }
     }
@@ -44,11 +44,11 @@ pub(super) fn add(
                 }
                 _ => None,
             });
-        bail!(
+        return Err(Error::unmatched(format!(
             "no camera sees the board {board} lying still{}; check its size, counting the corners \
              where four squares meet, and that a camera sees all of it",
             other.unwrap_or_default()
-        );
+        )));
     };
     // Without markers, cameras that are turned may disagree about which corner is the first.
     found.retain(|&(camera, seen)| {

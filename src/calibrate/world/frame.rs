@@ -2,14 +2,14 @@
 
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
-use nalgebra::{Matrix2, Matrix3, Rotation2, Vector2, Vector3};
+use nalgebra::{Matrix2, Matrix3, Rotation2, Vector2};
 
-use super::{CLICK_SIGMA_PX, locate, rectangle};
+use super::{CLICK_SIGMA_PX, beyond_the_plane, locate, rectangle};
 use crate::calibrate::adjust::{Evidence, Model, Precision, Rig};
 use crate::calibrate::report::WorldReport;
 use crate::calibrate::request::{Request, Spot};
 use crate::calibrate::statistics::median;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::{Calibration, RawPx};
 
 /// Distances that disagree about the scale by more than this share contradict each other.
@@ -18,7 +18,7 @@ const MAX_SCALE_CONFLICT: f64 = 0.03;
 const BUNCHED_SHARE: f64 = 0.35;
 const MAX_ERROR_SAMPLES: usize = 300;
 
-pub(in crate::calibrate) struct PlaneFrame {
+pub(crate) struct PlaneFrame {
     /// Takes a rig ray to the plane, in units of the plane's own.
     pub to_plane: Matrix3<f64>,
     /// Whether anything asks for this plane, and not a canvas of directions.
@@ -27,23 +27,11 @@ pub(in crate::calibrate) struct PlaneFrame {
     pub scale: Option<Scale>,
 }
 
-pub(in crate::calibrate) struct Scale {
+pub(crate) struct Scale {
     pub mm_per_unit: f64,
     source: String,
     /// The error that grows with the distance from the origin, as a share of it.
     doubt: f64,
-}
-
-pub(super) fn ray_of(rig: &Rig, evidence: &Evidence, spot: &Spot) -> Result<Vector3<f64>> {
-    let ray = rig.nodes[locate(&evidence.sensors, spot)?].ray(spot.pixel);
-    ray.ok_or_else(|| beyond_the_plane(spot))
-}
-
-fn beyond_the_plane(Spot { camera, pixel }: &Spot) -> Error {
-    Error::invalid(format!(
-        "{camera}:{},{} lies beyond the plane's horizon; choose a place on the plane",
-        pixel.x, pixel.y
-    ))
 }
 
 /// Fixes the plane of a fitted rig. `source` says where its marks came from, if it has any.
@@ -52,7 +40,7 @@ pub(in crate::calibrate) fn settle(
     mut source: Option<String>,
     rig: &mut Rig,
     evidence: &mut Evidence,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<PlaneFrame> {
     let (world, mut doubt) = (&request.world, 0.0);
     if let Some(rectangle) = &world.rectangle {
@@ -79,9 +67,10 @@ pub(in crate::calibrate) fn settle(
         let [(a, a_px), (b, b_px)] = [place(&distance.ends[0])?, place(&distance.ends[1])?];
         let (length, error) = ((a - b).norm(), CLICK_SIGMA_PX * a_px.hypot(b_px));
         if length < 10.0 * error {
-            bail!(
-                "--distance: its two ends are the same place, or nearly; measure across the scene"
-            );
+            return Err(Error::invalid(
+                "its two ends are the same place, or nearly; measure across the scene",
+            )
+            .in_setting(Setting::Distance));
         }
         measures.push((distance.mm / length, error / length));
     }
@@ -89,7 +78,9 @@ pub(in crate::calibrate) fn settle(
     frame.origin = origin.map(|(at, _)| at).or(frame.origin);
     frame.take_distances(&measures, doubt)?;
     if origin.is_some() && frame.scale.is_none() {
-        bail!("--origin needs a scale; add --distance, or --points with world coordinates");
+        return Err(Error::saying(ErrorKind::Invalid, phrase![Setting::Origin, " needs a scale"])
+            .advise(phrase!["add ", Setting::Distance])
+            .advise(phrase!["add ", Setting::WorldPoints, " with world coordinates"]));
     }
     frame.warn(rig, evidence, warnings);
     Ok(frame)
@@ -138,27 +129,38 @@ impl PlaneFrame {
         for (index, (measured, doubt)) in measures.iter().enumerate() {
             let conflict = (measured / scale.mm_per_unit - 1.0).abs();
             if conflict > MAX_SCALE_CONFLICT + 3.0 * doubt + other_doubt {
-                bail!(
-                    "--distance number {} contradicts the scale from {} by {:.0}%; check it, and if the \
-                     cameras look at the plane aslant, use --rectangle or --points",
+                return Err(Error::poor_fit(format!(
+                    "number {} contradicts the scale from {} by {:.0}%",
                     index + 1,
                     scale.source,
                     100.0 * conflict
-                );
+                ))
+                .in_setting(Setting::Distance)
+                .advise("check it")
+                .advise(phrase![
+                    "use ",
+                    Setting::Rectangle,
+                    " if the cameras look at the plane aslant"
+                ])
+                .advise(phrase![
+                    "use ",
+                    Setting::WorldPoints,
+                    " with world coordinates"
+                ]));
             }
             scale.doubt = scale.doubt.max(conflict - doubt);
         }
         Ok(())
     }
 
-    fn warn(&self, rig: &Rig, evidence: &Evidence, warnings: &mut Vec<String>) {
+    fn warn(&self, rig: &Rig, evidence: &Evidence, warnings: &mut Vec<Warning>) {
         let model = evidence.plane.map(|plane| plane.model);
         if self.scale.is_some() && model != Some(Model::Homography) {
-            warnings.push(format!(
+            warnings.push(Warning::new(WarningKind::Scale, format!(
                 "nothing measures the plane's tilt, so the millimetres, and their expected error, hold \
-                 only if camera {:?} faces it squarely; --rectangle, a board or four --points take the perspective out",
+                 only if camera {:?} faces it squarely",
                 evidence.sensors[rig.reference].name
-            ));
+            )).advise(phrase!["take the perspective out with ", Setting::Rectangle]).advise("lay a board on the plane").advise(phrase!["give four ", Setting::WorldPoints, " with world coordinates"]));
         }
         let Some(model) = model else { return };
         let marked = || evidence.given().filter(|group| group.nodes[0] == evidence.plane_node());
@@ -169,22 +171,18 @@ impl PlaneFrame {
         marks.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
         marks.dedup();
         if marks.len() <= model.least_points() {
-            warnings.push(format!(
+            warnings.push(Warning::new(WarningKind::Points, format!(
                 "any {} points fit, so a slip in one would not show; measure one more place as a check",
                 marks.len()
-            ));
+            )));
         }
         let bare_lens = evidence.sensors.iter().any(|sensor| sensor.lens.is_none());
         if bare_lens && evidence.matched().next().is_none() && marks.len() < 12 {
-            warnings.push(
-                "there is too little evidence to find lens distortion, so the expected error leaves it out; give --lens".into(),
-            );
+            warnings.push(Warning::new(WarningKind::Scale, "there is too little evidence to find lens distortion, so the expected error leaves it out").advise(phrase!["give ", Setting::Lens]));
         }
         if self.to_plane.determinant() < 0.0 {
-            warnings.push(
-                "the world's axes are a mirror image of the pictures', so the panorama is mirrored; to \
-                 avoid that, let y point down when x points right".into(),
-            );
+            warnings.push(Warning::new(WarningKind::Mirrored, "the world's axes are a mirror image of the pictures', so the panorama is mirrored; to \
+                 avoid that, let y point down when x points right"));
         }
         // Judged in the pictures, since on the plane a horizon would outweigh everything.
         let plane = evidence.plane_node();
@@ -198,11 +196,11 @@ impl PlaneFrame {
         };
         let spread = (high - low).norm() / (4.0 * median((0..plane).flat_map(reach)));
         if spread < BUNCHED_SHARE {
-            warnings.push(format!(
+            warnings.push(Warning::new(WarningKind::Points, format!(
                 "the known points are bunched, spanning about {:.0}% of what the cameras see, so errors grow \
                  towards the edges; spread them to the corners of the scene",
                 100.0 * spread
-            ));
+            )));
         }
     }
 

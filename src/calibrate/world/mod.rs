@@ -11,9 +11,9 @@ mod rectangle;
 pub(super) use frame::{PlaneFrame, settle};
 
 use super::adjust::{Evidence, Sensor};
-use super::matching::CameraPictures;
+use super::overlap::matching::CameraPictures;
 use super::request::{BoardSearch, Request, Spot};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, Setting, Warning, bail};
 
 /// How well a person picks a pixel, along each axis.
 const CLICK_SIGMA_PX: f64 = 0.5;
@@ -23,15 +23,16 @@ pub(super) fn gather(
     request: &Request,
     pictures: &[CameraPictures],
     evidence: &mut Evidence,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
     let world = &request.world;
     // These are used last, but a slip in them should not cost the user the wait.
-    let origin = world.origin.iter().map(|spot| ("--origin", spot));
-    let ends = world.distances.iter().flat_map(|it| &it.ends).map(|spot| ("--distance", spot));
-    let corners = world.rectangle.iter().flat_map(|it| &it.corners).map(|it| ("--rectangle", it));
-    for (flag, spot) in origin.chain(ends).chain(corners) {
-        locate(&evidence.sensors, spot).map_err(|error| error.at(flag))?;
+    let origin = world.origin.iter().map(|spot| (Setting::Origin, spot));
+    let ends = world.distances.iter().flat_map(|it| &it.ends).map(|spot| (Setting::Distance, spot));
+    let corners =
+        world.rectangle.iter().flat_map(|it| &it.corners).map(|it| (Setting::Rectangle, it));
+    for (setting, spot) in origin.chain(ends).chain(corners) {
+        locate(&evidence.sensors, spot).map_err(|error| error.in_setting(setting))?;
     }
     if let Some(source) = points::add(&world.points, request.model, evidence)? {
         return Ok(Some(source));
@@ -74,4 +75,20 @@ fn locate(sensors: &[Sensor], Spot { camera: name, pixel }: &Spot) -> Result<usi
         );
     }
     Ok(camera)
+}
+
+fn ray_of(
+    rig: &super::adjust::Rig,
+    evidence: &Evidence,
+    spot: &Spot,
+) -> Result<nalgebra::Vector3<f64>> {
+    let ray = rig.nodes[locate(&evidence.sensors, spot)?].ray(spot.pixel);
+    ray.ok_or_else(|| beyond_the_plane(spot))
+}
+
+fn beyond_the_plane(Spot { camera, pixel }: &Spot) -> Error {
+    Error::invalid(format!(
+        "{camera}:{},{} lies beyond the plane's horizon; choose a place on the plane",
+        pixel.x, pixel.y
+    ))
 }

@@ -2,11 +2,11 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::frame::ray_of;
+use super::ray_of;
 use super::{CLICK_SIGMA_PX, locate};
 use crate::calibrate::adjust::{Evidence, Mark, Model, RayPair, Rig, fit_rays, place_plane};
 use crate::calibrate::request::Rectangle;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::WorldMm;
 
 /// Clockwise on the screen from the top left.
@@ -19,13 +19,14 @@ pub(super) fn add(
     rectangle: &Rectangle,
     rig: &mut Rig,
     evidence: &mut Evidence,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<f64> {
     let no_rectangle = || {
         Error::invalid(
-            "--rectangle: these corners cannot be a rectangle's: three lie on a line, or one lies \
+            "these corners cannot be a rectangle's: three lie on a line, or one lies \
              among the others; check them",
         )
+        .in_setting(Setting::Rectangle)
     };
     // Seen from the first camera, whose up and right the canvas keeps.
     let mut corners = Vec::new();
@@ -57,19 +58,19 @@ pub(super) fn add(
             let swap = misfit(height / width) + CLEARLY.ln() < misfit(width / height);
             let size = if swap { [height, width] } else { [width, height] };
             if misfit(size[0] / size[1]) > CLEARLY.ln() + 2.0 * doubt {
-                warnings.push(format!(
+                warnings.push(Warning::new(WarningKind::Points, format!(
                     "the rectangle looks {aspect:.2} times as wide as high, not {:.2}; check its corners and size",
                     size[0] / size[1]
-                ));
+                )));
             }
             (size, 0.0)
         }
         None => {
-            warnings.push(format!(
+            warnings.push(Warning::new(WarningKind::Scale, format!(
                 "the rectangle's proportions, {aspect:.3} to 1, are judged from its perspective and may be \
-                 off by {:.0}%; give --rectangle-size to be sure",
+                 off by {:.0}%",
                 100.0 * doubt
-            ));
+            )).advise(phrase!["give ", Setting::RectangleSize, " to be sure"]));
             ([aspect, 1.0], doubt)
         }
     };

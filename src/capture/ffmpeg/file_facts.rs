@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::file_input;
 use super::probe::{Video, is_bare_format, items, picture_stream, report};
-use crate::capture::request::cannot_read;
+use crate::capture::source::cannot_read;
 use crate::capture::time::{FrameRate, Timecode, usual_period};
 use crate::error::Result;
 

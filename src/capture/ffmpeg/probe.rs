@@ -32,7 +32,9 @@ pub(super) fn report(options: &[impl AsRef<OsStr>], input: &[u8]) -> Result<Valu
     let _ = process.input().write_all(input);
     let mut json = Vec::new();
     output.deadline = deadline_in(PATIENCE);
-    output.read_to_end(&mut json).map_err(|it| Error::io(format!("ffprobe fails on it: {it}")))?;
+    output
+        .read_to_end(&mut json)
+        .map_err(|it| Error::io(format!("ffprobe fails on it: {it}")).caused_by(it))?;
     process.finish_ffmpeg()?;
     Ok(serde_json::from_str(&String::from_utf8_lossy(&json)).unwrap_or_default())
 }

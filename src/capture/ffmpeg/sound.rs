@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::file_input;
 use super::probe::{items, report};
 use crate::capture::monotonic_now;
-use crate::capture::request::cannot_read;
+use crate::capture::source::cannot_read;
 use crate::capture::time::{StreamClock, deadline_in};
 use crate::error::{Result, bail};
 use crate::formats::video::ffmpeg;

@@ -4,12 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::FileSet;
-use crate::capture::request::check_size;
+use crate::capture::address::FileSet;
+use crate::capture::source::check_size;
 use crate::capture::time::FrameRate;
-use crate::capture::{Payload, Reading, Source, SourceRequest};
-use crate::error::{Error, Result};
-use crate::formats::{jpeg, load_image};
+use crate::capture::{Payload, SourceEvent, SourceReader, SourceRequest};
+use crate::error::Result;
+use crate::formats::image::jpeg;
+use crate::formats::load_image;
 use crate::frame::FramePool;
 use crate::size::Size;
 
@@ -29,7 +30,7 @@ impl ImageSource {
     }
 }
 
-impl Source for ImageSource {
+impl SourceReader for ImageSource {
     fn frame_period(&self) -> Duration {
         self.rate.period()
     }
@@ -38,19 +39,20 @@ impl Source for ImageSource {
         Some(Duration::from_nanos(self.rate.time_of(self.paths.len() as u64).as_nanos()))
     }
 
-    fn read(&mut self, _: Duration) -> Result<Reading> {
-        let Some(path) = self.paths.get(self.next) else { return Ok(Reading::End) };
+    fn read(&mut self, _: Duration) -> Result<SourceEvent> {
+        let Some(path) = self.paths.get(self.next) else { return Ok(SourceEvent::End) };
         let time = self.rate.time_of(self.next as u64);
         let (size, reading) = match undecoded_jpeg(path) {
-            Some((size, bytes)) => (size, Reading::of(Payload::Jpeg(bytes.into()), time)),
+            Some((size, bytes)) => (size, SourceEvent::of(Payload::Jpeg(bytes.into()), time)),
             None => {
-                let image = load_image(path).map_err(Error::invalid)?;
+                let image =
+                    load_image(path).map_err(|error| error.of_kind(crate::ErrorKind::Invalid))?;
                 let mut frame = self.pool.take(image.spec())?;
                 frame.view_mut().copy_from(&image.view());
-                (image.spec().size(), Reading::pooled(frame, time))
+                (image.spec().size(), SourceEvent::pooled(frame, time))
             }
         };
-        check_size(size, self.size).map_err(|error| error.at(path.display()))?;
+        check_size(size, self.size).map_err(|error| error.in_file(path))?;
         (self.size, self.next) = (Some(size), self.next + 1);
         Ok(reading)
     }

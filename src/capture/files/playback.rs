@@ -3,8 +3,8 @@
 use std::process::Command;
 use std::time::Instant;
 
-use super::chapters::Chapter;
 use crate::capture::Payload;
+use crate::capture::address::chapters::Chapter;
 use crate::capture::ffmpeg::{Decoder, SoundDecoder, file_input};
 use crate::capture::time::FileClock;
 use crate::error::{Result, bail};

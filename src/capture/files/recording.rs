@@ -1,19 +1,15 @@
-//! A recording's files, and each of its cameras as a source.
+//! One camera of a recording as a source.
 
 use std::collections::VecDeque;
-use std::fmt;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 use std::time::Duration;
 
-use super::file_set::sort_naturally;
-use super::span::Span;
-use crate::capture::request::{cannot_read, check_size};
-use crate::capture::{Crop, Payload, Pixels, Reading, Source, SourceAddress, SourceRequest};
-use crate::error::{Result, bail};
-use crate::formats::recording::{
-    Header, Message, RecordingReader, Series, SetNote, StateNote, Topic, is_mcap,
-};
+use crate::capture::Span;
+use crate::capture::address::take::Track;
+use crate::capture::source::check_size;
+use crate::capture::{Payload, Pixels, SourceEvent, SourceReader, SourceRequest};
+use crate::error::Result;
+use crate::formats::recording::{Message, RecordingReader, SetNote, StateNote, Topic};
 use crate::frame::Timestamp;
 use crate::size::Size;
 
@@ -21,102 +17,6 @@ use crate::size::Size;
 const MAX_FRAMES_BEFORE_SET: usize = 256;
 /// After so many messages a read returns, so that its thread can be stopped.
 const MESSAGES_PER_READ: usize = 4096;
-
-/// The files that one stitcher worked through, or that one `record` wrote.
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Take {
-    pub header: Header,
-    pub files: Vec<PathBuf>,
-    /// The date of the whole recording's start.
-    pub origin_ns: u64,
-}
-
-/// One camera of a take.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Track {
-    take: Arc<Take>,
-    camera: usize,
-    /// Whether it gives one reading for each set that was noted, instead of each of its frames.
-    pub follows_sets: bool,
-}
-
-/// The files that an input stands for, if it is a recording: itself, those in a folder, or those
-/// that the daemon numbered after it.
-pub(crate) fn recording_files(input: &Path) -> Option<Vec<PathBuf>> {
-    let is_named = |path: &Path| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("mcap"));
-    if let Ok(entries) = input.read_dir() {
-        let mut files: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
-        files.retain(|path| is_named(path) && path.is_file());
-        sort_naturally(&mut files);
-        return Some(files).filter(|files| !files.is_empty());
-    }
-    let series = Series::new(input);
-    match series.numbers().unwrap_or_default() {
-        numbers if is_named(input) && !input.exists() && !numbers.is_empty() => {
-            Some(numbers.into_iter().map(|number| series.path(number)).collect())
-        }
-        _ => (is_named(input) || is_mcap(input)).then(|| vec![input.to_owned()]),
-    }
-}
-
-/// Reads the files' headers. Gives at least one take, and all have the same cameras.
-pub(crate) fn open_takes(files: &[PathBuf]) -> Result<Vec<Arc<Take>>> {
-    let mut takes: Vec<Take> = Vec::new();
-    for path in files {
-        let place = path.display();
-        // The daemon was killed between making a file and writing to it.
-        if path.metadata().map_err(|cause| cannot_read(cause).at(&place))?.len() == 0 {
-            log::warn!("{place} is empty");
-            continue;
-        }
-        let (reader, header) = RecordingReader::open(path).map_err(|error| error.at(&place))?;
-        if !reader.is_finished() {
-            log::warn!("{place} was cut short, or is still being written; using what it holds");
-        }
-        let names = |of: &Header| of.manifest.cameras.iter().map(|it| it.name.clone()).collect();
-        let own: Vec<String> = names(&header);
-        match takes.last_mut() {
-            Some(last) if own != names(&last.header) => {
-                bail!(
-                    "{place}: its cameras {own:?} are not those of the file before; replay it alone"
-                )
-            }
-            Some(last) if last.header.manifest.take == header.manifest.take => {
-                last.files.push(path.clone())
-            }
-            last => {
-                let origin_ns = last.map_or(u64::MAX, |last| last.origin_ns);
-                let origin_ns = origin_ns.min(header.manifest.start_ns);
-                takes.push(Take { header, files: vec![path.clone()], origin_ns });
-            }
-        }
-    }
-    if takes.is_empty() {
-        bail!("the recording holds no frame");
-    }
-    Ok(takes.into_iter().map(Arc::new).collect())
-}
-
-impl Take {
-    /// Each camera's name and source. Sets are followed only if the take has them.
-    pub fn cameras(self: &Arc<Self>, follow_sets: bool) -> Vec<(String, SourceRequest)> {
-        let manifest = &self.header.manifest;
-        let follows_sets = follow_sets && manifest.file_number.is_some();
-        let cameras = manifest.cameras.iter().enumerate().map(|(camera, recorded)| {
-            let address =
-                SourceAddress::Recording(Track { take: self.clone(), camera, follows_sets });
-            let crop = recorded.crop.map(Crop);
-            (recorded.name.clone(), SourceRequest { crop, ..SourceRequest::new(address) })
-        });
-        cameras.collect()
-    }
-}
-
-impl fmt::Display for Track {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.take.files[0].display().fmt(f)
-    }
-}
 
 pub(in crate::capture) struct TrackSource {
     track: Track,
@@ -154,12 +54,16 @@ impl TrackSource {
         Timestamp::from_nanos(message.date_ns.saturating_sub(self.track.take.origin_ns))
     }
 
-    fn end(&self) -> Reading {
-        if self.is_lost { Reading::Gone } else { Reading::End }
+    fn end(&self) -> SourceEvent {
+        if self.is_lost { SourceEvent::Gone } else { SourceEvent::End }
     }
 
     /// Deals with one message of the file.
-    fn step(&mut self, reader: &mut RecordingReader, message: Message) -> Result<Option<Reading>> {
+    fn step(
+        &mut self,
+        reader: &mut RecordingReader,
+        message: Message,
+    ) -> Result<Option<SourceEvent>> {
         let Track { take, camera, follows_sets } = &self.track;
         let (recorded, time) = (&take.header.manifest.cameras[*camera], self.time_of(&message));
         match message.topic {
@@ -189,7 +93,7 @@ impl TrackSource {
                 self.set_time_ns = Some(date.as_signed() - origin.as_signed());
                 self.period_ns = set.period_ns;
                 let number = set.frames.get(*camera).ok_or_else(|| message.damaged())?;
-                let Some(number) = *number else { return Ok(Some(Reading::Absent)) };
+                let Some(number) = *number else { return Ok(Some(SourceEvent::Absent)) };
                 let frame = self.recent.iter().find(|frame| frame.number == number);
                 return self.frame(reader, frame.ok_or_else(|| message.damaged())?).map(Some);
             }
@@ -210,7 +114,7 @@ impl TrackSource {
         Ok(None)
     }
 
-    fn frame(&self, reader: &mut RecordingReader, message: &Message) -> Result<Reading> {
+    fn frame(&self, reader: &mut RecordingReader, message: &Message) -> Result<SourceEvent> {
         let payload = match reader.image(message)? {
             (bytes, None) => Payload::Jpeg(bytes),
             (bytes, Some(spec)) => {
@@ -218,11 +122,11 @@ impl TrackSource {
                 Payload::Pixels(Pixels::Packed(spec, bytes))
             }
         };
-        Ok(Reading::of(payload, self.time_of(message)))
+        Ok(SourceEvent::of(payload, self.time_of(message)))
     }
 
     /// Reads on in a file until there is a reading, or the file ends.
-    fn read_file(&mut self, path: &Path) -> Result<Reading> {
+    fn read_file(&mut self, path: &Path) -> Result<SourceEvent> {
         let mut reader = match self.reader.take() {
             Some(reader) => reader,
             None => RecordingReader::open(path)?.0,
@@ -232,7 +136,7 @@ impl TrackSource {
             let Some(message) = reader.next()? else {
                 self.file += 1;
                 self.recent.clear();
-                return Ok(Reading::TimedOut);
+                return Ok(SourceEvent::TimedOut);
             };
             reading = self.step(&mut reader, message)?;
             if reading.is_some() {
@@ -240,11 +144,11 @@ impl TrackSource {
             }
         }
         self.reader = Some(reader);
-        Ok(reading.unwrap_or(Reading::TimedOut))
+        Ok(reading.unwrap_or(SourceEvent::TimedOut))
     }
 }
 
-impl Source for TrackSource {
+impl SourceReader for TrackSource {
     fn frame_period(&self) -> Duration {
         Duration::from_nanos(self.period_ns.max(1))
     }
@@ -253,9 +157,9 @@ impl Source for TrackSource {
         self.set_time_ns
     }
 
-    fn read(&mut self, _: Duration) -> Result<Reading> {
+    fn read(&mut self, _: Duration) -> Result<SourceEvent> {
         let take = self.track.take.clone();
         let Some(path) = take.files.get(self.file) else { return Ok(self.end()) };
-        self.read_file(path).map_err(|error| error.at(path.display()))
+        self.read_file(path).map_err(|error| error.in_file(path))
     }
 }

@@ -1,32 +1,26 @@
 //! A stretch of a file.
 
-use std::ops::Range;
 use std::time::Duration;
 
-use crate::capture::{Reading, Source};
-use crate::error::{Result, bail};
+use crate::capture::{SourceEvent, SourceReader, Span};
+use crate::error::{Error, Result, Setting, phrase};
 use crate::frame::Timestamp;
-
-/// Times since a file's start.
-pub(crate) type Span = Range<Timestamp>;
-
-pub(crate) const WHOLE: Span = Timestamp::from_nanos(0)..Timestamp::from_nanos(u64::MAX);
 
 /// Gives only the frames within a span.
 pub(in crate::capture) struct SpanSource {
-    whole: Box<dyn Source>,
+    whole: Box<dyn SourceReader>,
     span: Span,
     is_reached: bool,
 }
 
 impl SpanSource {
-    pub fn new(mut whole: Box<dyn Source>, span: Span) -> Self {
+    pub fn new(mut whole: Box<dyn SourceReader>, span: Span) -> Self {
         whole.skip_to(span.start);
         Self { whole, span, is_reached: false }
     }
 }
 
-impl Source for SpanSource {
+impl SourceReader for SpanSource {
     fn frame_period(&self) -> Duration {
         self.whole.frame_period()
     }
@@ -39,15 +33,20 @@ impl Source for SpanSource {
         self.whole.skip_to(time);
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
         let reading = match self.whole.read(timeout)? {
-            Reading::Frame(frame) if frame.time < self.span.start => Reading::TimedOut,
-            Reading::Frame(frame) if frame.time >= self.span.end => Reading::End,
+            SourceEvent::Frame(frame) if frame.time < self.span.start => SourceEvent::TimedOut,
+            SourceEvent::Frame(frame) if frame.time >= self.span.end => SourceEvent::End,
             other => other,
         };
-        self.is_reached |= matches!(reading, Reading::Frame(_));
-        if matches!(reading, Reading::End) && !self.is_reached {
-            bail!("it has no frame within the span; check --from and --to");
+        self.is_reached |= matches!(reading, SourceEvent::Frame(_));
+        if matches!(reading, SourceEvent::End) && !self.is_reached {
+            return Err(Error::invalid("it has no frame within the span").advise(phrase![
+                "check ",
+                Setting::Start,
+                " and ",
+                Setting::End
+            ]));
         }
         Ok(reading)
     }

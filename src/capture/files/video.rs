@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::Chapters;
-use super::chapters::{Chapter, name_of};
 use super::playback::Playback;
+use crate::capture::address::Chapters;
+use crate::capture::address::chapters::{Chapter, name_of};
 use crate::capture::ffmpeg::Timing;
 use crate::capture::time::{FrameRate, deadline_in};
-use crate::capture::{Listening, Payload, Reading, Source, SourceRequest};
-use crate::error::Result;
+use crate::capture::{Listening, Payload, SourceEvent, SourceReader, SourceRequest};
+use crate::error::{Result, Warning, WarningKind};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{Sound, Timestamp};
 
@@ -38,7 +38,7 @@ pub(in crate::capture) struct VideoSource {
     /// Frames up to here are left out, since the chapter before had them.
     repeated_ns: i64,
     wanted_from_ns: i64,
-    remarks: Vec<String>,
+    remarks: Vec<Warning>,
 }
 
 enum Due {
@@ -48,7 +48,9 @@ enum Due {
 
 impl VideoSource {
     pub fn open(files: &Chapters, request: &SourceRequest) -> Result<Self> {
-        let (chapters, mut remarks) = files.examine(request.size)?;
+        let (chapters, gaps) = files.examine(request.size)?;
+        let mut remarks =
+            Vec::from_iter(gaps.into_iter().map(|it| Warning::new(WarningKind::Input, it)));
         let untimed = chapters.iter().find(|chapter| chapter.facts.timing == Timing::Missing);
         remarks
             .extend(untimed.filter(|_| request.fps.is_none()).map(|it| it.facts.rate.as_guess()));
@@ -140,7 +142,7 @@ impl VideoSource {
     }
 
     /// The next piece of sound, if there is one that lies before `until_ns` in the chapter.
-    fn sound(&mut self, until_ns: i64, deadline: Instant) -> Result<Option<Reading>> {
+    fn sound(&mut self, until_ns: i64, deadline: Instant) -> Result<Option<SourceEvent>> {
         let is_first = self.playing.heard_ns.is_none();
         if self.playing.heard_ns >= Some(until_ns) {
             return Ok(None);
@@ -148,9 +150,9 @@ impl VideoSource {
         Ok(match self.playing.sound(deadline)? {
             Progress::Frame((time_ns, samples)) => {
                 let sound = Sound::from_zero(self.start_ns + time_ns, samples, is_first);
-                Some(sound.map_or(Reading::TimedOut, Reading::Sound))
+                Some(sound.map_or(SourceEvent::TimedOut, SourceEvent::Sound))
             }
-            Progress::Waiting => Some(Reading::TimedOut),
+            Progress::Waiting => Some(SourceEvent::TimedOut),
             Progress::End | Progress::CutShort => None,
         })
     }
@@ -172,12 +174,12 @@ impl VideoSource {
         Ok(true)
     }
 
-    fn next(&mut self, deadline: Instant) -> Result<Reading> {
+    fn next(&mut self, deadline: Instant) -> Result<SourceEvent> {
         if self.due.is_none() {
             self.due = self.await_frame(deadline)?;
         }
         let until_ns = match (&self.due, self.listening) {
-            (None, _) => return Ok(Reading::TimedOut),
+            (None, _) => return Ok(SourceEvent::TimedOut),
             (Some(Due::Frame(_)), _) => self.latest_ns + SOUND_LEAD_NS,
             (Some(Due::End), Listening::Only) => i64::MAX,
             (Some(Due::End), _) => self.length_as_read_ns(),
@@ -185,14 +187,16 @@ impl VideoSource {
         if let Some(reading) = self.sound(until_ns, deadline)? {
             return Ok(reading);
         } else if let Some(remark) = self.playing.remarks.pop() {
-            return Ok(Reading::Remark(format!("{}: {remark}", self.place())));
+            return Ok(SourceEvent::Remark(
+                Warning::new(WarningKind::Camera, remark).at(self.place()),
+            ));
         }
         Ok(match self.due.take() {
             Some(Due::Frame(payload)) => {
-                Reading::of(payload, Timestamp::from_signed(self.start_ns + self.latest_ns))
+                SourceEvent::of(payload, Timestamp::from_signed(self.start_ns + self.latest_ns))
             }
-            _ if self.go_on()? => Reading::TimedOut,
-            _ => Reading::End,
+            _ if self.go_on()? => SourceEvent::TimedOut,
+            _ => SourceEvent::End,
         })
     }
 
@@ -204,7 +208,7 @@ impl VideoSource {
     }
 }
 
-impl Source for VideoSource {
+impl SourceReader for VideoSource {
     fn frame_period(&self) -> Duration {
         self.rate().period()
     }
@@ -220,14 +224,14 @@ impl Source for VideoSource {
         self.wanted_from_ns = self.wanted_from_ns.max(time.as_signed());
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
         if let Some(remark) = self.remarks.pop() {
-            return Ok(Reading::Remark(format!("{}: {remark}", self.name)));
+            return Ok(SourceEvent::Remark(remark.at(&self.name)));
         }
         let deadline = deadline_in(timeout);
         loop {
             match self.next(deadline).map_err(|error| error.at(self.place()))? {
-                Reading::TimedOut if Instant::now() < deadline => {}
+                SourceEvent::TimedOut if Instant::now() < deadline => {}
                 reading => return Ok(reading),
             }
         }

@@ -4,9 +4,10 @@ use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::capture::request::{cannot_read, check_size};
+use crate::capture::source::cannot_read;
+use crate::capture::source::check_size;
 use crate::capture::time::{FrameRate, deadline_in};
-use crate::capture::{Reading, Source, SourceRequest};
+use crate::capture::{SourceEvent, SourceReader, SourceRequest};
 use crate::error::Result;
 use crate::formats::video::raw_reader::Progress;
 use crate::formats::video::y4m_reader::{Y4mReader, buffered};
@@ -64,27 +65,23 @@ impl Y4mSource {
         Ok(true)
     }
 
-    fn next(&mut self, timeout: Duration) -> Result<Reading> {
+    fn next(&mut self, timeout: Duration) -> Result<SourceEvent> {
         if !self.await_header(timeout)? {
-            return Ok(Reading::TimedOut);
+            return Ok(SourceEvent::TimedOut);
         }
         if self.lacks_rate && !std::mem::replace(&mut self.has_said_so, true) {
-            return Ok(Reading::Remark(format!(
-                "{}: {}",
-                self.path.display(),
-                self.rate.as_guess()
-            )));
+            return Ok(SourceEvent::Remark(self.rate.as_guess().in_file(&self.path)));
         }
         let index = self.frames_read;
         let progress = self.reader.frame(&mut self.input);
         Ok(match progress.map_err(|error| error.at(format_args!("frame {}", index + 1)))? {
             Progress::Frame(frame) => {
                 self.frames_read += 1;
-                Reading::pooled(frame, self.rate.time_of(index))
+                SourceEvent::pooled(frame, self.rate.time_of(index))
             }
-            Progress::Waiting => Reading::TimedOut,
-            Progress::End => Reading::End,
-            Progress::CutShort => Reading::Damaged(format!(
+            Progress::Waiting => SourceEvent::TimedOut,
+            Progress::End => SourceEvent::End,
+            Progress::CutShort => SourceEvent::Damaged(format!(
                 "{} ends in the middle of frame {}",
                 self.path.display(),
                 index + 1
@@ -93,7 +90,7 @@ impl Y4mSource {
     }
 }
 
-impl Source for Y4mSource {
+impl SourceReader for Y4mSource {
     fn frame_period(&self) -> Duration {
         self.rate.period()
     }
@@ -102,7 +99,7 @@ impl Source for Y4mSource {
         Some(Duration::from_nanos(self.rate.time_of(self.frame_count?).as_nanos()))
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
-        self.next(timeout).map_err(|error| error.at(self.path.display()))
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
+        self.next(timeout).map_err(|error| error.in_file(&self.path))
     }
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::Mutex;
 
-use super::{StreamUrl, spawn};
+use crate::capture::address::StreamUrl;
 use crate::capture::ffmpeg::{PICTURES, SOUND_OPTIONS, is_bare_format, samples_of};
 use crate::capture::monotonic_now;
 use crate::capture::time::{StreamClock, deadline_in, usual_period};
@@ -21,6 +21,7 @@ use crate::formats::video::nut::{self, Content, NutReader, Packet, Stream};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{Sound, Timestamp};
 use crate::process::{Process, TimedReader};
+use crate::thread::spawn;
 
 const TIMED_FRAMES: usize = 64;
 const QUEUED_PACKETS: usize = 512;

@@ -6,15 +6,18 @@ use std::process::ChildStdin;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::{CameraCommand, StreamSource, lost, spawn};
-use crate::capture::request::{cannot_read, check_size};
+use super::{StreamSource, lost};
+use crate::capture::address::CameraCommand;
+use crate::capture::source::cannot_read;
+use crate::capture::source::check_size;
 use crate::capture::time::{FrameRate, deadline_in};
-use crate::capture::{Reading, Source, SourceRequest, WireFormat, monotonic_now};
+use crate::capture::{SourceEvent, SourceReader, SourceRequest, WireFormat, monotonic_now};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::video::raw_reader::{Progress, RawFrameReader};
 use crate::formats::video::y4m_reader::{self, Y4mReader};
 use crate::frame::FrameSpec;
 use crate::process::{Process, TimedReader};
+use crate::thread::spawn;
 
 pub(in crate::capture) struct PipedSource {
     request: SourceRequest,
@@ -82,10 +85,10 @@ impl PipedSource {
         Ok(())
     }
 
-    fn next(&mut self, timeout: Duration) -> Result<Reading> {
+    fn next(&mut self, timeout: Duration) -> Result<SourceEvent> {
         self.recognise(timeout)?;
         let progress = match &mut self.content {
-            None => return Ok(Reading::TimedOut),
+            None => return Ok(SourceEvent::TimedOut),
             Some(Content::Y4m(input, reader)) => {
                 input.get_mut().deadline = deadline_in(timeout);
                 let header = reader.header(input)?;
@@ -106,8 +109,8 @@ impl PipedSource {
             }
         };
         match progress {
-            Progress::Frame(frame) => Ok(Reading::pooled(frame, monotonic_now())),
-            Progress::Waiting => Ok(Reading::TimedOut),
+            Progress::Frame(frame) => Ok(SourceEvent::pooled(frame, monotonic_now())),
+            Progress::Waiting => Ok(SourceEvent::TimedOut),
             Progress::End => Err(lost("its frames have ended")),
             Progress::CutShort => Err(lost("its frames have ended in the middle of one")),
         }
@@ -123,7 +126,7 @@ impl PipedSource {
             Some(code) if error.kind() != ErrorKind::Invalid => {
                 lost(format!("{error}, and it failed with status {code}{said}"))
             }
-            _ => Error::new(error.kind(), format!("{error}{said}")),
+            _ => error.followed_by(said),
         }
     }
 }
@@ -134,7 +137,7 @@ impl Drop for PipedSource {
     }
 }
 
-impl Source for PipedSource {
+impl SourceReader for PipedSource {
     fn frame_period(&self) -> Duration {
         FrameRate::choose(self.request.fps, None).period()
     }
@@ -149,8 +152,8 @@ impl Source for PipedSource {
         self.command.is_none()
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
-        self.next(timeout).map_err(|error| self.explain(error).at(&self.request.address))
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
+        self.next(timeout).map_err(|error| self.explain(error).at_address(&self.request.address))
     }
 }
 

@@ -5,16 +5,18 @@ use std::process::{ChildStdin, Command, Stdio};
 use std::time::Duration;
 
 use super::demuxer::{CodedFrame, Demuxer, FrameQueue};
-use super::{StreamUrl, lost, spawn};
+use super::lost;
+use crate::capture::address::StreamUrl;
 use crate::capture::ffmpeg::{Decoder, Video};
-use crate::capture::request::check_size;
+use crate::capture::source::check_size;
 use crate::capture::time::{FrameRate, deadline_in};
-use crate::capture::{Listening, Payload, Reading, Source, SourceRequest, monotonic_now};
-use crate::error::{Error, Result};
+use crate::capture::{Listening, Payload, SourceEvent, SourceReader, SourceRequest, monotonic_now};
+use crate::error::{Error, Result, Warning, WarningKind};
 use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{self, NutWriter, Stream, TimeBase};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::Timestamp;
+use crate::thread::spawn;
 
 /// Its format is looked for in the first frame, and then in so many more.
 const EXAMINED_FRAMES: [usize; 3] = [1, 8, 64];
@@ -92,12 +94,12 @@ impl StreamSource {
         self.stream.is_some()
     }
 
-    /// Like [`Source::read`], but its errors do not say where.
-    pub(super) fn next(&mut self, timeout: Duration) -> Result<Reading> {
+    /// Like [`SourceReader::read`], but its errors do not say where.
+    pub(super) fn next(&mut self, timeout: Duration) -> Result<SourceEvent> {
         if let Ok(sound) = self.demuxer.sound.try_recv() {
-            return Ok(Reading::Sound(sound));
+            return Ok(SourceEvent::Sound(sound));
         } else if let skipped @ 1.. = self.demuxer.frames.take_skipped() {
-            return Ok(Reading::Skipped(skipped));
+            return Ok(SourceEvent::Skipped(skipped));
         }
         let progress = match &mut self.decoding {
             Decoding::Unknown => return self.examine(timeout),
@@ -111,7 +113,7 @@ impl StreamSource {
                 let has_begun = self.latest != Timestamp::default();
                 if let Some((count, first)) = decoder.complaints.take_errors().filter(|_| has_begun)
                 {
-                    return Ok(Reading::DecoderErrors(count, first));
+                    return Ok(SourceEvent::DecoderErrors(count, first));
                 }
                 let on_our_clock = |nanos| Timestamp::from_signed(self.origin.as_signed() + nanos);
                 let progress = decoder.frame(deadline_in(timeout)).map_err(lost)?;
@@ -122,25 +124,28 @@ impl StreamSource {
         match progress {
             Progress::Frame((time, payload)) => {
                 self.latest = time.max(self.latest + Duration::from_micros(1));
-                Ok(Reading::of(payload, self.latest))
+                Ok(SourceEvent::of(payload, self.latest))
             }
-            Progress::Waiting => Ok(Reading::TimedOut),
+            Progress::Waiting => Ok(SourceEvent::TimedOut),
             Progress::End | Progress::CutShort => Err(self.why_it_ended()),
         }
     }
 
     /// Takes in one more of the first frames, and starts decoding if they tell how.
-    fn examine(&mut self, timeout: Duration) -> Result<Reading> {
+    fn examine(&mut self, timeout: Duration) -> Result<SourceEvent> {
         match self.demuxer.frames.next(timeout) {
             Progress::Frame(frame) => self.start.push(frame),
-            Progress::Waiting => return Ok(Reading::TimedOut),
+            Progress::Waiting => return Ok(SourceEvent::TimedOut),
             Progress::End | Progress::CutShort => return Err(self.why_it_ended()),
         }
-        let mut reading = Reading::TimedOut;
+        let mut reading = SourceEvent::TimedOut;
         if let Ok((stream, has_sound)) = self.demuxer.header.try_recv() {
             self.stream = Some(Stream { time_base: TimeBase::NANOSECOND, ..stream });
             if self.request.listening == Listening::Too && !has_sound {
-                reading = Reading::Remark("it sends no sound, so its outputs are silent".into());
+                reading = SourceEvent::Remark(Warning::new(
+                    WarningKind::Camera,
+                    "it sends no sound, so its outputs are silent",
+                ));
             }
         }
         let (Some(stream), true) = (&self.stream, EXAMINED_FRAMES.contains(&self.start.len()))
@@ -200,7 +205,7 @@ impl StreamSource {
     }
 }
 
-impl Source for StreamSource {
+impl SourceReader for StreamSource {
     fn frame_period(&self) -> Duration {
         FrameRate::choose(self.request.fps, None).period()
     }
@@ -209,12 +214,12 @@ impl Source for StreamSource {
         self.demuxer.frames.stamped_period()
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
         let deadline = deadline_in(timeout);
         loop {
             let left = deadline.saturating_duration_since(std::time::Instant::now());
-            match self.next(left).map_err(|error| error.at(&self.request.address))? {
-                Reading::TimedOut if !left.is_zero() => {}
+            match self.next(left).map_err(|error| error.at_address(&self.request.address))? {
+                SourceEvent::TimedOut if !left.is_zero() => {}
                 reading => return Ok(reading),
             }
         }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::error::{Setting, Warning, WarningKind, phrase};
 use crate::frame::Timestamp;
 
 /// For sources that name no rate, when the rig names none either.
@@ -19,6 +20,13 @@ pub(crate) fn monotonic_now() -> Timestamp {
 pub(crate) fn monotonic_now() -> Timestamp {
     static START: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
     Timestamp::default() + START.elapsed()
+}
+
+impl Timestamp {
+    /// The present, on the clock of live cameras.
+    pub fn now() -> Self {
+        monotonic_now()
+    }
 }
 
 /// Unlike plain addition, this takes `Duration::MAX`.
@@ -49,12 +57,13 @@ impl FrameRate {
     }
 
     /// What to tell the user of a file that is played at this rate for want of its own.
-    pub fn as_guess(self) -> String {
-        format!(
-            "it holds no times and states no rate, so {} frames a second are assumed; give the \
-             true rate with --fps, or as fps in a rig file",
-            self.fps()
-        )
+    pub fn as_guess(self) -> Warning {
+        let fps = self.fps();
+        let cause =
+            format!("it holds no times and states no rate, so {fps} frames a second are assumed");
+        Warning::new(WarningKind::Input, cause)
+            .advise(phrase!["give the true rate with ", Setting::Fps])
+            .advise("as fps in a rig file")
     }
 
     pub fn fps(self) -> f64 {

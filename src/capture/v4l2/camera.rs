@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::controls::set_controls;
-use super::device::{Device, explain};
-use super::layout::{Layout, fourcc_name, wire_format};
 use super::listing::modes;
-use super::queue::{Lease, Queue};
-use crate::capture::modes::{candidates, no_such_mode, warn_of_other_rate};
-use crate::capture::request::check_size;
+use crate::capture::driver::device::{Device, explain};
+use crate::capture::driver::layout::{BufferLayout, fourcc_name, wire_format};
+use crate::capture::driver::queue::{Lease, Queue};
+use crate::capture::mode_choice::{candidates, no_such_mode, warn_of_other_rate};
+use crate::capture::source::check_size;
 use crate::capture::time::{FrameRate, deadline_in, monotonic_now};
-use crate::capture::{Payload, Pixels, Reading, Source, SourceFrame, SourceRequest, WireFormat};
+use crate::capture::{
+    Payload, Pixels, SourceEvent, SourceFrame, SourceReader, SourceRequest, WireFormat,
+};
 use crate::error::{Error, Result};
 use crate::frame::FramePool;
 
@@ -22,7 +24,7 @@ pub(crate) struct V4l2Source {
     path: PathBuf,
     queue: Queue,
     /// Absent for MJPEG.
-    layout: Option<Layout>,
+    layout: Option<BufferLayout>,
     rate: FrameRate,
     pool: FramePool,
     last_sequence: Option<u32>,
@@ -41,7 +43,7 @@ impl V4l2Source {
         // A control may have changed the colour space.
         let format = queue.device().format().map_err(|cause| explain("read its format", &cause))?;
         check_size(format.size, request.size)?;
-        let layout = wire.pixels().map(|pixels| Layout::new(pixels, &format)).transpose()?;
+        let layout = wire.pixels().map(|pixels| BufferLayout::new(pixels, &format)).transpose()?;
         if request.format.is_none() && matches!(wire, WireFormat::Bayer(..)) {
             log::info!(
                 "{}: a Bayer camera; format = \"{wire}\" shows it in colour",
@@ -112,18 +114,18 @@ fn negotiate(device: &Device, request: &SourceRequest) -> Result<(WireFormat, f6
     Err(no_such_mode(&modes, request, &instead))
 }
 
-impl Source for V4l2Source {
+impl SourceReader for V4l2Source {
     fn frame_period(&self) -> Duration {
         self.rate.period()
     }
 
-    fn read(&mut self, timeout: Duration) -> Result<Reading> {
+    fn read(&mut self, timeout: Duration) -> Result<SourceEvent> {
         let next = self.queue.next(deadline_in(timeout));
-        let next = next.map_err(|cause| explain("read a frame", &cause).at(self.path.display()))?;
-        let Some(buffer) = next else { return Ok(Reading::TimedOut) };
+        let next = next.map_err(|cause| explain("read a frame", &cause).in_file(&self.path))?;
+        let Some(buffer) = next else { return Ok(SourceEvent::TimedOut) };
         self.count_missed(buffer.sequence);
         if buffer.is_damaged {
-            return Ok(Reading::Damaged("the driver marked the frame as damaged".into()));
+            return Ok(SourceEvent::Damaged("the driver marked the frame as damaged".into()));
         }
         // A time far in the future is on some other clock, whatever the driver calls it.
         let now = monotonic_now();
@@ -133,10 +135,14 @@ impl Source for V4l2Source {
             Some(layout) => match Lease::new(buffer, layout) {
                 Ok(lease) => Payload::Pixels(self.lend_or_copy(lease)?),
                 Err(cause) => {
-                    return Ok(Reading::Damaged(format!("the frame is cut short: {cause}")));
+                    return Ok(SourceEvent::Damaged(format!("the frame is cut short: {cause}")));
                 }
             },
         };
-        Ok(Reading::Frame(SourceFrame { payload, time, missed: std::mem::take(&mut self.missed) }))
+        Ok(SourceEvent::Frame(SourceFrame {
+            payload,
+            time,
+            missed: std::mem::take(&mut self.missed),
+        }))
     }
 }

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use v4l::v4l_sys::*;
 
-use super::device::{Device, c_text, explain};
+use crate::capture::driver::device::{Device, explain};
+use crate::capture::driver::layout::c_text;
 use crate::capture::listing::{Control, ControlKind, MenuEntry};
 use crate::error::{Error, Result, bail};
 

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use super::controls::list_controls;
-use super::device::{Device, explain};
-use super::layout::{fourcc_name, wire_format};
+use crate::capture::driver::device::{Device, explain};
+use crate::capture::driver::layout::{fourcc_name, wire_format};
 use crate::capture::listing::CameraListing;
 use crate::capture::modes::{Mode, Rates, Sizes};
 use crate::error::{ErrorKind, Result};
@@ -73,6 +73,6 @@ fn links_to(node: &Path, folder: &str) -> Vec<String> {
 fn entries(folder: &str) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
-    crate::capture::files::sort_naturally(&mut paths);
+    crate::capture::address::file_set::sort_naturally(&mut paths);
     paths
 }

@@ -4,16 +4,10 @@
 
 mod camera;
 mod controls;
-#[allow(unsafe_code)]
-mod device;
-mod layout;
 mod listing;
-#[allow(unsafe_code)]
-mod queue;
 #[cfg(test)]
 mod tests;
 
 pub(super) use camera::V4l2Source;
 pub(super) use controls::set_controls_at;
 pub(crate) use listing::list_cameras;
-pub(crate) use queue::Lease;

@@ -1,13 +1,13 @@
-//! Against the kernel's vivid driver: the test binary runs itself again in `scripts/camera-vm`.
+//! Against the kernel's vivid driver: the test binary runs itself again in `scripts/testing/camera-vm`.
 
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use crate::capture::source_tests::{next_frame, pixels_of, refusal, request};
+use crate::capture::open::tests::{next_frame, pixels_of, refusal, request};
 use crate::capture::{
-    Pixels, Reading, Source, SourceRequest, WireFormat, monotonic_now, open_source,
+    Pixels, SourceEvent, SourceReader, SourceRequest, WireFormat, monotonic_now, open_source,
 };
 use crate::error::ErrorKind;
 use crate::frame::{ColorSpace, Family, FrameView, PixelFormat};
@@ -43,15 +43,17 @@ fn cameras_of_the_kernel_driver() {
 /// The guest has no USB, so this is the error that uvcvideo gives, without the driver.
 #[test]
 fn no_space_at_the_start_means_usb_bandwidth() {
-    let error =
-        super::device::explain("start it", &std::io::Error::from_raw_os_error(libc::ENOSPC));
+    let error = crate::capture::driver::device::explain(
+        "start it",
+        &std::io::Error::from_raw_os_error(libc::ENOSPC),
+    );
     assert!(error.to_string().contains("USB bandwidth") && error.kind() != ErrorKind::Invalid);
 }
 
 fn run_in_guest(test: &str) {
     let folder = tempfile::tempdir().unwrap();
     let binary = std::env::current_exe().unwrap();
-    let output = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/camera-vm"))
+    let output = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/testing/camera-vm"))
         .arg(folder.path())
         .arg(format!("{IN_GUEST}=1 {binary:?} --exact {test} --include-ignored --nocapture"))
         .output()
@@ -78,7 +80,7 @@ fn set_from_outside(control: &str) {
     );
 }
 
-fn next_pixels(source: &mut dyn Source) -> Pixels {
+fn next_pixels(source: &mut dyn SourceReader) -> Pixels {
     pixels_of(next_frame(source))
 }
 
@@ -125,7 +127,9 @@ fn every_format_shows_the_colour_bars() {
 
 /// The driver puts a `data_offset` before the first plane of these.
 fn separate_planes_show_them_too() {
-    use super::{device::Device, layout::Layout, queue::Lease, queue::Queue};
+    use crate::capture::driver::device::Device;
+    use crate::capture::driver::layout::BufferLayout;
+    use crate::capture::driver::queue::{Lease, Queue};
     for (fourcc, format) in [(b"NM12", PixelFormat::Nv12), (b"YM12", PixelFormat::I420)] {
         let device = Device::open(Path::new(MULTI_PLANAR)).unwrap();
         let taken = device.set_format(u32::from_le_bytes(*fourcc), SIZE).unwrap();
@@ -133,7 +137,7 @@ fn separate_planes_show_them_too() {
         let queue = Queue::new(device).unwrap();
         queue.start().unwrap();
         let buffer = queue.next(std::time::Instant::now() + PATIENCE).unwrap().unwrap();
-        assert_bars(Lease::new(buffer, Layout::new(format, &taken).unwrap()).unwrap().view());
+        assert_bars(Lease::new(buffer, BufferLayout::new(format, &taken).unwrap()).unwrap().view());
     }
 }
 
@@ -191,13 +195,13 @@ fn held_frames_stay_intact_and_never_starve_the_driver() {
 fn damaged_and_lost_frames_are_told() {
     let mut source = open_source(&camera(SINGLE_PLANAR)).unwrap();
     set_from_outside("inject_v4l2_buf_flag_error=1");
-    assert!((0..20).any(|_| matches!(source.read(PATIENCE).unwrap(), Reading::Damaged(_))));
+    assert!((0..20).any(|_| matches!(source.read(PATIENCE).unwrap(), SourceEvent::Damaged(_))));
 
     set_from_outside("percentage_of_dropped_buffers=100");
-    assert!(
-        (0..20)
-            .any(|_| matches!(source.read(Duration::from_millis(300)).unwrap(), Reading::TimedOut))
-    );
+    assert!((0..20).any(|_| matches!(
+        source.read(Duration::from_millis(300)).unwrap(),
+        SourceEvent::TimedOut
+    )));
     set_from_outside("percentage_of_dropped_buffers=0");
     assert!(next_frame(&mut *source).missed >= 5);
 
@@ -206,7 +210,7 @@ fn damaged_and_lost_frames_are_told() {
 }
 
 #[track_caller]
-fn assert_stops(source: &mut dyn Source) {
+fn assert_stops(source: &mut dyn SourceReader) {
     let error = (0..20).find_map(|_| source.read(PATIENCE).err()).expect("an error");
     assert_eq!(error.kind(), ErrorKind::Unavailable, "{error}");
 }

@@ -1,15 +1,16 @@
 //! The flags for the world and the canvas, and their values.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::calibrate::{
-    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, Rectangle, Resolution, Spot,
-    Surface, WorldRequest,
+    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, POSITIVE, Rectangle, Resolution,
+    Spot, WorldRequest,
 };
-use crate::cli::common::{DecimalArg, Failure, parse_size};
+use crate::cli::common::{DecimalArg, parse_size};
 use crate::error::{Error, Result, bail};
 use crate::formats::load_points;
-use crate::geometry::{RawPx, WorldMm};
+use crate::formats::syntax::text::read_text;
+use crate::geometry::{ProjectionKind, RawPx, WorldMm};
 use crate::size::Size;
 
 #[derive(clap::Args)]
@@ -38,12 +39,12 @@ pub struct WorldArgs {
 }
 
 impl WorldArgs {
-    pub fn request(&self) -> Result<WorldRequest, Failure> {
+    pub fn request(&self) -> Result<WorldRequest> {
         let distance = |words: &[String]| {
             Ok(Distance { ends: [spot(&words[0])?, spot(&words[1])?], mm: positive(&words[2])? })
         };
         let distances: Result<_> = self.distance.chunks_exact(3).map(distance).collect();
-        let distances = distances.map_err(|error| Failure::Usage(error.at("--distance")))?;
+        let distances = distances.map_err(|error| error.at("--distance").into_usage())?;
         let mut points = Vec::new();
         if let Some(path) = &self.points {
             points.extend(load_points(path, self.decimal.mark)?.into_iter().map(|row| {
@@ -71,7 +72,7 @@ impl WorldArgs {
 pub struct CanvasArgs {
     /// plane, rectilinear, cylindrical or equirectangular [default: by the rig]
     #[arg(long, value_name = "NAME", value_parser = surface)]
-    projection: Option<Surface>,
+    projection: Option<ProjectionKind>,
     /// The resolution, as a multiple of the cameras' own
     #[arg(long, value_name = "FACTOR", group = "resolution", value_parser = positive)]
     scale: Option<f64>,
@@ -112,14 +113,9 @@ pub fn model(text: &str) -> Result<Option<Model>> {
     }
 }
 
-fn surface(text: &str) -> Result<Surface> {
-    Ok(match text {
-        "plane" => Surface::Plane,
-        "rectilinear" => Surface::Rectilinear,
-        "cylindrical" => Surface::Cylindrical,
-        "equirectangular" => Surface::Equirectangular,
-        _ => bail!("use plane, rectilinear, cylindrical or equirectangular"),
-    })
+fn surface(text: &str) -> Result<ProjectionKind> {
+    let kind = ProjectionKind::ALL.into_iter().find(|kind| kind.name() == text);
+    kind.ok_or_else(|| Error::invalid("use plane, rectilinear, cylindrical or equirectangular"))
 }
 
 fn board(text: &str) -> Result<BoardSearch> {
@@ -134,7 +130,7 @@ pub fn numbers<const N: usize>(text: &str, separators: &[char]) -> Option<[f64; 
 
 pub fn positive(text: &str) -> Result<f64> {
     match numbers(text, &[]) {
-        Some([value]) if (1e-9..1e12).contains(&value) => Ok(value),
+        Some([value]) if POSITIVE.contains(&value) => Ok(value),
         _ => bail!("{text:?} is not a number above zero, such as 12.5"),
     }
 }
@@ -161,4 +157,9 @@ fn region(text: &str) -> Result<[WorldMm; 2]> {
         }
         _ => bail!("give two opposite corners, such as -100,-100,900,600"),
     }
+}
+
+pub fn is_calibration(path: &Path) -> bool {
+    read_text(path)
+        .is_ok_and(|text| text.lines().any(|line| line.trim_start().starts_with("[[camera]]")))
 }

@@ -1,14 +1,13 @@
 //! The flags that shut out parts of the cameras' frames.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::flags::numbers;
-use crate::calibrate::picture::Picture;
-use crate::calibrate::{CameraInput, Request, matching};
-use crate::cli::common::Failure;
-use crate::error::{Result, bail};
-use crate::geometry::{Calibration, Mask, PixelMap, RawPx};
+use crate::calibrate::{Moments, Request};
+use crate::error::{Error, Result, bail};
+use crate::geometry::{Mask, PixelMap, RawPx};
 use crate::size::Size;
 
 #[derive(clap::Args)]
@@ -26,49 +25,45 @@ pub struct MaskArgs {
 }
 
 impl MaskArgs {
-    pub fn narrow_matching(&self, cameras: &mut [CameraInput]) -> Result<(), Failure> {
-        let names: Vec<_> = cameras.iter().map(|camera| camera.name.clone()).collect();
-        for (camera, areas) in
-            cameras.iter_mut().zip(by_camera("--match-in", &self.match_in, &names, 1)?)
-        {
-            if let Some((area, size)) =
-                areas.first().zip(camera.pictures.moments.first().map(Picture::size))
-            {
-                let area = within(area, size)
-                    .map_err(|it| it.at("--match-in").for_camera(&camera.name))?;
-                camera.pictures.mask = Some(matching::Mask::narrowed(None, &area, size));
-            }
-        }
-        Ok(())
+    pub fn match_in(&self, moments: &Moments) -> Result<BTreeMap<String, Mask>> {
+        areas("--match-in", &self.match_in, moments)
     }
 
-    /// Gives the request's cameras their masks. One that is given none keeps its `old` one.
-    pub fn apply(&self, request: &mut Request, old: Option<&Calibration>) -> Result<(), Failure> {
-        let names: Vec<_> = request.cameras.iter().map(|camera| camera.name.clone()).collect();
-        let areas = by_camera("--mask", &self.mask, &names, 1)?;
-        let polygons = by_camera("--exclude", &self.exclude, &names, usize::MAX)?;
-        self.narrow_matching(&mut request.cameras)?;
-        for (index, camera) in request.cameras.iter().enumerate() {
-            let Some(size) = camera.pictures.moments.first().map(Picture::size) else { continue };
-            let name = &names[index];
-            let named = |flag| move |error: crate::Error| error.at(flag).for_camera(name);
-            let mut mask = match areas[index][..] {
-                [area] => within(area, size).map_err(named("--mask"))?,
-                _ => Mask::default(),
-            };
-            for text in &polygons[index] {
-                mask.exclude
-                    .push(polygon(text).map_err(named("--exclude")).map_err(Failure::Usage)?);
+    pub fn apply(&self, request: &mut Request, moments: &Moments) -> Result<()> {
+        for (name, area) in areas("--mask", &self.mask, moments)? {
+            request.camera(&name).area = Some(area);
+        }
+        for (name, area) in self.match_in(moments)? {
+            request.camera(&name).match_in = Some(area);
+        }
+        let names = moments.names();
+        for (name, texts) in
+            names.iter().zip(by_camera("--exclude", &self.exclude, names, usize::MAX)?)
+        {
+            for text in texts {
+                let corners =
+                    polygon(text).map_err(|it| it.at("--exclude").for_camera(name).into_usage())?;
+                request.camera(name).exclusions.get_or_insert_default().push(corners);
             }
-            let before = old.and_then(|old| old.namesake(name, size)).map(|it| it.mask());
-            if let Some(before) = before.filter(|before| mask.is_empty() && !before.is_empty()) {
-                log::info!("camera {name:?} keeps the mask that it had");
-                mask = before.clone();
-            }
-            request.masks.push((name.clone(), mask));
         }
         Ok(())
     }
+}
+
+/// The area of each camera that a flag gives one.
+fn areas(flag: &str, values: &[String], moments: &Moments) -> Result<BTreeMap<String, Mask>> {
+    let (names, mut areas) = (moments.names(), BTreeMap::new());
+    for ((name, size), texts) in
+        names.iter().zip(moments.sizes()?).zip(by_camera(flag, values, names, 1)?)
+    {
+        for text in texts {
+            areas.insert(
+                name.clone(),
+                within(text, size).map_err(|it| it.at(flag).for_camera(name))?,
+            );
+        }
+    }
+    Ok(areas)
 }
 
 /// For each camera, what follows its name in the values of a flag; `most` of them.
@@ -77,20 +72,20 @@ fn by_camera<'a>(
     values: &'a [String],
     names: &[String],
     most: usize,
-) -> Result<Vec<Vec<&'a str>>, Failure> {
+) -> Result<Vec<Vec<&'a str>>> {
     let mut sorted = vec![Vec::new(); names.len()];
     for value in values {
         let rest = |name: &String| value.strip_prefix(name.as_str())?.strip_prefix(':');
         let Some((camera, rest)) =
             names.iter().enumerate().find_map(|(at, it)| Some((at, rest(it)?)))
         else {
-            return Err(Failure::usage(format!(
+            return Err(Error::usage(format!(
                 "{flag} {value:?} must begin with a camera and a colon; the cameras are {names:?}"
             )));
         };
         if sorted[camera].len() == most {
             let name = &names[camera];
-            return Err(Failure::usage(format!("camera {name:?} has {flag} twice; give it once")));
+            return Err(Error::usage(format!("camera {name:?} has {flag} twice; give it once")));
         }
         sorted[camera].push(rest);
     }

@@ -2,20 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flags::{numbers, positive};
-use super::inputs::{Inputs, is_calibration};
+use super::flags::{is_calibration, numbers, positive};
 use super::positions;
-use crate::calibrate::matching::Metric;
-use crate::calibrate::sources::Source;
+use crate::calibrate::overlap::matching::Metric;
+use crate::calibrate::overlap::stars::Star;
 use crate::calibrate::{Grid, GridOrder, Hints, Method, Prior};
-use crate::cli::common::Failure;
-use crate::cli::overwriting::refuse_to_overwrite;
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{check_writable, folder_of};
-use crate::formats::csv::DecimalMark;
 use crate::formats::load_catalogue;
-use crate::formats::positions_file::load_positions;
+use crate::formats::overwriting::refuse_to_overwrite;
+use crate::formats::points::positions_file::load_positions;
+use crate::formats::syntax::csv::DecimalMark;
 use crate::geometry::{Calibration, MAX_CAMERAS};
+use crate::pipeline::Inputs;
 
 /// The error of a source whose catalogue states none.
 const USUAL_ERROR_PX: f64 = 0.1;
@@ -83,19 +82,21 @@ impl MethodArgs {
         inputs: &Inputs,
         output: &Path,
         decimal: Option<DecimalMark>,
-    ) -> Result<Hints, Failure> {
+    ) -> Result<Hints> {
         let cameras: Vec<_> = inputs.names().collect();
         let listing = self.positions.as_ref().or(tile_list(given)).filter(|_| self.grid.is_none());
         let kept = listing.into_iter().filter(|file| !is_calibration(file)).chain(&self.catalogue);
         refuse_to_overwrite(output, kept.clone())?;
         if let Some(file) = &self.save_positions {
             if !is_text(file) || file == output {
-                return Err(Failure::usage("--save-positions needs a file of its own, named .txt"));
+                return Err(Error::usage("--save-positions needs a file of its own, named .txt"));
             }
             refuse_to_overwrite(file, kept)?;
             check_writable(file)?;
         }
-        self.check(listing.is_some(), cameras.len()).map_err(Failure::Usage)?;
+        if self.units_per_px.is_some() && listing.is_none() {
+            return Err(Error::usage("--units-per-px needs --positions"));
+        }
         let prior = match (listing, self.grid.zip(self.overlap)) {
             (Some(file), _) => Some(Prior::Positions(self.positions_in(file, &cameras, decimal)?)),
             (None, Some(([columns, rows], overlap))) => {
@@ -117,46 +118,13 @@ impl MethodArgs {
         })
     }
 
-    /// Refuses flags that would have no effect.
-    fn check(&self, has_positions: bool, cameras: usize) -> Result<()> {
-        use Method::{Intensity, Phase, Sources};
-        let uses: [(&str, bool, &[Method]); 5] = [
-            ("--grid or positions", has_positions || self.grid.is_some(), &[Phase, Intensity]),
-            ("--bound", self.bound.is_some(), &[Phase, Intensity]),
-            ("--downscale", self.downscale.is_some(), &[Phase]),
-            ("--metric", self.metric.is_some(), &[Intensity]),
-            ("--catalogue", !self.catalogue.is_empty(), &[Sources]),
-        ];
-        for (flag, is_given, methods) in uses {
-            if let Some(method) = self.method.filter(|it| is_given && !methods.contains(it)) {
-                bail!("--method {} has no use for {flag}; leave one out", method.name());
-            }
-        }
-        if self.units_per_px.is_some() && !has_positions {
-            bail!("--units-per-px needs --positions");
-        }
-        if let Some([columns, rows]) = self.grid.filter(|[x, y]| x * y != cameras) {
-            bail!(
-                "--grid {columns}x{rows} has {} tiles, but there are {cameras} inputs; give one for each",
-                columns * rows
-            );
-        }
-        if ![0, cameras].contains(&self.catalogue.len()) {
-            bail!(
-                "there are {cameras} cameras, but {} catalogues; give --catalogue once for each",
-                self.catalogue.len()
-            );
-        }
-        Ok(())
-    }
-
     fn positions_in(
         &self,
         file: &Path,
         cameras: &[&str],
         decimal: Option<DecimalMark>,
     ) -> Result<Vec<[f64; 2]>> {
-        let locate = |error: Error| error.at(file.display());
+        let locate = |error: Error| error.in_file(file);
         let tiles = match is_calibration(file) {
             true => positions::of_calibration(&Calibration::load(file)?).map_err(locate)?,
             false => load_positions(file, decimal)?,
@@ -175,11 +143,11 @@ impl MethodArgs {
     }
 }
 
-fn sources(file: &Path, decimal: Option<DecimalMark>) -> Result<Vec<Source>> {
+fn sources(file: &Path, decimal: Option<DecimalMark>) -> Result<Vec<Star>> {
     let rows = load_catalogue(file, decimal)?.into_iter().map(|row| {
         let [blended, saturated, cut_off] = row.flags;
         let (flux, error_px) = (row.flux.unwrap_or(0.0), row.error_px.unwrap_or(USUAL_ERROR_PX));
-        Source { at: row.at, flux, error_px, blended, saturated, cut_off, ..Source::default() }
+        Star { at: row.at, flux, error_px, blended, saturated, cut_off, ..Star::default() }
     });
     Ok(rows.filter(|source| !source.cut_off).collect())
 }

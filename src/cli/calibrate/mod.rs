@@ -1,29 +1,29 @@
 //! `rigstitch calibrate`: a calibration from what the cameras see.
 
 mod flags;
-pub(super) mod inputs;
-pub(super) mod lenses;
 pub(super) mod masks;
 mod methods;
 mod positions;
-mod progress;
 mod refine;
 
 use std::path::{Path, PathBuf};
 
-use super::common::{Failure, LensModelArg, Outcome, print_result};
+use super::common::{LensModelArg, Outcome, print_result};
 use super::offsets::OffsetArgs;
-use super::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
-use crate::calibrate::report_html::html_report;
-use crate::calibrate::{Model, Request, calibrate, refine};
+use super::progress::ProgressBar;
+use super::wording::all_worded;
+use crate::calibrate::reporting::html::html_report;
+use crate::calibrate::{Model, Moments, Request};
+use crate::error::{Error, Warning};
+use crate::exchange::lenses::lenses_for;
 use crate::formats::atomic::{check_writable, write_atomically};
+use crate::formats::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::geometry::Calibration;
+use crate::pipeline::Inputs;
 pub(super) use flags::positive;
-use flags::{CanvasArgs, WorldArgs};
-use inputs::Inputs;
+use flags::{CanvasArgs, WorldArgs, is_calibration};
 use masks::MaskArgs;
 use methods::MethodArgs;
-use progress::ProgressBar;
 use refine::RefineArgs;
 
 #[derive(clap::Args)]
@@ -78,18 +78,16 @@ pub struct Args {
 
 pub fn run(args: &Args, json: bool) -> Outcome {
     let mut request = Request {
-        cameras: Vec::new(),
         model: args.model,
         reference: args.reference.clone(),
         no_distortion: args.no_distortion,
         no_features: args.no_features,
-        masks: Vec::new(),
-        hints: Default::default(),
         spline: args.spline,
         world: args.world.request()?,
         canvas: args.canvas.request(),
+        ..Request::default()
     };
-    request.check_options().map_err(Failure::Usage)?;
+    request.check_options()?;
     let (named, paths) = args.refine.split(&args.inputs)?;
     let paths = args.methods.inputs(&paths)?;
     let mut inputs = Inputs::open(&paths)?;
@@ -98,14 +96,16 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let output = args.output.as_deref().or(usual.as_deref());
     let output = output.unwrap_or(Path::new("calibration.toml"));
     check_writable(output)?;
-    let lenses = inputs.lenses(&args.lens, args.lens_model.lens_model)?;
-    let lens_files = args.lens.iter().filter(|path| !inputs::is_calibration(path));
+    let lenses =
+        lenses_for(&Vec::from_iter(inputs.names()), &args.lens, args.lens_model.lens_model)?;
+    let lens_files = args.lens.iter().filter(|path| !is_calibration(path));
     refuse_to_overwrite(
         output,
         paths.iter().chain(&args.refine.against).chain(&args.world.points).chain(lens_files),
     )?;
     refuse_another_kind(output, FileKind::Calibration)?;
     request.hints = args.methods.hints(&args.inputs, &inputs, output, args.world.decimal.mark)?;
+    request.check_for(&Vec::from_iter(inputs.names().map(str::to_owned)))?;
     if let Some(page) = &args.report {
         check_report_target(page, output)?;
     }
@@ -114,25 +114,31 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     inputs.step_remedy = args.offsets.remedy(inputs.calibration.is_some());
 
     let bar = ProgressBar::new();
-    bar.show("reading", 0.0);
-    let mut first_frames = Vec::new();
-    let keep = args.report.is_some().then_some(&mut first_frames);
-    let show = |stage, done| bar.show(stage, done);
+    let progress = bar.progress();
+    progress.report("reading", 0.0);
+    let read = |inputs: &Inputs, keeps_first_frames| {
+        let moments = Moments::new(inputs.names());
+        let moments = if keeps_first_frames { moments.keeping_first_frames() } else { moments };
+        inputs.read_into(moments, args.moments.into())
+    };
     let old = Calibration::load(output).ok();
+    let first_frames;
     let (calibration, report) = if let Some(start) = start {
         let old = Calibration::load(&start).map_err(|error| error.at("--refine"))?;
         log::debug!("starting from {}", start.display());
-        let options = (args.moments.into(), &args.masks, args.model);
-        refine(args.refine.request(&old, inputs, options, keep)?, &show)?
+        let mut refinement = args.refine.request(&old, |inputs| read(inputs, false))?;
+        let moments = read(&inputs.arranged(&old)?, args.report.is_some())?;
+        (refinement.model, refinement.match_in) = (args.model, args.masks.match_in(&moments)?);
+        first_frames = moments.first_frames();
+        refinement.calibrate(moments, &progress)?
     } else {
-        let out_of_step;
-        (request.cameras, out_of_step) = inputs.cameras(args.moments.into(), lenses, keep)?;
-        args.masks.apply(&mut request, old.as_ref())?;
-        let warn = |_: &_| out_of_step.iter().for_each(|warning| log::warn!("{warning}"));
-        let (mut calibration, mut report) = calibrate(request, &show).inspect_err(warn)?;
-        report.warnings.splice(..0, out_of_step);
-        old.iter().for_each(|old| calibration.inherit_sensors(old));
-        (calibration, report)
+        let moments = read(&inputs, args.report.is_some())?;
+        for ((name, size), found) in moments.names().iter().zip(moments.sizes()?).zip(lenses) {
+            request.camera(name).lens = found.map(|it| it.profile(Some(size))).transpose()?;
+        }
+        args.masks.apply(&mut request, &moments)?;
+        first_frames = moments.first_frames();
+        old.iter().fold(request, Request::replacing).calibrate(moments, &progress)?
     };
     drop(bar);
     let had_world = old.is_some_and(|old| old.world().is_some());
@@ -143,19 +149,21 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         );
     }
 
+    let warnings = all_worded(&report.warnings);
     if json {
         let mut result = serde_json::json!(report);
+        result["warnings"] = warnings.clone().into();
         result["output"] = output.to_string_lossy().into();
         print_result(result)?;
     } else {
         print_result(&report)?;
     }
-    report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    report.warnings.iter().for_each(Warning::log);
     log::info!("wrote {}", output.display());
     args.methods.save_positions(&calibration, &paths)?;
     if let Some(page) = &args.report {
-        let html =
-            html_report(&calibration, &report, &first_frames).map_err(|e| e.at("--report"))?;
+        let html = html_report(&calibration, &report, &first_frames, &warnings)
+            .map_err(|e| e.at("--report"))?;
         write_atomically(page, html.as_bytes())?;
         log::info!("wrote {}", page.display());
     }
@@ -168,10 +176,10 @@ fn check_report_target(page: &Path, output: &Path) -> Outcome {
         .extension()
         .is_some_and(|end| end.eq_ignore_ascii_case("html") || end.eq_ignore_ascii_case("htm"));
     if !is_html || page == output {
-        return Err(Failure::usage(format!(
+        return Err(Error::usage(format!(
             "--report {}: give the report a file of its own, named .html",
             page.display()
         )));
     }
-    Ok(check_writable(page)?)
+    check_writable(page)
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::folder_of;
-use crate::formats::positions_file::{TilePosition, save_tile_configuration};
+use crate::formats::points::positions_file::{TilePosition, save_tile_configuration};
 use crate::geometry::{Calibration, RawPx};
 
 /// A tile whose corners are this far from a plain shift is not described by one.

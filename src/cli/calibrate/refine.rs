@@ -2,13 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::inputs::{Inputs, is_calibration};
-use super::masks::MaskArgs;
-use crate::calibrate::matching::{CameraPictures, Mask};
-use crate::calibrate::{Model, Refinement};
-use crate::cli::common::Failure;
-use crate::frame::Frame;
+use super::flags::is_calibration;
+use crate::calibrate::{Moments, Refinement};
+use crate::error::{Error, Result};
 use crate::geometry::Calibration;
+use crate::pipeline::Inputs;
 
 /// What would lay out a new calibration.
 const FRESH_FLAGS: &[&str] = &[
@@ -61,7 +59,7 @@ pub struct RefineArgs {
 
 impl RefineArgs {
     /// The calibration that was named, by its flag or among the inputs, and the other inputs.
-    pub fn split(&self, inputs: &[PathBuf]) -> Result<(Option<PathBuf>, Vec<PathBuf>), Failure> {
+    pub fn split(&self, inputs: &[PathBuf]) -> Result<(Option<PathBuf>, Vec<PathBuf>)> {
         let is_start = |path: &PathBuf| {
             let is_toml = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
             self.refine && is_toml && Calibration::load(path).is_ok()
@@ -69,9 +67,7 @@ impl RefineArgs {
         let (mut named, others): (Vec<_>, Vec<_>) = inputs.iter().cloned().partition(is_start);
         named.extend(self.calibration.clone());
         if named.len() > 1 || others.is_empty() {
-            return Err(Failure::usage(
-                "--refine takes one calibration, and the cameras' pictures",
-            ));
+            return Err(Error::usage("--refine takes one calibration, and the cameras' pictures"));
         }
         Ok((named.pop(), others))
     }
@@ -83,44 +79,20 @@ impl RefineArgs {
         self.refine.then(|| named.or(output).unwrap_or_else(|| "calibration.toml".into()))
     }
 
-    /// A copy of the first frame set goes into `first_frames`.
-    pub fn request<'a>(
+    /// `read` gives the moments of some inputs.
+    pub fn request(
         &self,
-        calibration: &'a Calibration,
-        inputs: Inputs,
-        (moments, masks, model): (usize, &MaskArgs, Option<Model>),
-        first_frames: Option<&mut Vec<Frame>>,
-    ) -> Result<Refinement<'a>, Failure> {
-        let index = |name: &String| {
-            calibration.camera_index(name).map_err(|error| Failure::Usage(error.at("--moved")))
-        };
-        let moved = self.moved.iter().map(index).collect::<Result<_, _>>()?;
-        let pictures = |inputs: Inputs, first_frames| -> Result<Vec<CameraPictures>, Failure> {
-            let lenses = vec![None; calibration.cameras().len()];
-            let (mut cameras, warnings) =
-                inputs.arranged(calibration)?.cameras(moments, lenses, first_frames)?;
-            warnings.iter().for_each(|warning| log::warn!("{warning}"));
-            masks.narrow_matching(&mut cameras)?;
-            for (input, camera) in cameras.iter_mut().zip(calibration.cameras()) {
-                let mut sizes = input.pictures.moments.iter().map(|picture| picture.size());
-                let first = sizes.next().unwrap_or_default();
-                sizes.chain([first]).try_for_each(|size| {
-                    camera.check_size(size).map_err(|error| error.for_camera(camera.name()))
-                })?;
-                input.pictures.mask = Mask::of_camera(input.pictures.mask.take(), camera);
-            }
-            Ok(cameras.into_iter().map(|camera| camera.pictures).collect())
-        };
-        let references = match &self.against[..] {
-            [] => Vec::new(),
-            paths => {
-                Inputs::open(paths).and_then(|it| pictures(it, None)).map_err(|it| match it {
-                    Failure::Usage(error) => Failure::Usage(error.at("--against")),
-                    Failure::Failed(error) => Failure::Failed(error.at("--against")),
-                })?
-            }
-        };
-        let pictures = pictures(inputs, first_frames)?;
-        Ok(Refinement { calibration, pictures, references, moved, model })
+        calibration: &Calibration,
+        read: impl Fn(&Inputs) -> Result<Moments>,
+    ) -> Result<Refinement> {
+        let refinement = self.moved.iter().fold(Refinement::new(calibration), Refinement::moved);
+        refinement.moved_cameras()?;
+        if self.against.is_empty() {
+            return Ok(refinement);
+        }
+        let earlier = Inputs::open(&self.against).and_then(|inputs| {
+            read(&Inputs { step_remedy: None, ..inputs.arranged(calibration)? })
+        });
+        Ok(refinement.earlier_pictures(earlier.map_err(|error| error.at("--against"))?))
     }
 }

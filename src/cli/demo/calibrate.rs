@@ -3,12 +3,7 @@
 use std::sync::Arc;
 
 use super::camera::{DemoCamera, marks};
-use crate::calibrate::matching::CameraPictures;
-use crate::calibrate::picture::Picture;
-use crate::calibrate::{
-    BoardSearch, CameraInput, CanvasRequest, ControlPoint, Request, Resolution, Spot, WorldRequest,
-    calibrate,
-};
+use crate::calibrate::{Moments, Progress, Request, Resolution, Spot};
 use crate::error::Result;
 use crate::geometry::{Calibration, CanvasPx, RawPx, Space, WorldMm};
 
@@ -19,29 +14,19 @@ pub fn calibrate_from_pictures(
 ) -> Result<Calibration> {
     let count = cameras.len();
     log::info!("calibrating {count} made-up cameras over a conveyor belt, from their pictures");
-    let mut request = Request::default();
-    for (camera, known) in cameras.iter().zip(truth.cameras()) {
-        let frame = camera.still()?;
-        let pictures =
-            CameraPictures { moments: vec![Picture::from_frame(&frame.view())], mask: None };
-        request.cameras.push(CameraInput { name: known.name().to_owned(), pictures, lens: None });
-    }
-    let point = |(camera, pixel, world)| ControlPoint {
-        spot: Spot { camera, pixel },
-        id: None,
-        world: Some(world),
-        label: "a mark".to_owned(),
-    };
-    let points = marks(truth).map(point).collect();
-    request.world = WorldRequest { points, board: BoardSearch::Off, ..WorldRequest::default() };
+    let mut moments = Moments::new(truth.cameras().iter().map(|camera| camera.name()));
+    moments.add(&cameras.iter().map(|camera| camera.still()).collect::<Result<Vec<_>>>()?)?;
+    let mut request =
+        marks(truth).fold(Request::default().board(None), |request, (camera, pixel, world)| {
+            request.world_point(Spot::new(camera, pixel.x, pixel.y), world)
+        });
     let size = truth.canvas_size();
     let far_corner = truth.canvas_to_world(CanvasPx::new(size.width as f64, size.height as f64));
-    request.canvas = CanvasRequest {
-        resolution: truth.mm_per_px().map(Resolution::MmPerPx),
-        region: far_corner.map(|corner| [WorldMm::default(), corner]),
-        ..CanvasRequest::default()
-    };
-    let (calibration, report) = calibrate(request, &|_, _| {})?;
+    if let Some((corner, mm_per_px)) = far_corner.zip(truth.mm_per_px()) {
+        request =
+            request.region([WorldMm::default(), corner]).resolution(Resolution::MmPerPx(mm_per_px));
+    }
+    let (calibration, report) = request.calibrate(moments, &Progress::default())?;
     log::info!("{report}");
     log::info!("the calibration is {:.2} mm RMS from the truth", error_mm(truth, &calibration)?);
     Ok(calibration)

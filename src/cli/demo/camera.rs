@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, Vector2};
 use rayon::prelude::*;
 
 use super::scene;
-use crate::capture::{Payload, Pixels, Reading, Source, SourceFrame};
+use crate::capture::{Payload, Pixels, SourceEvent, SourceFrame, SourceReader};
 use crate::error::Result;
 use crate::frame::{Frame, FramePool, FrameSpec, FrameViewMut, PixelFormat, Timestamp};
 use crate::geometry::{
@@ -131,7 +131,7 @@ impl DemoCamera {
         }
     }
 
-    pub fn into_source(self: Arc<Self>) -> Box<dyn Source> {
+    pub fn into_source(self: Arc<Self>) -> Box<dyn SourceReader> {
         Box::new(DemoSource { camera: self, time: Duration::ZERO, pool: FramePool::default() })
     }
 }
@@ -142,17 +142,17 @@ struct DemoSource {
     pool: FramePool,
 }
 
-impl Source for DemoSource {
+impl SourceReader for DemoSource {
     fn frame_period(&self) -> Duration {
         PERIOD
     }
 
-    fn read(&mut self, _: Duration) -> Result<Reading> {
+    fn read(&mut self, _: Duration) -> Result<SourceEvent> {
         let mut frame = self.pool.take(DemoCamera::spec())?;
         self.camera.render(self.time, &mut frame.view_mut());
         let (time, payload) =
             (Timestamp::default() + self.time, Payload::Pixels(Pixels::Pooled(frame)));
         self.time += PERIOD;
-        Ok(Reading::Frame(SourceFrame { payload, time, missed: 0 }))
+        Ok(SourceEvent::Frame(SourceFrame { payload, time, missed: 0 }))
     }
 }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::common::Outcome;
 use super::running::RunningArgs;
 use crate::output::{OutputRequest, OutputTarget, check_output};
-use crate::pipeline::{CameraSetup, Setup};
+use crate::pipeline::{CameraConfig, RunConfig};
 use camera::{DemoCamera, true_calibration};
 
 const DEFAULT_FRAMES: u64 = 60;
@@ -46,8 +46,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let mut cameras = Vec::new();
     for (camera, demo_camera) in calibration.cameras().iter().zip(demo_cameras) {
         let open = Arc::new(move || Ok(demo_camera.clone().into_source()));
-        cameras.push(CameraSetup::new(camera.name(), Some(camera.size()), open));
+        cameras.push(CameraConfig::new(camera.name(), Some(camera.size()), open));
     }
     let frames = (!serving).then_some(DEFAULT_FRAMES);
-    args.running.run(Setup { outputs, frames, ..Setup::new(calibration, cameras) }, json)
+    args.running.run(RunConfig { outputs, frames, ..RunConfig::new(calibration, cameras) }, json)
 }

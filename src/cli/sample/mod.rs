@@ -8,8 +8,9 @@ mod vehicle;
 
 use std::path::PathBuf;
 
-use super::common::{Failure, Outcome};
+use super::common::Outcome;
 use super::written::print_written;
+use crate::error::Error;
 use crate::formats::atomic::{write_atomically, write_error};
 use crate::formats::{DEFAULT_JPEG_QUALITY, encode_jpeg};
 use crate::frame::Frame;
@@ -46,10 +47,7 @@ struct Sample {
 pub fn run(args: &Args, json: bool) -> Outcome {
     let folder = &args.output;
     if folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
-        return Err(Failure::usage(format!(
-            "{} is not empty; name a new folder",
-            folder.display()
-        )));
+        return Err(Error::usage(format!("{} is not empty; name a new folder", folder.display())));
     }
     std::fs::create_dir_all(folder).map_err(|cause| write_error(folder, &cause))?;
     let Sample { photos, marks } = match args.rig {

@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 use super::FoundLens;
 use super::layout::{pixel_grid, plane_canvas};
 use super::lens_reader::size_of;
-use crate::error::{Error, Result, bail};
-use crate::formats::csv::CsvReader;
-use crate::formats::document::{Field, Node};
-use crate::formats::numpy::{NpzWriter, npy_header};
+use crate::error::{Error, Result, Setting, bail, log_warning, phrase};
+use crate::formats::syntax::csv::CsvReader;
+use crate::formats::syntax::document::{Field, Node};
+use crate::formats::syntax::numpy::{NpzWriter, npy_header};
 use crate::geometry::{
     Calibration, Camera, Canvas, CanvasPx, Intrinsics, LensModel, Pose, Projection, World,
 };
@@ -72,7 +72,7 @@ pub(super) fn read(file: &Node, path: &Path, found: Option<&FoundLens>) -> Resul
     let optional =
         |key| file.get(key).filter(|node| !node.is_null()).map(|node| Field { path, key, node });
     let field = |key| {
-        optional(key).ok_or_else(|| Error::invalid(format!("{key} is missing")).at(path.display()))
+        optional(key).ok_or_else(|| Error::invalid(format!("{key} is missing")).in_file(path))
     };
     let size = |field: Field| size_of(field, field.exactly()?);
     if lens.is_some_and(|lens| lens.intrinsics().model != LensModel::Pinhole) {
@@ -113,7 +113,7 @@ pub(super) fn read(file: &Node, path: &Path, found: Option<&FoundLens>) -> Resul
             .map_or_else(|| plane_canvas(&cameras), |size| Canvas::new(size, Projection::Plane))?;
         Calibration::new(canvas, Some(World::new(CanvasPx::new(x, y), mm_per_px)?), cameras)
     };
-    assemble().map(|rig| rig.with_bb_stitcher_skew(skew)).map_err(|error| error.at(path.display()))
+    assemble().map(|rig| rig.with_bb_stitcher_skew(skew)).map_err(|error| error.in_file(path))
 }
 
 /// From our rectified pixels to those of OpenCV's `getOptimalNewCameraMatrix` at alpha = 1, which
@@ -172,9 +172,11 @@ impl Parameters {
         if bent(left) != bent(right)
             || lens.is_some_and(|lens| lens.model != LensModel::Pinhole || lens.skew != 0.0)
         {
-            bail!(
-                "bb_stitcher has one pinhole lens without skew for both cameras; calibrate with one --lens, or export maps"
-            );
+            return Err(Error::invalid(
+                "bb_stitcher has one pinhole lens without skew for both cameras",
+            )
+            .advise(phrase!["calibrate with ", Setting::Lens, " that is the same for both"])
+            .advise("export maps"));
         }
         let homography = |camera: &Camera| {
             let (Pose::Homography(ours) | Pose::Rotation(ours)) = camera.pose();
@@ -188,7 +190,8 @@ impl Parameters {
             camera.name().parse::<u32>().ok().filter(|id| id.to_string() == camera.name())
         };
         let ids = id(left).zip(id(right)).unwrap_or_else(|| {
-            log::warn!(
+            log_warning!(
+                LeftOut,
                 "bb_stitcher numbers its cameras: {:?} becomes 0 and {:?} 1",
                 cameras[0].name(),
                 cameras[1].name()

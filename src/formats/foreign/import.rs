@@ -1,79 +1,26 @@
 //! Recognises files by their content, and merges those that are given together.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use nalgebra::Matrix3;
-
+use super::found_lens::{FoundLens, LensHints, make_unique};
 use super::hugin::{self, Project};
 use super::layout::sphere_canvas;
 use super::lens_reader::read_lens;
 use super::{bb_stitcher, search};
-use crate::error::{Error, Result, bail};
-use crate::formats::document::Node;
-use crate::formats::lens_file::parse_lens;
-use crate::formats::numpy::{Array, is_npy, is_npz, read_npz};
-use crate::formats::text::{decode_file, read_text_or_binary};
-use crate::geometry::{Calibration, Camera, Lens, LensModel, Pose};
-use crate::size::Size;
+use crate::error::{Error, Result, Setting, bail, log_warning, phrase};
+use crate::formats::calibration::lens_file::parse_lens;
+use crate::formats::syntax::document::Node;
+use crate::formats::syntax::numpy::{Array, is_npy, is_npz, read_npz};
+use crate::formats::syntax::text::{decode_file, read_text_or_binary};
+use crate::geometry::{Calibration, Camera, LensModel, LensProfile, Pose};
 
-/// What the user says of files that do not say it themselves.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Hints {
-    pub size: Option<Size>,
-    pub model: Option<LensModel>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct FoundLens {
-    pub name: String,
-    pub size: Option<Size>,
-    pub lens: Lens,
-    /// The file's, which OpenCV's pinhole leaves out.
-    pub unused_skew: f64,
-    /// Camera ray to rig ray.
-    pub rotation: Option<Matrix3<f64>>,
-}
-
-impl FoundLens {
-    pub fn of_camera(camera: &Camera) -> Option<Self> {
-        let (name, size) = (camera.name().to_owned(), Some(camera.size()));
-        Some(Self { name, size, lens: *camera.stated_lens()?, unused_skew: 0.0, rotation: None })
-    }
-
-    /// Its own size, or else `given`, if the lens can be for that.
-    pub fn size_or(&self, given: Option<Size>) -> Result<Size> {
-        let [x, y] = self.lens.intrinsics().center_px;
-        let is_near_middle = |at: f64, side: usize| (0.25..0.75).contains(&(at / side as f64));
-        match (self.size, given) {
-            (Some(own), _) => Ok(own),
-            (None, Some(size)) => {
-                if !(is_near_middle(x, size.width) && is_near_middle(y, size.height)) {
-                    log::warn!(
-                        "lens {:?} has its principal point at {x:.0}, {y:.0}, far from the middle of {size}; was it calibrated at another size?",
-                        self.name
-                    );
-                }
-                Ok(size)
-            }
-            (None, None) => bail!(
-                "the file does not say for which image size lens {:?} holds; give it with --size WxH \
-                 (the principal point suggests about {:.0}x{:.0})",
-                self.name,
-                2.0 * x,
-                2.0 * y
-            ),
-        }
-    }
-}
-
-pub(crate) enum Imported {
+pub(crate) enum Contents {
     Lenses(Vec<FoundLens>),
     Rig(Calibration),
     Hugin(Project),
 }
 
-impl Imported {
+impl Contents {
     pub fn calibration(&self) -> Option<&Calibration> {
         match self {
             Self::Lenses(_) => None,
@@ -82,9 +29,9 @@ impl Imported {
     }
 
     /// Of a rig, those of the cameras that have one.
-    pub fn into_lenses(self) -> Vec<FoundLens> {
+    pub fn lenses(&self) -> Vec<FoundLens> {
         match self {
-            Self::Lenses(lenses) => lenses,
+            Self::Lenses(lenses) => lenses.clone(),
             rig => rig
                 .calibration()
                 .iter()
@@ -97,22 +44,22 @@ impl Imported {
 
 enum File {
     /// Needs nothing from another.
-    Whole(Imported),
+    Whole(Contents),
     Tree(Node),
 }
 
 /// Files to be read together.
-pub(crate) struct Import<'a> {
+pub(crate) struct ImportFiles<'a> {
     pub paths: &'a [PathBuf],
-    pub hints: Hints,
+    pub hints: LensHints,
     /// The cameras to keep; all if empty.
     pub cameras: &'a [String],
 }
 
-impl Import<'_> {
-    pub fn read(&self) -> Result<Imported> {
+impl ImportFiles<'_> {
+    pub fn read(&self) -> Result<Contents> {
         match self.read_lenses()? {
-            Imported::Lenses(lenses) if lenses.iter().all(|lens| lens.rotation.is_some()) => {
+            Contents::Lenses(lenses) if lenses.iter().all(|lens| lens.rotation.is_some()) => {
                 self.turned_rig(lenses)
             }
             other => Ok(other),
@@ -120,26 +67,28 @@ impl Import<'_> {
     }
 
     /// The same, but lenses with angles are not made a rig, and so need no size.
-    pub fn read_lenses(&self) -> Result<Imported> {
+    pub fn read_lenses(&self) -> Result<Contents> {
         let (mut lenses, mut trees) = (Vec::new(), Vec::new());
         for (index, path) in self.paths.iter().enumerate() {
             match read_file(path)? {
                 File::Tree(tree) => trees.push((path.as_path(), tree)),
-                File::Whole(Imported::Lenses(own)) => {
+                File::Whole(Contents::Lenses(own)) => {
                     lenses.extend(own.into_iter().map(|lens| (index, lens)))
                 }
                 File::Whole(rig) if self.paths.len() == 1 && self.cameras.is_empty() => {
                     return Ok(rig);
                 }
                 File::Whole(_) => {
-                    bail!("{} is a whole rig; give it alone, with no --camera", path.display())
+                    return Err(Error::invalid(format!("{} is a whole rig", path.display()))
+                        .naming_file(path)
+                        .advise(phrase!["give it alone, with no ", Setting::ChosenCameras]));
                 }
             }
         }
         let trees = trees.iter().map(|(path, tree)| (*path, tree));
         let (rigs, trees): (Vec<_>, Vec<_>) =
             trees.partition(|(_, tree)| bb_stitcher::is_parameters(tree));
-        let hints = Hints {
+        let hints = LensHints {
             model: self.hints.model.or(rigs.first().map(|_| LensModel::Pinhole)),
             ..self.hints
         };
@@ -154,16 +103,17 @@ impl Import<'_> {
         make_unique(lenses.iter_mut().map(|lens| &mut lens.name));
         let lenses = self.chosen(lenses)?;
         match (&rigs[..], &lenses[..]) {
-            ([], _) => Ok(Imported::Lenses(lenses)),
+            ([], _) => Ok(Contents::Lenses(lenses)),
             ([(path, tree)], []) => {
-                log::warn!(
+                log_warning!(
+                    Lens,
                     "{}: no lens is given, so this holds for rectified pictures only; for the cameras' own, add bb_stitcher's INI file",
                     path.display()
                 );
-                bb_stitcher::read(tree, path, None).map(Imported::Rig)
+                bb_stitcher::read(tree, path, None).map(Contents::Rig)
             }
             ([(path, tree)], [lens]) => {
-                bb_stitcher::read(tree, path, Some(lens)).map(Imported::Rig)
+                bb_stitcher::read(tree, path, Some(lens)).map(Contents::Rig)
             }
             _ => bail!("bb_stitcher's rig is one parameter file and one lens; give no more"),
         }
@@ -184,34 +134,28 @@ impl Import<'_> {
             if let Some((own, given)) =
                 lens.size.zip(self.hints.size).filter(|(own, given)| own != given)
             {
-                bail!("lens {:?} is for {own}, not {given}; leave out --size", lens.name);
+                return Err(Error::invalid(format!(
+                    "lens {:?} is for {own}, not {given}",
+                    lens.name
+                ))
+                .advise(phrase!["leave out ", Setting::Size]));
             }
         }
         Ok(chosen)
     }
 
-    fn turned_rig(&self, lenses: Vec<FoundLens>) -> Result<Imported> {
+    fn turned_rig(&self, lenses: Vec<FoundLens>) -> Result<Contents> {
         let cameras = lenses.iter().map(|found| {
             let pose = Pose::Rotation(found.rotation.unwrap_or_default());
             Camera::new(found.name.clone(), found.size_or(self.hints.size)?, Some(found.lens), pose)
         });
         let cameras = cameras.collect::<Result<Vec<_>>>()?;
-        Calibration::new(sphere_canvas(&cameras)?, None, cameras).map(Imported::Rig)
-    }
-}
-
-/// Numbers the names that would be the same.
-pub(crate) fn make_unique<'a>(names: impl Iterator<Item = &'a mut String>) {
-    let mut taken = HashSet::new();
-    for (index, name) in names.enumerate() {
-        while name.trim().is_empty() || !taken.insert(name.to_lowercase()) {
-            *name += &format!("_{index}");
-        }
+        Calibration::new(sphere_canvas(&cameras)?, None, cameras).map(Contents::Rig)
     }
 }
 
 fn read_file(path: &Path) -> Result<File> {
-    let in_file = |error: Error| error.at(path.display());
+    let in_file = |error: Error| error.in_file(path);
     let bytes = read_text_or_binary(path, |start| is_npz(start) || is_npy(start))?;
     if is_npy(&bytes) {
         return Ok(File::Tree(array_node(&Array::parse(&bytes).map_err(in_file)?)));
@@ -219,7 +163,7 @@ fn read_file(path: &Path) -> Result<File> {
         let entry = |(name, bytes): (String, Vec<u8>)| match Array::parse(&bytes) {
             Ok(array) => (name, array_node(&array)),
             Err(error) => {
-                log::warn!("{}: {name:?} is left out: {error}", path.display());
+                log_warning!(LeftOut, "{}: {name:?} is left out: {error}", path.display());
                 (name, Node::text(0, ""))
             }
         };
@@ -236,11 +180,11 @@ fn read_file(path: &Path) -> Result<File> {
         })
     };
     Ok(if has_line(|line| line.starts_with("[canvas]") || line.starts_with("canvas =")) {
-        File::Whole(Imported::Rig(Calibration::from_text(&text, path)?))
+        File::Whole(Contents::Rig(Calibration::from_text(&text, path)?))
     } else if has_line(states_format) {
-        let (size, lens) = parse_lens(&text, path)?;
+        let LensProfile { size, lens } = parse_lens(&text, path)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        File::Whole(Imported::Lenses(vec![FoundLens {
+        File::Whole(Contents::Lenses(vec![FoundLens {
             name,
             size: Some(size),
             lens,
@@ -248,7 +192,7 @@ fn read_file(path: &Path) -> Result<File> {
             rotation: None,
         }]))
     } else if hugin::is_project(&text) {
-        File::Whole(Imported::Hugin(hugin::read(&text, path)?))
+        File::Whole(Contents::Hugin(hugin::read(&text, path)?))
     } else if bb_stitcher::is_table(&text) {
         File::Tree(bb_stitcher::read_table(&text, path)?)
     } else {

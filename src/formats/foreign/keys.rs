@@ -1,6 +1,6 @@
 //! What the keys of people's lens files mean.
 
-use crate::formats::document::{Content, Node};
+use crate::formats::syntax::document::{Content, Node};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {

@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{Vector2, Vector3};
 
 use crate::error::{Result, bail};
-use crate::geometry::{Camera, Canvas, CanvasPx, Projection, RawPx, View};
+use crate::geometry::{AngularScale, Camera, Canvas, CanvasPx, Projection, RawPx};
 use crate::size::Size;
 
 /// Pixels spread evenly over a frame, `steps + 1` along each side.
@@ -44,7 +44,7 @@ pub(super) fn plane_canvas(cameras: &[Camera]) -> Result<Canvas> {
 pub(super) fn sphere_canvas(cameras: &[Camera]) -> Result<Canvas> {
     /// Further from the middle than this, a projection stretches too much.
     const MAX_STRETCHED_RAD: f64 = 50.0 * PI / 180.0;
-    let view = |focal_px_per_rad, center: Vector2<f64>| View {
+    let view = |focal_px_per_rad, center: Vector2<f64>| AngularScale {
         focal_px_per_rad,
         center: CanvasPx::new(center.x, center.y),
     };

@@ -4,9 +4,11 @@ use nalgebra::{Matrix3, Rotation3, Vector3};
 
 use super::keys::Role;
 use super::search::Description;
-use super::{FoundLens, Hints};
-use crate::error::{Result, bail};
-use crate::formats::document::Field;
+use super::{FoundLens, LensHints};
+use crate::error::{
+    Error, ErrorKind, Phrase, Result, Setting, Warning, WarningKind, bail, log_warning, phrase,
+};
+use crate::formats::syntax::document::Field;
 use crate::geometry::{Intrinsics, Lens, LensModel};
 use crate::size::Size;
 
@@ -15,7 +17,7 @@ const PINHOLES: &str = "pinhole plumbbob radtan radialtangential rational ration
 const FISHEYES: &str = "fisheye equidistant equi opencvfisheye kannalabrandt kannalabrandt4 kannalabrandt8 kb4 pinholeequi";
 const OTHERS: &str = "omni omnidir omnidirectional mei ucm eucm ds doublesphere fov division scaramuzza ocam ftheta inversebrownconrady modifiedbrownconrady thinprismfisheye equirectangular";
 
-pub(super) fn read_lens(camera: &Description, hints: Hints) -> Result<FoundLens> {
+pub(super) fn read_lens(camera: &Description, hints: LensHints) -> Result<FoundLens> {
     let stated = stated_model(camera, hints)?;
     let mut intrinsics = read_matrix(camera)?;
     let (model, coefficients) = read_distortion(camera, stated)?;
@@ -32,13 +34,13 @@ pub(super) fn read_lens(camera: &Description, hints: Hints) -> Result<FoundLens>
     Ok(FoundLens {
         name: camera.name.clone(),
         size: read_size(camera, intrinsics.center_px)?,
-        lens: Lens::new(intrinsics).map_err(|error| error.at(camera.path.display()))?,
+        lens: Lens::new(intrinsics).map_err(|error| error.in_file(camera.path))?,
         unused_skew,
         rotation: read_rotation(camera)?,
     })
 }
 
-fn stated_model(camera: &Description, hints: Hints) -> Result<Option<LensModel>> {
+fn stated_model(camera: &Description, hints: LensHints) -> Result<Option<LensModel>> {
     let mut stated = None;
     let fields = [Role::Model, Role::Kind]
         .into_iter()
@@ -58,9 +60,9 @@ fn stated_model(camera: &Description, hints: Hints) -> Result<Option<LensModel>>
             )));
         } else if role == Role::Model && hints.model.is_none() {
             return Err(field.fault(format_args!(
-                "is \"{:.40}\", which is no model that rigstitch knows; if the lens is one of OpenCV's, {ASK_MODEL}",
+                "is \"{:.40}\", which is no model that rigstitch knows, unless it is one of OpenCV's",
                 text.escape_debug().to_string()
-            )));
+            )).advise_all(ask_model()));
         }
     }
     if let Some(field) = camera.all(Role::IsFisheye).next() {
@@ -72,17 +74,19 @@ fn stated_model(camera: &Description, hints: Hints) -> Result<Option<LensModel>>
         });
     }
     if let Some((stated, hint)) = stated.zip(hints.model).filter(|(stated, hint)| stated != hint) {
-        bail!(
-            "{}: the file states a {} lens, but --lens-model or the rig that is given with it needs a {}",
-            camera.path.display(),
-            stated.name(),
-            hint.name()
-        );
+        let cause = phrase![
+            format!("the file states a {} lens, but ", stated.name()),
+            Setting::LensModel,
+            format!(" or the rig that is given with it needs a {}", hint.name())
+        ];
+        return Err(Error::saying(ErrorKind::Invalid, cause).in_file(camera.path));
     }
     Ok(stated.or(hints.model))
 }
 
-const ASK_MODEL: &str = "say which with --lens-model pinhole or --lens-model fisheye";
+fn ask_model() -> Vec<Phrase> {
+    Phrase::each("give", ["pinhole", "fisheye"].map(|model| Setting::LensModel.set_to(model)))
+}
 
 fn read_matrix(camera: &Description) -> Result<Intrinsics> {
     let [fx, fy, cx, cy, skew] = match camera.get(Role::Matrix)? {
@@ -177,16 +181,15 @@ fn infer_model(field: Field, numbers: &[f64]) -> Result<LensModel> {
             (LensModel::Pinhole, "a pinhole's, as no fisheye has such a k1")
         }
         [_, _, _, _] => {
-            return Err(field.fault(format_args!(
-                "holds four numbers, which could be a pinhole's or a fisheye's; {ASK_MODEL}"
-            )));
+            let doubt = "holds four numbers, which could be a pinhole's or a fisheye's";
+            return Err(field.fault(doubt).advise_all(ask_model()));
         }
         _ => return Ok(LensModel::Pinhole),
     };
-    log::warn!(
-        "{}: the four coefficients are taken as {reason}; --lens-model overrides this",
-        field.path.display()
-    );
+    Warning::new(WarningKind::Lens, format!("the four coefficients are taken as {reason}"))
+        .in_file(field.path)
+        .advise(phrase![Setting::LensModel, " overrides this"])
+        .log();
     Ok(model)
 }
 
@@ -220,7 +223,8 @@ fn read_named_coefficients(
             bail!("{place}: a fisheye has k1 to k4, and no other coefficients")
         }
         (None, _) if fields[5].is_some() && fields[2].is_none() => {
-            bail!("{place}: k1 to k4 could be a pinhole's or a fisheye's; {ASK_MODEL}")
+            Err(Error::invalid(format!("{place}: k1 to k4 could be a pinhole's or a fisheye's"))
+                .advise_all(ask_model()))
         }
         _ => Ok((LensModel::Pinhole, values)),
     }
@@ -247,7 +251,8 @@ fn read_size(camera: &Description, center_px: [f64; 2]) -> Result<Option<Size>> 
     let off_center = |[x, y]: [f64; 2]| (center_px[0] / x - 0.5).hypot(center_px[1] / y - 0.5);
     let swapped = [sides[1], sides[0]];
     if off_center(sides) > 0.1 && off_center(swapped) < off_center(sides) / 3.0 {
-        log::warn!(
+        log_warning!(
+            Lens,
             "{}",
             field.fault(format_args!(
                 "is taken as {}x{}, whose middle is the principal point",

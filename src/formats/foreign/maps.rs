@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::error::{Result, bail};
-use crate::formats::numpy::{NpzWriter, npy_header};
+use crate::formats::syntax::numpy::{NpzWriter, npy_header};
 use crate::geometry::{Calibration, Camera, CanvasPx};
 use crate::size::Size;
 

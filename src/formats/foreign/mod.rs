@@ -1,6 +1,7 @@
 //! Other tools' calibration files, in and out.
 
 pub(crate) mod bb_stitcher;
+mod found_lens;
 pub(crate) mod hugin;
 mod import;
 mod keys;
@@ -10,4 +11,5 @@ pub(crate) mod lens_writer;
 pub(crate) mod maps;
 mod search;
 
-pub(crate) use import::{FoundLens, Hints, Import, Imported, make_unique};
+pub(crate) use found_lens::{FoundLens, LensHints, make_unique};
+pub(crate) use import::{Contents, ImportFiles};

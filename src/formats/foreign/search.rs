@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::keys::{Role, is_section, role_of};
 use crate::error::{Result, bail};
-use crate::formats::document::{Content, Field, Node, fault};
+use crate::formats::syntax::document::{Content, Field, Node, fault};
 use crate::geometry::MAX_CAMERAS;
 
 /// The keys that describe one camera.

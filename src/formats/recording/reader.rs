@@ -141,7 +141,8 @@ fn attachment(body: &[u8]) -> Option<(&str, &[u8])> {
 }
 
 fn manifest(json: &[u8]) -> Result<Manifest> {
-    let wrong = |cause| Error::invalid(format!("its {MANIFEST} is not valid: {cause}"));
+    let wrong =
+        |cause| Error::invalid(format!("its {MANIFEST} is not valid: {cause}")).caused_by(cause);
     let value: serde_json::Value = serde_json::from_slice(json).map_err(wrong)?;
     if let Some(format) = value["format"].as_u64().filter(|&format| format > FORMAT.into()) {
         bail!("it has format {format}, but this rigstitch reads up to {FORMAT}; update rigstitch");

@@ -2,9 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::file::filled;
 use crate::error::{Error, Result};
-use crate::formats::toml_file::{Located, Table, Value};
+use crate::formats::syntax::toml_file::{Located, Table, Value};
 use crate::size::Size;
 
 /// From about a frame a day.
@@ -80,14 +79,14 @@ impl CameraEntry {
 fn read_source(table: &Table) -> Result<Located<SourceEntry>> {
     let words = |value: Value, shape| {
         let items = value.items().ok().filter(|items| !items.is_empty());
-        filled(items.ok_or_else(|| value.must_be(shape))?[0])?;
+        items.ok_or_else(|| value.must_be(shape))?[0].filled()?;
         value.texts()
     };
     let Some(command) = table.get("command") else {
         let source = table.require("source")?;
         return Ok(source.located(match source.items() {
             Ok(_) => SourceEntry::Chapters(words(source, "filled in")?),
-            Err(_) => SourceEntry::One(filled(source)?.text()?.to_owned()),
+            Err(_) => SourceEntry::One(source.filled()?.text()?.to_owned()),
         }));
     };
     if table.get("source").is_some() {

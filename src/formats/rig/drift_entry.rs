@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::error::{Result, bail};
-use crate::formats::toml_file::Value;
+use crate::formats::syntax::toml_file::Value;
 
 const THRESHOLDS_PX: RangeInclusive<f64> = 0.1..=1000.0;
 

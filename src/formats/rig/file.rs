@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::secrets::rig_without_secrets;
 use super::{CameraEntry, DriftEntry, HttpEntry, OutputEntry, RecordEntry};
 use crate::error::{Error, Result};
-use crate::formats::calibration_file::named_cameras;
-use crate::formats::text::read_text;
-use crate::formats::toml_file::{Located, Value, read_toml};
+use crate::formats::syntax::text::read_text;
+use crate::formats::syntax::toml_cameras::named_cameras;
+use crate::formats::syntax::toml_file::{Located, Value, parse_toml};
 use crate::geometry::Calibration;
 use crate::size::Size;
 
@@ -16,9 +16,10 @@ const FORMAT: i64 = 1;
 const DEFAULT_RING_SLOTS: usize = 4;
 const MAX_THREADS: i64 = 1024;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct RigFile {
     pub path: PathBuf,
+    text: String,
     /// What the file's paths are relative to; empty for the current folder.
     pub folder: PathBuf,
     pub calibration: PathBuf,
@@ -50,7 +51,17 @@ pub(crate) struct StitchEntry {
 
 impl RigFile {
     pub fn load(path: &Path) -> Result<Self> {
-        read_toml(path, |file| {
+        Self::parse(&read_text(path)?, path)
+    }
+
+    /// A rig with no cameras yet, and the usual settings.
+    pub fn empty() -> Self {
+        Self { path: "the rig".into(), ring_slots: DEFAULT_RING_SLOTS, ..Self::default() }
+    }
+
+    /// The text of a file at `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        parse_toml(path, text, |file| {
             file.check_format(FORMAT)?;
             if let Some(canvas) = file.get("canvas") {
                 return Err(canvas.locate(Error::invalid(
@@ -71,13 +82,14 @@ impl RigFile {
                 "format",
             ])?;
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-            let calibration = file.optional("calibration", |value| filled(value)?.text())?;
+            let calibration = file.optional("calibration", |value| value.filled()?.text())?;
             let cameras =
                 named_cameras(&file)?.into_iter().map(|(table, _)| CameraEntry::read(table));
             let (slots, shared_ring) = file.optional("ring", read_ring)?.unwrap_or_default();
             let (tolerance, longest) = file.optional("pairing", read_pairing)?.unwrap_or_default();
             Ok(Self {
                 path: path.to_owned(),
+                text: text.to_owned(),
                 calibration: folder.join(calibration.unwrap_or("calibration.toml")),
                 record: file.optional("record", |value| RecordEntry::read(value, &folder))?,
                 tolerance,
@@ -94,32 +106,39 @@ impl RigFile {
         })
     }
 
-    pub fn text_without_secrets(&self) -> Result<String> {
-        Ok(rig_without_secrets(&read_text(&self.path)?))
+    pub fn text_without_secrets(&self) -> String {
+        rig_without_secrets(&self.text)
     }
 
-    /// The entry of each of the calibration's cameras, in its order.
-    pub fn cameras_in_order(&self, calibration: &Calibration) -> Result<Vec<&CameraEntry>> {
+    pub fn camera(&self, name: &str) -> Option<&CameraEntry> {
+        self.cameras.iter().find(|entry| entry.name.value == name)
+    }
+
+    /// Fails unless it has just the calibration's cameras, but for those that a program supplies.
+    pub fn check_cameras(
+        &self,
+        calibration: &Calibration,
+        is_supplied: impl Fn(&str) -> bool,
+    ) -> Result<()> {
         for CameraEntry { name, .. } in &self.cameras {
             calibration.camera_index(&name.value).map_err(|error| name.locate(error))?;
         }
-        let entries = calibration.cameras().iter().map(|camera| {
-            let name = camera.name();
-            self.cameras.iter().find(|entry| entry.name.value == name).ok_or_else(|| {
-                Error::invalid(format!(
-                    "{}: camera {name:?} of {} is missing; add a [[camera]] with its name and source",
-                    self.path.display(),
-                    self.calibration.display()
-                ))
-            })
-        });
-        entries.collect()
+        let mut names = calibration.cameras().iter().map(|camera| camera.name());
+        let Some(name) = names.find(|name| self.camera(name).is_none() && !is_supplied(name))
+        else {
+            return Ok(());
+        };
+        let error = match self.cameras.is_empty() {
+            true => Error::usage(format!("camera {name:?} of the calibration has no source")),
+            false => Error::invalid(format!(
+                "camera {name:?} of {} is missing",
+                self.calibration.display()
+            ))
+            .in_file(&self.path)
+            .advise("add a [[camera]] with its name and source"),
+        };
+        Err(error.naming([name]))
     }
-}
-
-/// Refuses empty text, which as a path would mean the folder.
-pub(in crate::formats) fn filled(value: Value) -> Result<Value> {
-    if value.text()?.trim().is_empty() { Err(value.must_be("filled in")) } else { Ok(value) }
 }
 
 /// The tolerance, and whether to go on to the end of the longest file.
@@ -179,7 +198,9 @@ mod tests {
     fn format_1_opens() {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats");
         let rig = RigFile::load(&folder.join("rig-1.toml")).unwrap();
-        let cameras = rig.cameras_in_order(&Calibration::load(&rig.calibration).unwrap()).unwrap();
+        let calibration = Calibration::load(&rig.calibration).unwrap();
+        let cameras =
+            Vec::from_iter(calibration.cameras().iter().flat_map(|it| rig.camera(it.name())));
         assert_eq!(
             [0, 1].map(|at| cameras[at].source.value.clone()),
             ["/dev/video0", "b.y4m"].map(|text| super::super::SourceEntry::One(text.into()))
@@ -224,8 +245,9 @@ mod tests {
     fn a_camera_that_either_file_lacks_is_named() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/calibration-1.toml");
         let calibration = Calibration::load(path).unwrap();
-        let complaint =
-            |text| load(text).unwrap().cameras_in_order(&calibration).unwrap_err().to_string();
+        let complaint = |text| {
+            load(text).unwrap().check_cameras(&calibration, |_| false).unwrap_err().to_string()
+        };
         let extra = complaint("[[camera]]\nname = 'top'\nsource = 'a'");
         assert!(extra.contains("rig.toml:2: the calibration has no camera \"top\""), "{extra}");
         let missing = complaint("[[camera]]\nname = 'left'\nsource = 'a'");

@@ -2,9 +2,8 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
-use super::file::filled;
 use crate::error::{Error, Result};
-use crate::formats::toml_file::Value;
+use crate::formats::syntax::toml_file::Value;
 use crate::frame::Palette;
 use crate::size::Size;
 
@@ -62,7 +61,7 @@ impl HttpEntry {
             "size",
         ];
         table.allow_only(&keys)?;
-        let text = |value: Value| Ok(filled(value)?.text()?.to_owned());
+        let text = |value: Value| Ok(value.filled()?.text()?.to_owned());
         let listen = table.optional("listen", |value| {
             Self::parse_address(value.text()?).map_err(|error| value.locate(error))
         })?;

@@ -13,7 +13,6 @@ pub(crate) use camera_entry::{CameraEntry, DRIFT_PPM, FPS, OFFSET_MS, SourceEntr
 pub(crate) use drift_entry::DriftEntry;
 pub(crate) use editor::{CameraKeys, rig_with_cameras, rig_with_offsets};
 pub(crate) use file::RigFile;
-pub(super) use file::filled;
 pub(crate) use http_entry::HttpEntry;
 pub(crate) use output_entry::{BUDGET_MB, EVERY_SECONDS, OutputEntry};
 pub(crate) use record_entry::RecordEntry;

@@ -2,10 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::file::filled;
 use super::{FPS, OFFSET_MS};
 use crate::error::{Error, Result};
-use crate::formats::toml_file::{Located, Table, Value};
+use crate::formats::syntax::toml_file::{Located, Table, Value};
 use crate::size::Size;
 
 const KEYS: [&str; 11] = [
@@ -44,7 +43,7 @@ impl OutputEntry {
         let mut outputs: Vec<Self> = Vec::new();
         for table in file.tables("output")? {
             table.allow_only(&KEYS)?;
-            let to = filled(table.require("to")?)?.located_text()?;
+            let to = table.require("to")?.filled()?.located_text()?;
             if to.value != "null" && outputs.iter().any(|other| other.to.value == to.value) {
                 let message = "two outputs go to the same place; change one";
                 return Err(to.locate(Error::invalid(message)));
@@ -56,7 +55,7 @@ impl OutputEntry {
                 palette: table.optional("palette", Value::located_text)?,
                 ffmpeg_args: table.optional("ffmpeg", Value::texts)?.unwrap_or_default(),
                 fps: table.optional("fps", |value| value.number_in(FPS))?,
-                audio: table.optional("audio", |value| filled(value)?.located_text())?,
+                audio: table.optional("audio", |value| value.filled()?.located_text())?,
                 audio_offset_ms: table.optional("audio_offset_ms", |it| it.number_in(OFFSET_MS))?,
                 every_seconds: table.optional("every_seconds", |it| it.number_in(EVERY_SECONDS))?,
                 budget_mb: table.optional("budget_mb", |it| it.number_in(BUDGET_MB))?,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::error::Result;
 use crate::formats::recording::Series;
-use crate::formats::toml_file::Value;
+use crate::formats::syntax::toml_file::Value;
 
 const MEGABYTE: f64 = 1e6;
 const DEFAULT_FILE_BYTES: u64 = 1_000_000_000;

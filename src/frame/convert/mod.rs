@@ -18,6 +18,9 @@ use crate::error::Result;
 impl Frame {
     /// The same picture in another format. From YUV to YUV the colour space is kept; other frames
     /// become limited-range BT.601.
+    ///
+    /// # Errors
+    /// If there is no memory for it.
     pub fn convert(&self, format: PixelFormat) -> Result<Frame> {
         let mut spec = FrameSpec::new(format, self.spec().size());
         if self.spec().format().family() == Family::Yuv {

@@ -39,7 +39,8 @@ pub fn read_pixels(frame: &FrameView, component: &Component, x: usize, y: usize,
 
 /// Writes samples from (`x`, `y`) on in the component's own grid.
 pub fn write_run(frame: &mut FrameViewMut, component: &Component, x: usize, y: usize, run: &[u8]) {
-    let (bits, Component { offset, step, .. }) = (frame.spec().format().bits(), *component);
+    let (format, Component { offset, step, .. }) = (frame.spec().format(), *component);
+    let (bits, filler) = (format.bits(), if format.has_filler() { 0xff << 24 } else { 0 });
     let plane = &mut frame.planes_mut()[component.plane];
     let bytes = &mut plane.data[y * plane.stride + x * step..][..run.len() * step];
     let shift = 8 * offset;
@@ -57,7 +58,7 @@ pub fn write_run(frame: &mut FrameViewMut, component: &Component, x: usize, y: u
         3 => scatter(run, bytes, |pixel: &mut [u8; 3], sample| pixel[offset.min(2)] = sample),
         _ => scatter(run, bytes, |word, sample| {
             let others = u32::from_le_bytes(*word) & !(0xff << shift);
-            *word = (others | u32::from(sample) << shift).to_le_bytes();
+            *word = (others | filler | u32::from(sample) << shift).to_le_bytes();
         }),
     }
 }

@@ -1,5 +1,5 @@
 //! The list of the files that an output has written, by which it keeps to its budget and deletes
-//! nothing else. docs/archive.md gives the format.
+//! nothing else. docs/run/archive.md gives the format.
 
 use std::collections::{HashSet, VecDeque};
 use std::fs::{self, File};
@@ -74,9 +74,9 @@ impl Ledger {
             .join(format!(".rigstitch-{:08x}.ledger", crc32fast::hash(own.as_encoded_bytes())));
         let text = match fs::read(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
-            read => {
-                Some(read.map_err(|it| Error::io(format!("cannot read {}: {it}", path.display())))?)
-            }
+            read => Some(read.map_err(|it| {
+                Error::io(format!("cannot read {}: {it}", path.display())).caused_by(it)
+            })?),
         };
         let own_bytes = text.as_ref().map(|text| text.len() as u64);
         let entries = entries_in(&String::from_utf8_lossy(&text.unwrap_or_default()), &folder);

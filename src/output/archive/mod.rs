@@ -2,7 +2,6 @@
 
 mod intervals;
 mod ledger;
-mod names;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,9 +10,9 @@ use std::{fs, io};
 
 use parking_lot::Mutex;
 
+pub(crate) use super::request::names::Names;
 pub(crate) use intervals::Intervals;
 use ledger::Ledger;
-pub(crate) use names::Names;
 
 use super::OutputRequest;
 use crate::error::Result;

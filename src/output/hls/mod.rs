@@ -14,7 +14,7 @@ use cutter::{Cutter, Shared};
 use playlist::Playlist;
 
 use super::video::encoder::Encoder;
-use super::{FrameRate, FrameTime, Job, Sink};
+use super::{FrameRate, FrameTime, Job, SinkWriter};
 use crate::error::{Error, Result};
 use crate::frame::{FrameSpec, FrameView, Sample};
 
@@ -36,9 +36,7 @@ impl HlsSink {
             Encoder::start(job, spec, rate, idle, |it| it.arg("pipe:1").stdout(Stdio::piped()));
         let mut encoder = started.map_err(|error| error.at(&name))?;
         let stream = encoder.process.output();
-        let cutter = std::thread::Builder::new().name("hls".into()).spawn(|| cutter.run(stream));
-        let cutter =
-            cutter.map_err(|cause| Error::io(format!("cannot start a thread: {cause}")))?;
+        let cutter = crate::thread::spawn("hls", || cutter.run(stream))?;
         Ok(Self { name, encoder, shared, cutter: Some(cutter) })
     }
 
@@ -55,8 +53,8 @@ impl HlsSink {
     }
 }
 
-impl Sink for HlsSink {
-    fn write(&mut self, frame: &FrameView, FrameTime { at, date }: FrameTime) -> Result<()> {
+impl SinkWriter for HlsSink {
+    fn write(&mut self, frame: &FrameView, FrameTime { at, date, .. }: FrameTime) -> Result<()> {
         self.shared.start_unix_ns.store(date.unix_ns - at.as_nanos() as i64, Ordering::Relaxed);
         self.encoder.write(frame, at).map_err(|error| self.give_up(error))?;
         self.watch()

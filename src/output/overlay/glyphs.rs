@@ -1,6 +1,7 @@
 //! The few characters that labels need, as strokes, which suit any size of picture.
 
-use super::painter::Point;
+/// In the frame's pixels.
+pub(super) type Point = nalgebra::Vector2<f64>;
 
 /// A character's box is 4 wide and this high, and the next begins `ADVANCE` further on.
 const HEIGHT: f64 = 8.0;

@@ -7,7 +7,8 @@ use crate::error::{Result, bail};
 use crate::frame::{Frame, FrameView};
 use crate::geometry::{CanvasPx, World, WorldMm};
 use crate::size::Size;
-use painter::{Color, Painter, Point};
+use glyphs::Point;
+use painter::{Color, Painter};
 
 const X_AXIS: Color = [255, 70, 60];
 const Y_AXIS: Color = [60, 220, 90];

@@ -5,8 +5,7 @@ use crate::frame::FrameViewMut;
 use crate::size::Size;
 
 pub(super) type Color = [u8; 3];
-/// In the frame's pixels.
-pub(super) type Point = nalgebra::Vector2<f64>;
+use super::glyphs::Point;
 
 pub(super) struct Painter<'a> {
     size: Size,

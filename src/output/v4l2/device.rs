@@ -4,7 +4,6 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use memmap2::{MmapMut, MmapOptions};
@@ -29,7 +28,7 @@ impl Device {
     pub fn open(path: &Path) -> io::Result<Option<Self>> {
         let file = File::options().read(true).write(true).open(path)?;
         // SAFETY: the request's own structure, of integers.
-        let about: v4l2_capability = unsafe { ioctl(&file, VIDIOC_QUERYCAP, |_| ()) }?;
+        let about: v4l2_capability = unsafe { make_request(&file, VIDIOC_QUERYCAP, |_| ()) }?;
         // With exclusive_caps, it shows only its capture side while it has a writer.
         let is_loopback = about.driver.starts_with(b"v4l2 loopback");
         let needed = V4L2_CAP_VIDEO_OUTPUT | V4L2_CAP_STREAMING;
@@ -49,7 +48,7 @@ impl Device {
             format.fmt.pix.colorspace = v4l2_colorspace_V4L2_COLORSPACE_SRGB;
         };
         // SAFETY: the request's own structure; this side of its union is integers.
-        unsafe { Ok(ioctl(&self.file, VIDIOC_S_FMT, ask)?.fmt.pix) }
+        unsafe { Ok(make_request(&self.file, VIDIOC_S_FMT, ask)?.fmt.pix) }
     }
 
     /// Lets `fill` write a frame of `len` bytes, and sends it. Waits while the driver has every
@@ -72,7 +71,7 @@ impl Device {
         self.exchange(VIDIOC_QBUF, index as u32, len as u32)?;
         if self.used == 0 {
             // SAFETY: the request takes the buffer type.
-            unsafe { ioctl(&self.file, VIDIOC_STREAMON, |kind: &mut u32| *kind = OUTPUT) }?;
+            unsafe { make_request(&self.file, VIDIOC_STREAMON, |kind: &mut u32| *kind = OUTPUT) }?;
         }
         self.used = self.buffers.len().min(self.used + 1);
         Ok(())
@@ -83,7 +82,7 @@ impl Device {
             (request.count, request.type_, request.memory) = (BUFFERS, OUTPUT, MAPPED);
         };
         // SAFETY: the request's own structure, of integers.
-        let granted = unsafe { ioctl(&self.file, VIDIOC_REQBUFS, ask) }?.count;
+        let granted = unsafe { make_request(&self.file, VIDIOC_REQBUFS, ask) }?.count;
         let map = |index| {
             let buffer = self.exchange(VIDIOC_QUERYBUF, index, 0)?;
             // SAFETY: a mapped buffer's union holds its offset, and the driver only reads the
@@ -104,7 +103,7 @@ impl Device {
             buffer.field = v4l2_field_V4L2_FIELD_NONE;
         };
         // SAFETY: the structure of all three; a mapped buffer of one plane holds no pointer.
-        unsafe { ioctl(&self.file, request, ask) }
+        unsafe { make_request(&self.file, request, ask) }
     }
 }
 
@@ -112,11 +111,15 @@ impl Device {
 ///
 /// # Safety
 /// `T` is what `request` takes, and zero bytes are a valid value of it.
-unsafe fn ioctl<T>(file: &File, request: _IOC_TYPE, ask: impl FnOnce(&mut T)) -> io::Result<T> {
+unsafe fn make_request<T>(
+    file: &File,
+    request: _IOC_TYPE,
+    ask: impl FnOnce(&mut T),
+) -> io::Result<T> {
     // SAFETY: the caller's promise.
     let mut argument = unsafe { std::mem::zeroed() };
     ask(&mut argument);
-    // SAFETY: the caller's promise, and `file` is open. Our signal handlers restart the call.
-    unsafe { v4l::v4l2::ioctl(file.as_raw_fd(), request, (&raw mut argument).cast()) }?;
+    // SAFETY: the caller's promise.
+    unsafe { crate::ioctl::ioctl(file, request, &mut argument) }?;
     Ok(argument)
 }

@@ -6,7 +6,7 @@ mod device;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{FrameTime, Sink};
+use super::{FrameTime, SinkWriter};
 use crate::error::{Error, Result, bail};
 use crate::frame::{FrameSpec, FrameView, PixelFormat, Reformatter};
 use crate::size::Size;
@@ -52,7 +52,7 @@ impl V4l2Sink {
     }
 }
 
-impl Sink for V4l2Sink {
+impl SinkWriter for V4l2Sink {
     fn write(&mut self, frame: &FrameView, _: FrameTime) -> Result<()> {
         let spec = FrameSpec::new(PixelFormat::Yuyv, frame.spec().size());
         let frame = self.reformatter.apply(frame, spec)?;

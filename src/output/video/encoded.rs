@@ -6,14 +6,14 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::encoder::{Encoder, HUNG_AFTER, file_argument, run};
-use super::encoding::{FRAGMENT, LOOKAHEAD};
 use super::reports::{self, Peer};
 use super::{Encoding, FrameRate, VideoFile};
 use crate::error::{Error, Result};
 use crate::formats::growing::Arrivals;
 use crate::formats::video::ffmpeg;
 use crate::frame::{FrameSpec, FrameView, Sample};
-use crate::output::{FrameTime, Job, Sink};
+use crate::output::request::encoding::{FRAGMENT, LOOKAHEAD};
+use crate::output::{FrameTime, Job, SinkWriter};
 use crate::process::{Patience, Process};
 
 /// Copying a larger recording would hold up the exit; it stays in fragments.
@@ -161,7 +161,7 @@ impl EncodedSink {
     }
 }
 
-impl Sink for EncodedSink {
+impl SinkWriter for EncodedSink {
     fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
         self.encoder.write(frame, time.at).map_err(|error| self.give_up(error))?;
         self.on_the_way.push_back((self.encoder.bytes_written(), Instant::now()));

@@ -6,8 +6,6 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use super::encoding::{Encoding, Feed, Packaging};
-use super::rate::FrameRate;
 use super::y4m::WRITE_BUFFER_BYTES;
 use crate::error::{Error, Result};
 use crate::formats::atomic::Destination;
@@ -15,6 +13,8 @@ use crate::formats::secrets::scrub;
 use crate::formats::video::ffmpeg;
 use crate::formats::video::nut::{NutWriter, Stream, TimeBase};
 use crate::frame::{Frame, FrameSpec, FrameView, PixelFormat, Reformatter, Sample};
+use crate::output::request::encoding::{Encoding, Feed, Packaging};
+use crate::output::request::rate::FrameRate;
 use crate::output::{Job, OutputRequest, OutputTarget, RunKind};
 use crate::process::{Patience, Process, TimedWriter};
 use crate::size::Size;
@@ -26,7 +26,7 @@ pub(super) const HUNG_AFTER: Duration = Duration::from_secs(10);
 pub(in crate::output) fn check(request: &OutputRequest) -> Result<()> {
     let target = &request.target;
     run(ffmpeg::command().arg("-version"), &Patience::default())
-        .map_err(|error| error.at(target))?;
+        .map_err(|error| error.at_address(target))?;
     let Some(path) = target.names().map(|names| &names.pattern) else { return Ok(()) };
     // The user's own arguments may need the real size, so they get no trial.
     if !request.ffmpeg_args.is_empty() || matches!(Destination::of(path), Ok(Destination::Stream)) {

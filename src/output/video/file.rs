@@ -108,7 +108,7 @@ impl VideoFile {
             return error;
         }
         let kept = self.path.display();
-        Error::new(error.kind(), format!("{error}; what was recorded is kept in {kept}"))
+        error.followed_by(format!("; what was recorded is kept in {kept}"))
     }
 
     /// An empty, hidden file beside it, with room in the budget for a copy.

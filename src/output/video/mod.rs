@@ -2,27 +2,24 @@
 
 mod encoded;
 pub(super) mod encoder;
-mod encoding;
 mod file;
-mod rate;
 mod reports;
 mod segments;
-mod timeline;
 mod unmanaged;
 pub(super) mod y4m;
 
+pub(super) use super::request::encoding::{Encoding, Packaging};
+pub(crate) use super::request::rate::FrameRate;
+pub(crate) use super::request::timeline::{Pacing, Timeline};
 use encoded::EncodedSink;
 pub(crate) use encoded::HELD_FRAMES;
 use encoder::Encoder;
-pub(super) use encoding::{Encoding, Packaging};
 use file::VideoFile;
-pub(crate) use rate::FrameRate;
 pub(super) use segments::Segments;
-pub(crate) use timeline::{Pacing, Timeline};
 pub(super) use unmanaged::leave_to_ffmpeg;
 use y4m::Y4mSink;
 
-use super::{Job, OutputTarget, Sink};
+use super::{Job, OutputTarget, SinkWriter};
 use crate::error::Result;
 use crate::formats::atomic::{Destination, create_folder_for, write_error};
 use crate::frame::{Date, FrameSpec};
@@ -33,7 +30,7 @@ pub(super) fn start_whole(
     spec: FrameSpec,
     rate: FrameRate,
     date: Date,
-) -> Result<Box<dyn Sink>> {
+) -> Result<Box<dyn SinkWriter>> {
     let (path, is_y4m) = match &job.request.target {
         OutputTarget::Url(url) => return Ok(Box::new(EncodedSink::to_url(job, spec, rate, url)?)),
         target => (job.request.file_names().pattern, matches!(target, OutputTarget::Y4m(_))),
@@ -55,7 +52,7 @@ fn start_file(
     rate: FrameRate,
     file: VideoFile,
     encoder: Option<Encoder>,
-) -> Result<Box<dyn Sink>> {
+) -> Result<Box<dyn SinkWriter>> {
     if !job.request.goes_through_ffmpeg() {
         return Ok(Box::new(Y4mSink::to_file(file, spec, rate)?));
     }

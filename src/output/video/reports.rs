@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::growing::Arrivals;
 use crate::process::TimedReader;
 
@@ -32,8 +32,7 @@ pub(super) fn follow(
             }
         }
     };
-    let started = std::thread::Builder::new().name("output-reports".into()).spawn(read);
-    started.map(|_| arrivals).map_err(|cause| Error::io(format!("cannot start a thread: {cause}")))
+    crate::thread::spawn("output-reports", read).map(|_| arrivals)
 }
 
 /// The other side of a child's TCP connections. The kernel would take minutes of a small video

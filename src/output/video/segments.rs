@@ -10,7 +10,7 @@ use crossbeam_channel::Receiver;
 use super::{Encoder, FrameRate, VideoFile, start_file};
 use crate::error::{Error, Result};
 use crate::frame::{Date, FrameSpec, FrameView, Sample, samples_in};
-use crate::output::{FrameTime, Intervals, Job, Sink};
+use crate::output::{FrameTime, Intervals, Job, SinkWriter};
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// The next file's encoder starts this long before it is needed, so that no frame waits for it.
@@ -29,7 +29,7 @@ struct Segment {
 }
 
 enum Stage {
-    Open(Box<dyn Sink>),
+    Open(Box<dyn SinkWriter>),
     /// Tells how many frames have arrived in the end, and the fault if not all have.
     Closing(Receiver<(u64, Result<()>)>),
 }
@@ -95,7 +95,8 @@ impl Segments {
         if let Some(next) = next.filter(|&next| is_wanted && next < date.plus_ns(HEAD_START_NS)) {
             let path = self.job.files.next(next).path;
             let encoder = Encoder::to_file(&self.job, self.spec, self.rate, &path);
-            self.spare = Some((path, encoder.map_err(|error| error.at(&self.job.request.target))?));
+            self.spare =
+                Some((path, encoder.map_err(|error| error.at_address(&self.job.request.target))?));
         }
         Ok(())
     }
@@ -118,9 +119,7 @@ impl Segments {
                 let _ = tell.send((sink.arrived(), closed.clone()));
                 closed.and_then(|()| sink.finish())
             };
-            let thread = std::thread::Builder::new().name("segment-end".into()).spawn(finish);
-            self.finishing
-                .push_back(thread.map_err(|it| Error::io(format!("cannot start a thread: {it}")))?);
+            self.finishing.push_back(crate::thread::spawn("segment-end", finish)?);
         }
         Ok(())
     }
@@ -144,7 +143,8 @@ impl Segments {
         while self.finishing.len() > most
             || self.finishing.front().is_some_and(JoinHandle::is_finished)
         {
-            let crashed = || Err(Error::io("a thread crashed").at(&self.job.request.target));
+            let crashed =
+                || Err(Error::io("a thread crashed").at_address(&self.job.request.target));
             self.finishing
                 .pop_front()
                 .map_or(Ok(()), |it| it.join().unwrap_or_else(|_| crashed()))?;
@@ -157,7 +157,7 @@ fn samples_at(at: Duration) -> i64 {
     samples_in(at.as_nanos() as i64)
 }
 
-impl Sink for Segments {
+impl SinkWriter for Segments {
     fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
         let is_due = self.is_cut_due(time.date);
         match self.unclosed.back_mut() {

@@ -12,13 +12,13 @@ use crate::formats::atomic::{create_folder_for, folder_of, write_error};
 use crate::formats::growing::is_at;
 use crate::frame::{Date, FrameSpec};
 use crate::output::archive::{move_aside, number_after_all};
-use crate::output::{Job, Sink};
+use crate::output::{Job, SinkWriter};
 
 pub(in crate::output) fn leave_to_ffmpeg(
     job: &Job,
     spec: FrameSpec,
     rate: FrameRate,
-) -> Result<Box<dyn Sink>> {
+) -> Result<Box<dyn SinkWriter>> {
     let path = job.request.file_names().pattern;
     let folder = folder_of(&path).to_owned();
     create_folder_for(&path)?;

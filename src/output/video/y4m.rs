@@ -5,13 +5,13 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use super::file::VideoFile;
-use super::rate::FrameRate;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::formats::atomic::{open_stream, write_error};
 use crate::frame::{
     ColorMatrix, ColorRange, ColorSpace, Family, FrameSpec, FrameView, PixelFormat, Reformatter,
 };
-use crate::output::{FrameTime, Sink};
+use crate::output::request::rate::FrameRate;
+use crate::output::{FrameTime, SinkWriter};
 
 const FRAME_MARK: &[u8] = b"FRAME\n";
 /// Stays in the cache between our copy and the kernel's.
@@ -72,7 +72,7 @@ impl Y4mSink {
         let (format, tag) = match spec.format() {
             Nv12 | I420 => (I420, "420jpeg"),
             I422 | Yuyv | Uyvy => (I422, "422"),
-            I444 | Rgb8 | Bgr8 => (I444, "444"),
+            I444 | Rgb8 | Bgr8 | Rgba8 | Bgrx8 => (I444, "444"),
             Gray8 => (Gray8, "mono"),
             Gray10 => (Gray10, "mono10"),
             Gray12 => (Gray12, "mono12"),
@@ -112,7 +112,7 @@ impl Y4mSink {
     }
 }
 
-impl Sink for Y4mSink {
+impl SinkWriter for Y4mSink {
     fn write(&mut self, frame: &FrameView, _: FrameTime) -> Result<()> {
         let frame = self.reformatter.apply(frame, self.stored)?;
         let header = if self.whole_len == 0 { self.header.as_bytes() } else { &[] };

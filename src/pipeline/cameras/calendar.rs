@@ -3,7 +3,7 @@
 use super::feed::Feed;
 use crate::capture::monotonic_now;
 use crate::frame::Date;
-use crate::pipeline::{Pace, Setup};
+use crate::pipeline::{Pace, RunConfig};
 
 #[derive(Default)]
 pub(in crate::pipeline) struct Calendar {
@@ -13,7 +13,7 @@ pub(in crate::pipeline) struct Calendar {
 
 impl Calendar {
     /// Files have no date, so they start now. `take` is the part of `run` that the set is from.
-    pub fn date_of(&mut self, feed: &Feed, run: &Setup, take: &Setup) -> Date {
+    pub fn date_of(&mut self, feed: &Feed, run: &RunConfig, take: &RunConfig) -> Date {
         match take.recorded_at {
             Some(zero) => zero.plus_ns(feed.own_time_ns()),
             // Worked out anew each time, since the system's clock may be set.

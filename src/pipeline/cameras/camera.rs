@@ -4,18 +4,20 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender, TrySendError};
 
 use super::timing::{RigClock, WarmUp};
 use crate::capture::{
-    Crop, Payload, Pixels, RateMeter, Reading, Source, SourceFrame, check_size, monotonic_now,
+    Crop, Payload, Pixels, RateMeter, SourceEvent, SourceFrame, SourceReader, check_size,
+    monotonic_now,
 };
-use crate::error::{Error, ErrorKind, Result};
-use crate::formats::jpeg::{self, JpegDecoder};
-use crate::frame::{FramePool, FrameView, SoundTrack, Timestamp};
-use crate::pipeline::observe::status::{CameraRecord, Status, stale_after};
-use crate::pipeline::{CameraSetup, Stop};
+use crate::error::{Error, ErrorKind, Result, log_warning};
+use crate::formats::image::jpeg;
+use crate::formats::image::jpeg::JpegDecoder;
+use crate::frame::{FramePool, SoundTrack, Timestamp};
+use crate::pipeline::shot::Shot;
+use crate::pipeline::status::board::{CameraRecord, StatusBoard, stale_after};
+use crate::pipeline::{CameraConfig, Stop};
 
 /// How often a waiting thread looks for a request to stop.
 pub(crate) const POLL: Duration = Duration::from_millis(100);
@@ -28,28 +30,6 @@ const STALL: Duration = Duration::from_secs(4);
 const FIRST_FRAME: Duration = Duration::from_secs(20);
 /// A looping video's next round starts this long before it is needed, so that it wraps without a pause.
 const HEAD_START: Duration = Duration::from_secs(2);
-
-/// One frame of a source, which its cameras and the recorder share.
-pub(crate) struct Shot {
-    /// Counts the source's good frames.
-    pub number: u32,
-    pub time: Timestamp,
-    pub period: Duration,
-    /// How many frames of a live camera may wait for later cameras.
-    pub hold_back: usize,
-    /// Absent only for JPEG that is recorded and not stitched.
-    pub pixels: Option<Pixels>,
-    pub jpeg: Option<Bytes>,
-    pub is_recorded: AtomicBool,
-}
-
-impl Shot {
-    /// One camera's share of the pixels. The camera's thread has tried the crop.
-    pub fn view(&self, crop: Option<Crop>) -> Option<FrameView<'_>> {
-        let whole = self.pixels.as_ref()?.view();
-        crop.map_or(Ok(whole), |crop| crop.of(whole)).ok()
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -84,12 +64,12 @@ pub(crate) struct Outlet {
 
 pub(crate) struct CameraThread {
     /// Of the first of its cameras.
-    pub setup: CameraSetup,
+    pub config: CameraConfig,
     /// The index and the crop of each.
     pub cameras: Vec<(usize, Option<Crop>)>,
     pub purpose: Purpose,
     pub outlet: Outlet,
-    pub status: Arc<Status>,
+    pub status: Arc<StatusBoard>,
     pub stop: Stop,
 }
 
@@ -100,7 +80,7 @@ struct Session {
     clock: RigClock,
     rate: RateMeter,
     /// The next round of a loop.
-    next_source: Option<Box<dyn Source>>,
+    next_source: Option<Box<dyn SourceReader>>,
     set_time_ns: Option<i64>,
     /// Frames that were usable, and those of them that were wanted.
     seen_frames: u64,
@@ -115,7 +95,7 @@ impl CameraThread {
         let mut session = Session {
             decoder: JpegDecoder::default(),
             pool: FramePool::default(),
-            clock: RigClock::new(&self.setup, self.outlet.oldest.is_some()),
+            clock: RigClock::new(&self.config, self.outlet.oldest.is_some()),
             rate: RateMeter::default(),
             next_source: None,
             set_time_ns: None,
@@ -126,24 +106,24 @@ impl CameraThread {
         let mut is_first_try = true;
         while !self.stop.is_requested() {
             let before = session.seen_frames;
-            let source = session.next_source.take().map_or_else(|| (self.setup.open)(), Ok);
+            let source = session.next_source.take().map_or_else(|| (self.config.open)(), Ok);
             let outcome = source.and_then(|mut source| self.pump(&mut *source, &mut session));
             let delivered = session.seen_frames > before;
             match outcome {
-                Ok(Ending::Complete) if self.setup.looping && delivered => session.clock.wrap(),
+                Ok(Ending::Complete) if self.config.looping && delivered => session.clock.wrap(),
                 Ok(Ending::Complete) if session.good_frames == 0 && !self.stop.is_requested() => {
                     let too_short = session.clock.check_length(session.clock.played());
-                    too_short.map_err(|error| error.for_camera(&self.setup.name))?;
+                    too_short.map_err(|error| error.for_camera(&self.config.name))?;
                     let cause = session.damage.map(|why| format!(" ({why})")).unwrap_or_default();
                     let error = Error::invalid(format!("the source holds no usable frame{cause}"));
-                    return Err(error.for_camera(&self.setup.name));
+                    return Err(error.for_camera(&self.config.name));
                 }
                 Ok(ending) => return Ok(ending),
                 Err(error) => {
                     // A camera that has worked, or was absent, and comes wrong may yet be set right.
                     let misconfigured = error.kind() == ErrorKind::Invalid && is_first_try;
-                    if !self.setup.live || misconfigured && !delivered {
-                        return Err(error.for_camera(&self.setup.name));
+                    if !self.config.live || misconfigured && !delivered {
+                        return Err(error.for_camera(&self.config.name));
                     }
                     self.update(|record| {
                         let was_lost = record.fault.replace(error.clone()).is_some();
@@ -163,10 +143,10 @@ impl CameraThread {
     }
 
     /// Reads one opening of the source to its end.
-    fn pump(&self, source: &mut dyn Source, session: &mut Session) -> Result<Ending> {
+    fn pump(&self, source: &mut dyn SourceReader, session: &mut Session) -> Result<Ending> {
         self.begin(source, session)?;
         let (mut latest, mut allowed) = (Instant::now(), FIRST_FRAME);
-        let (mut warm_up, mut is_damaged) = (WarmUp::for_source(&self.setup), false);
+        let (mut warm_up, mut is_damaged) = (WarmUp::for_source(&self.config), false);
         while !self.stop.is_requested() {
             let reading = source.read(POLL);
             session.set_time_ns = source.set_time_ns();
@@ -174,9 +154,9 @@ impl CameraThread {
                 let _ = self.take_frame(frame, source, session)?;
             }
             let outcome = match reading? {
-                Reading::End => break,
-                Reading::Gone => return Ok(Ending::Gone),
-                Reading::Frame(frame) => match warm_up.pass(frame, &mut session.rate) {
+                SourceEvent::End => break,
+                SourceEvent::Gone => return Ok(Ending::Gone),
+                SourceEvent::Frame(frame) => match warm_up.pass(frame, &mut session.rate) {
                     Some(frame) => self.take_frame(frame, source, session)?,
                     None => Some(Ok(FIRST_FRAME)),
                 },
@@ -193,7 +173,7 @@ impl CameraThread {
                 None => {}
             }
             let is_silent = latest.elapsed() > allowed.max(stale_after(source.frame_period()));
-            if self.setup.live && is_silent && !source.may_pause() {
+            if self.config.live && is_silent && !source.may_pause() {
                 let damage = session.damage.as_ref().filter(|_| is_damaged);
                 let cause = damage.map_or_else(String::new, |reason| format!(" ({reason})"));
                 let message =
@@ -205,9 +185,9 @@ impl CameraThread {
         Ok(Ending::Complete)
     }
 
-    fn begin(&self, source: &mut dyn Source, session: &mut Session) -> Result<()> {
+    fn begin(&self, source: &mut dyn SourceReader, session: &mut Session) -> Result<()> {
         session.rate.interrupt();
-        if self.setup.live || self.setup.looping {
+        if self.config.live || self.config.looping {
             return Ok(());
         }
         source.skip_to(session.clock.first_wanted());
@@ -224,36 +204,38 @@ impl CameraThread {
     }
 
     /// Deals with a reading that is neither a frame nor an end. Gives the reason for a damaged frame.
-    fn take_other(&self, reading: Reading, session: &mut Session) -> Option<String> {
+    fn take_other(&self, reading: SourceEvent, session: &mut Session) -> Option<String> {
         match reading {
-            Reading::Damaged(reason) => {
+            SourceEvent::Damaged(reason) => {
                 self.update(|record| record.counts.frames += 1);
                 return Some(reason);
             }
-            Reading::DecoderErrors(count, first) => {
+            SourceEvent::DecoderErrors(count, first) => {
                 self.update(|record| record.counts.decoder_errors += count);
-                if self.setup.remarks_once("decoder errors") {
-                    log::warn!(
+                if self.config.remarks_once("decoder errors") {
+                    log_warning!(
+                        Camera,
+                        camera = &self.config.name,
                         "camera {:?}: its stream is damaged, so its picture may be smeared until the \
                          next keyframe (ffmpeg: {first}); any more errors are only counted",
-                        self.setup.name
+                        self.config.name
                     );
                 }
             }
-            Reading::Skipped(count) => {
+            SourceEvent::Skipped(count) => {
                 session.rate.interrupt();
                 self.update(|CameraRecord { counts, .. }| {
                     counts.frames += count;
                     counts.dropped.behind += count;
                 });
             }
-            Reading::Sound(sound) => {
+            SourceEvent::Sound(sound) => {
                 session.clock.sound(sound).iter().for_each(|sound| self.outlet.sound.push(sound))
             }
-            Reading::Remark(remark) if self.setup.remarks_once(&remark) => {
-                log::warn!("camera {:?}: {remark}", self.setup.name)
+            SourceEvent::Remark(remark) if self.config.remarks_once(&remark.to_string()) => {
+                remark.for_camera(&self.config.name).log()
             }
-            Reading::Absent => self.deliver(None, session),
+            SourceEvent::Absent => self.deliver(None, session),
             _ => {}
         }
         None
@@ -263,23 +245,23 @@ impl CameraThread {
     fn take_frame(
         &self,
         frame: SourceFrame,
-        source: &mut dyn Source,
+        source: &mut dyn SourceReader,
         session: &mut Session,
     ) -> Result<Option<Result<Duration, String>>> {
-        if self.setup.is_relayed {
+        if self.config.is_relayed {
             session.rate.settle(source.frame_period(), source.stamped_period());
         }
         let frame = self.newest(frame, source, session)?;
-        let period = match self.setup.is_recorded() {
+        let period = match self.config.is_recorded() {
             true => source.frame_period(),
             false => session.rate.period(source.frame_period()),
         };
         let time = session.clock.frame_time(frame.time, period, &self.stop);
         let left = || Some(source.length()?.saturating_sub(session.clock.played()));
         let wraps_soon =
-            self.setup.looping && self.setup.is_video() && session.next_source.is_none();
+            self.config.looping && self.config.is_video() && session.next_source.is_none();
         if wraps_soon && left().is_some_and(|left| left < HEAD_START) {
-            session.next_source = Some((self.setup.open)()?);
+            session.next_source = Some((self.config.open)()?);
         }
         let Some(time) = time else {
             session.seen_frames += 1;
@@ -293,7 +275,7 @@ impl CameraThread {
         self.check_crops(&shot)?;
         if let Some(pixels) = shot.pixels.as_ref().filter(|_| self.purpose == Purpose::Stitch) {
             shot.hold_back =
-                self.setup.holding.frames(period, pixels.view().spec().packed_len())?;
+                self.config.holding.frames(period, pixels.view().spec().packed_len())?;
         }
         self.deliver(Some(shot), session);
         (session.seen_frames, session.good_frames) =
@@ -312,19 +294,19 @@ impl CameraThread {
     fn newest(
         &self,
         mut frame: SourceFrame,
-        source: &mut dyn Source,
+        source: &mut dyn SourceReader,
         session: &mut Session,
     ) -> Result<SourceFrame> {
         session.rate.note(frame.time);
-        let fresh = source.frame_period().saturating_mul(2) + self.setup.holding.for_jitter;
+        let fresh = source.frame_period().saturating_mul(2) + self.config.holding.for_jitter;
         while matches!(frame.payload, Payload::Jpeg(_))
-            && self.setup.live
+            && self.config.live
             && self.purpose == Purpose::Stitch
             && monotonic_now().since(frame.time) > fresh
         {
             match source.read(Duration::ZERO).inspect_err(|_| self.drop_behind(&frame))? {
-                Reading::TimedOut => break,
-                Reading::Frame(newer) => {
+                SourceEvent::TimedOut => break,
+                SourceEvent::Frame(newer) => {
                     session.rate.note(newer.time);
                     self.drop_behind(&std::mem::replace(&mut frame, newer));
                 }
@@ -361,7 +343,7 @@ impl CameraThread {
 
     fn decode_jpeg(&self, bytes: &[u8], session: &mut Session) -> Result<Option<Pixels>> {
         let size = jpeg::size(bytes)?;
-        check_size(size, self.setup.size)?;
+        check_size(size, self.config.size)?;
         self.cameras.iter().filter_map(|it| it.1).try_for_each(|crop| crop.check_within(size))?;
         if self.purpose == Purpose::Record {
             return Ok(None);
@@ -382,13 +364,15 @@ impl CameraThread {
     fn count_damage(&self, reason: String, session: &mut Session) {
         self.update(|record| record.counts.dropped.damaged += 1);
         if session.damage.is_none() {
-            let name = &self.setup.name;
-            log::warn!(
+            let name = &self.config.name;
+            log_warning!(
+                Camera,
+                camera = name,
                 "camera {name:?}: dropped a damaged frame: {reason}; any more are only counted"
             );
         }
         session.damage = Some(reason);
-        if self.setup.follows_sets {
+        if self.config.follows_sets {
             self.deliver(None, session);
         }
     }

@@ -4,14 +4,16 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::camera::{Ending, POLL, Purpose, Shot};
+use super::camera::{Ending, POLL, Purpose};
 use super::sources::{Receipt, Sources};
 use crate::capture::{Pairer, Step, Unused};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, Setting, phrase};
 use crate::frame::{FrameView, RigSound, Timestamp, samples_in};
-use crate::pipeline::observe::status::{Remainder, RunEnd, Status};
 use crate::pipeline::recording::recorder::Recorder;
-use crate::pipeline::{CameraSetup, HeldFrame, Setup};
+use crate::pipeline::shot::Shot;
+use crate::pipeline::status::board::StatusBoard;
+use crate::pipeline::status::{Remainder, RunEnd};
+use crate::pipeline::{CameraConfig, HeldFrame, RunConfig};
 
 /// Sound is kept for more sets than a ring can hold, and this much longer, for outputs that shift it.
 const SOUND_KEPT: (usize, i64) = (70, 3_000_000_000);
@@ -30,7 +32,7 @@ pub(crate) enum Supply {
 
 pub(crate) struct Feed {
     /// The cameras of each take. Only a replay has more than one.
-    takes: Vec<Vec<CameraSetup>>,
+    takes: Vec<Vec<CameraConfig>>,
     take: usize,
     looping: bool,
     longest: bool,
@@ -56,11 +58,11 @@ pub(crate) struct Feed {
     /// Whether the latest set had no frame.
     is_blank: bool,
     recorder: Option<Recorder>,
-    status: Arc<Status>,
+    status: Arc<StatusBoard>,
 }
 
 impl Feed {
-    pub fn start(cameras: &[CameraSetup], status: Arc<Status>) -> Result<Self> {
+    pub fn start(cameras: &[CameraConfig], status: Arc<StatusBoard>) -> Result<Self> {
         let sources = Sources::start(cameras, status.clone(), Purpose::Stitch)?;
         Ok(Self {
             takes: vec![cameras.to_vec()],
@@ -88,24 +90,24 @@ impl Feed {
     }
 
     /// For frames that are not stitched, so that nobody reads the status. Faults are the caller's to report.
-    pub fn unwatched(cameras: &[CameraSetup]) -> Result<Self> {
-        let status = Status::new(cameras.iter().map(|camera| camera.name.clone()), []);
+    pub fn unwatched(cameras: &[CameraConfig]) -> Result<Self> {
+        let status = StatusBoard::new(cameras.iter().map(|camera| camera.name.clone()), []);
         let mut feed = Self::start(cameras, Arc::new(status))?;
         feed.sources.is_quiet = true;
         Ok(feed)
     }
 
     /// Pairs, plays and records as `setup` says, whose cameras must be the feed's. A recording
-    /// starts a new take, so call it whenever the stitcher is made from a new setup.
-    pub fn adopt(&mut self, setup: &Setup) -> Result<()> {
+    /// starts a new take, so call it whenever the stitcher is made from a new config.
+    pub fn adopt(&mut self, config: &RunConfig) -> Result<()> {
         self.takes.truncate(1);
-        self.takes.extend(setup.later_takes.iter().map(|take| take.cameras.clone()));
+        self.takes.extend(config.later_takes.iter().map(|take| take.cameras.clone()));
         (self.looping, self.longest, self.tolerance) =
-            (setup.looping, setup.longest, setup.tolerance);
-        let delays_ns = setup.outputs.iter().map(|output| (output.audio_offset_ms * 1e6) as i64);
+            (config.looping, config.longest, config.tolerance);
+        let delays_ns = config.outputs.iter().map(|output| (output.audio_offset_ms * 1e6) as i64);
         self.sound_delay_ns = delays_ns.fold(0, i64::max);
-        self.pairer.tolerance = setup.tolerance;
-        self.recorder = Recorder::of_daemon(setup, &self.status, self.recorder.take())?;
+        self.pairer.tolerance = config.tolerance;
+        self.recorder = Recorder::of_daemon(config, &self.status, self.recorder.take())?;
         Ok(())
     }
 
@@ -228,7 +230,7 @@ impl Feed {
     fn videos_end_soon(&self) -> bool {
         let soon = Timestamp::from_signed(self.own_time_ns) + HEAD_START;
         let ends_soon = |camera| self.status.camera(camera).ends_at.is_some_and(|end| end < soon);
-        self.takes[0].iter().any(CameraSetup::is_video) && (0..self.camera_count()).any(ends_soon)
+        self.takes[0].iter().any(CameraConfig::is_video) && (0..self.camera_count()).any(ends_soon)
     }
 
     fn start_sources(&self, take: usize) -> Result<Sources> {
@@ -238,7 +240,9 @@ impl Feed {
     fn next_take(&mut self) -> Result<Supply> {
         let next = (self.take + 1) % self.takes.len();
         if next == 0 && self.first_ns.is_none() {
-            bail!("there is no set of frames to stitch; check the input, and any --from and --to");
+            return Err(Error::invalid("there is no set of frames to stitch")
+                .advise("check the input")
+                .advise(phrase!["check ", Setting::Start, " and ", Setting::End]));
         } else if next == 0 && !self.looping {
             *self.status.ended_by.lock() = self.run_end();
             return Ok(Supply::Ended);
@@ -382,11 +386,11 @@ impl Feed {
     }
 }
 
-fn pairer(cameras: &[CameraSetup], live: bool, tolerance: Option<Duration>) -> Pairer<Arc<Shot>> {
+fn pairer(cameras: &[CameraConfig], live: bool, tolerance: Option<Duration>) -> Pairer<Arc<Shot>> {
     let mut pairer = Pairer::new(cameras.len(), live);
     pairer.tolerance = tolerance;
     // A recording's gaps are those in which the live rig had no such camera.
-    pairer.bridges_gaps = !live && !cameras.iter().any(CameraSetup::is_recorded);
+    pairer.bridges_gaps = !live && !cameras.iter().any(CameraConfig::is_recorded);
     pairer
 }
 

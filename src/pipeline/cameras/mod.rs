@@ -3,6 +3,5 @@
 pub(super) mod calendar;
 pub(super) mod camera;
 pub(super) mod feed;
-pub(super) mod holding;
 pub(super) mod sources;
 mod timing;

@@ -6,13 +6,16 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::camera::{CameraThread, Delivery, Ending, Outlet, Purpose, Shot};
+use super::camera::{CameraThread, Delivery, Ending, Outlet, Purpose};
 use crate::capture::monotonic_now;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, log_warning};
 use crate::formats::recording::StateNote;
 use crate::frame::SoundTrack;
-use crate::pipeline::observe::status::{CameraState, Status};
-use crate::pipeline::{CameraSetup, Stop, spawn};
+use crate::pipeline::shot::Shot;
+use crate::pipeline::status::CameraState;
+use crate::pipeline::status::board::StatusBoard;
+use crate::pipeline::{CameraConfig, Stop};
+use crate::thread::spawn;
 
 /// How long cameras that are still opening are waited for.
 const START_GRACE: Duration = Duration::from_secs(5);
@@ -49,24 +52,28 @@ pub(crate) struct Sources {
     /// The time of the recorded set that the latest receipt is of.
     pub set_time_ns: Option<i64>,
     wake: Receiver<()>,
-    status: Arc<Status>,
+    status: Arc<StatusBoard>,
     stop: Stop,
     started: Instant,
 }
 
 impl Sources {
-    pub fn start(setups: &[CameraSetup], status: Arc<Status>, purpose: Purpose) -> Result<Self> {
-        let live = setups.iter().any(|camera| camera.live);
+    pub fn start(
+        configs: &[CameraConfig],
+        status: Arc<StatusBoard>,
+        purpose: Purpose,
+    ) -> Result<Self> {
+        let live = configs.iter().any(|camera| camera.live);
         let (waker, wake) = crossbeam_channel::bounded(1);
-        let tracks: Vec<_> = setups.iter().map(|_| Arc::<SoundTrack>::default()).collect();
-        let track = |(own, it): (usize, &CameraSetup)| tracks[it.shares.unwrap_or(own)].clone();
+        let tracks: Vec<_> = configs.iter().map(|_| Arc::<SoundTrack>::default()).collect();
+        let track = |(own, it): (usize, &CameraConfig)| tracks[it.shares.unwrap_or(own)].clone();
         let mut sources = Self {
-            streams: setups.iter().enumerate().map(|(own, it)| it.shares.unwrap_or(own)).collect(),
-            running: setups.iter().map(|_| None).collect(),
-            told: vec![None; setups.len()],
+            streams: configs.iter().enumerate().map(|(own, it)| it.shares.unwrap_or(own)).collect(),
+            running: configs.iter().map(|_| None).collect(),
+            told: vec![None; configs.len()],
             live,
             is_quiet: false,
-            sound: setups.iter().enumerate().map(track).collect(),
+            sound: configs.iter().enumerate().map(track).collect(),
             set_time_ns: None,
             wake,
             status,
@@ -78,14 +85,14 @@ impl Sources {
             _ if !live => 0,
             Purpose::Record => 16,
             // A network hands over several frames at once.
-            Purpose::Stitch if setups.iter().any(|camera| camera.is_relayed) => 12,
+            Purpose::Stitch if configs.iter().any(|camera| camera.is_relayed) => 12,
             Purpose::Stitch => 2,
         };
-        for stream in (0..setups.len()).filter(|&camera| setups[camera].shares.is_none()) {
+        for stream in (0..configs.len()).filter(|&camera| configs[camera].shares.is_none()) {
             let (sender, queue) = crossbeam_channel::bounded(depth);
             let camera = CameraThread {
-                setup: setups[stream].clone(),
-                cameras: sources.cameras_of(stream).map(|at| (at, setups[at].crop)).collect(),
+                config: configs[stream].clone(),
+                cameras: sources.cameras_of(stream).map(|at| (at, configs[at].crop)).collect(),
                 purpose,
                 outlet: Outlet {
                     sender,
@@ -163,7 +170,9 @@ impl Sources {
         match state {
             _ if self.is_quiet => {}
             CameraState::Live => log::info!("camera {name:?} is live"),
-            _ => log::warn!("camera {name:?} is {}: {reason}", state.name()),
+            _ => {
+                log_warning!(Camera, camera = name, "camera {name:?} is {}: {reason}", state.name())
+            }
         }
         StateNote { camera: name.to_owned(), state: state.name().into(), reason }
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::capture::{Offset, RateMeter, SourceFrame, monotonic_now};
 use crate::error::{Error, Result};
 use crate::frame::{Sound, Timestamp};
-use crate::pipeline::{CameraSetup, Stop};
+use crate::pipeline::{CameraConfig, Stop};
 
 /// A relayed source's first frames come in a rush, so their times are not true yet.
 const RUSH: Duration = Duration::from_millis(300);
@@ -24,8 +24,8 @@ pub(super) struct WarmUp {
 }
 
 impl WarmUp {
-    pub fn for_source(setup: &CameraSetup) -> Self {
-        Self { is_over: !setup.is_relayed, ..Self::default() }
+    pub fn for_source(config: &CameraConfig) -> Self {
+        Self { is_over: !config.is_relayed, ..Self::default() }
     }
 
     pub fn pass(&mut self, frame: SourceFrame, rate: &mut RateMeter) -> Option<SourceFrame> {
@@ -63,13 +63,13 @@ pub(super) struct RigClock {
 }
 
 impl RigClock {
-    pub fn new(setup: &CameraSetup, rig_is_live: bool) -> Self {
+    pub fn new(config: &CameraConfig, rig_is_live: bool) -> Self {
         Self {
-            offset: setup.offset.unwrap_or_default(),
-            begin: setup.begin.clone(),
-            is_file: !setup.live,
+            offset: config.offset.unwrap_or_default(),
+            begin: config.begin.clone(),
+            is_file: !config.live,
             start: None,
-            is_beside_live: rig_is_live && !setup.live,
+            is_beside_live: rig_is_live && !config.live,
             looped: Duration::ZERO,
             own_end: Timestamp::default(),
         }

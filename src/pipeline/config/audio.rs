@@ -94,6 +94,6 @@ fn file(text: &str, folder: &Path, cameras: &[(String, SourceRequest)]) -> Resul
              device such as \"plughw:1\", \"silence\" or \"none\""
         );
     }
-    SoundInput::check_file(&path).map_err(|error| error.at(path.display()))?;
+    SoundInput::check_file(&path).map_err(|error| error.in_file(&path))?;
     Ok(Audio::File(path))
 }

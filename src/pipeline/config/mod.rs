@@ -1,8 +1,9 @@
 //! What a pipeline is to do, read from a rig file or a replay's inputs, and checked.
 
 pub(super) mod audio;
-pub(super) mod camera_setup;
+pub(super) mod camera;
+pub(crate) mod holding;
 pub(super) mod need;
 pub(super) mod replay;
 pub(super) mod requests;
-pub(super) mod setup;
+pub(super) mod run;

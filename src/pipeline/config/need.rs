@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::frame::{FrameSpec, PixelFormat};
 use crate::memory::{self, Demand, Room};
 use crate::output::{OutputRequest, OutputTarget};
-use crate::pipeline::{CameraSetup, Setup};
-use crate::stitch::{SMALLER_CANVAS, panorama_spec, plan_bytes_for};
+use crate::pipeline::{CameraConfig, RunConfig};
+use crate::stitch::{panorama_spec, plan_bytes_for};
 
 /// The program itself, with its threads and its buffers.
 const BASE_BYTES: u64 = 15_000_000;
@@ -30,15 +30,15 @@ pub(crate) struct MemoryNeed {
 
 impl MemoryNeed {
     /// With the cameras' specs. Without them it is the least that their sizes allow.
-    pub fn of(setup: &Setup, specs: Option<&[FrameSpec]>) -> Self {
-        let cameras = setup.calibration.cameras().iter();
+    pub fn of(config: &RunConfig, specs: Option<&[FrameSpec]>) -> Self {
+        let cameras = config.calibration.cameras().iter();
         let least: Vec<_> =
             cameras.map(|it| FrameSpec::new(PixelFormat::Gray8, it.size())).collect();
         let specs = specs.unwrap_or(&least);
-        let panorama = panorama_spec(&setup.calibration, specs, &setup.stitch);
-        let most_frames = setup.frames.or(setup.cameras.iter().any(is_one_picture).then_some(1));
+        let panorama = panorama_spec(&config.calibration, specs, &config.stitch);
+        let most_frames = config.frames.or(config.cameras.iter().any(is_one_picture).then_some(1));
         let at_most = |frames: u64| most_frames.map_or(frames, |most| most.min(frames));
-        let camera = |(camera, spec): (&CameraSetup, &FrameSpec)| {
+        let camera = |(camera, spec): (&CameraConfig, &FrameSpec)| {
             // A loop's or a chapter's next decoder starts early, and a stream has one more ffmpeg to unpack it.
             let has_next =
                 || camera.looping || camera.address().is_some_and(|it| it.files().len() > 1);
@@ -57,9 +57,9 @@ impl MemoryNeed {
         };
         Self {
             plan: plan_bytes_for(panorama.size()),
-            ring: panorama.packed_len() as u64 * at_most(setup.panoramas_held() as u64),
-            cameras: sum(setup.cameras.iter().zip(specs).map(camera)),
-            outputs: sum(setup.outputs.iter().map(|output| of_output(output, panorama))),
+            ring: panorama.packed_len() as u64 * at_most(config.panoramas_held() as u64),
+            cameras: sum(config.cameras.iter().zip(specs).map(camera)),
+            outputs: sum(config.outputs.iter().map(|output| of_output(output, panorama))),
         }
     }
 
@@ -86,29 +86,29 @@ impl MemoryNeed {
     }
 
     /// Fails unless it fits in what is free, with what `running` gives up. Gives the tightest room.
-    pub fn check(&self, setup: &Setup, running: &Self) -> Result<Option<Room>> {
+    pub fn check(&self, config: &RunConfig, running: &Self) -> Result<Option<Room>> {
         // A shared ring is made whole before the old one goes.
         let running =
-            Self { ring: if setup.shared_ring.is_some() { 0 } else { running.ring }, ..*running };
-        self.check_in(&memory::rooms(), setup, &running)
+            Self { ring: if config.shared_ring.is_some() { 0 } else { running.ring }, ..*running };
+        self.check_in(&memory::rooms(), config, &running)
     }
 
     /// The same for a rig that may be running, and so may be what has taken the memory.
-    pub fn check_when_alone(&self, setup: &Setup) -> Result<Option<Room>> {
+    pub fn check_when_alone(&self, config: &RunConfig) -> Result<Option<Room>> {
         let mut rooms = memory::rooms();
         rooms.iter_mut().for_each(|room| room.free_bytes = room.whole_bytes);
-        self.check_in(&rooms, setup, &Self::default())
+        self.check_in(&rooms, config, &Self::default())
     }
 
-    fn check_in(&self, rooms: &[Room], setup: &Setup, running: &Self) -> Result<Option<Room>> {
-        let what = format!("the rig, with its canvas of {},", setup.calibration.canvas_size());
-        let advice =
-            format!("{SMALLER_CANVAS}, lower `slots` under [ring], or give its outputs a size");
-        self.beyond(running).check(rooms, what, &advice)
+    fn check_in(&self, rooms: &[Room], config: &RunConfig, running: &Self) -> Result<Option<Room>> {
+        let what = format!("the rig, with its canvas of {},", config.calibration.canvas_size());
+        self.beyond(running).check(rooms, what).map_err(|error| {
+            error.advise("lower `slots` under [ring]").advise("give its outputs a size")
+        })
     }
 }
 
-fn is_one_picture(camera: &CameraSetup) -> bool {
+fn is_one_picture(camera: &CameraConfig) -> bool {
     let is_one = |address: &SourceAddress| {
         matches!(address, SourceAddress::Images(_)) && address.files().len() == 1
     };

@@ -1,4 +1,4 @@
-//! The setup of a replay: of a recording, or of a file for each camera.
+//! The config of a replay: of a recording, or of a file for each camera.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use crate::capture::{SourceRequest, Span, Take, open_takes};
 use crate::error::{Error, Result, bail};
 use crate::frame::Date;
 use crate::geometry::Calibration;
-use crate::pipeline::{CameraSetup, Setup};
+use crate::pipeline::{CameraConfig, RunConfig};
 use crate::stitch::StitchOptions;
 
 /// Stitches sources that are in the calibration's order.
@@ -15,13 +15,13 @@ pub(crate) fn replay_of_files(
     requests: Vec<SourceRequest>,
     calibration: Calibration,
     span: &Span,
-) -> Result<Setup> {
+) -> Result<RunConfig> {
     let requests = requests.into_iter().map(|request| {
         let offset = request.offset.unwrap_or_default();
         SourceRequest { span: offset.own_time(span.start)..offset.own_time(span.end), ..request }
     });
-    let cameras = CameraSetup::calibrated(requests, &calibration)?;
-    Ok(Setup::new(calibration, cameras))
+    let cameras = CameraConfig::calibrated(requests, &calibration)?;
+    Ok(RunConfig::new(calibration, cameras))
 }
 
 /// Each take gets the calibration that `choose` makes of its own. `adjust` may change its cameras'
@@ -32,27 +32,27 @@ pub(crate) fn replay_of_recording(
     span: &Span,
     follow_sets: bool,
     mut adjust: impl FnMut(&mut [(String, SourceRequest)]) -> Result<()>,
-) -> Result<Setup> {
-    let mut setups = Vec::new();
+) -> Result<RunConfig> {
+    let mut configs = Vec::new();
     for take in open_takes(files)? {
         let place = take.files[0].join("calibration.toml");
         let own = take.header.calibration.as_ref().map(|text| Calibration::from_text(text, &place));
         let calibration = choose(own.transpose()?)?;
-        let setup = in_order(take.cameras(follow_sets), &calibration)
+        let config = in_order(take.cameras(follow_sets), &calibration)
             .and_then(|requests| {
                 let names = calibration.cameras().iter().map(|camera| camera.name().to_owned());
                 let mut named: Vec<_> = names.zip(requests).collect();
                 adjust(&mut named)?;
                 replay_of_files(named.into_iter().map(|it| it.1).collect(), calibration, span)
             })
-            .and_then(|setup| with_settings(setup, &take));
-        setups.push(setup.map_err(|error| error.at(take.files[0].display()))?);
+            .and_then(|config| with_settings(config, &take));
+        configs.push(config.map_err(|error| error.in_file(&take.files[0]))?);
     }
-    let first = setups.remove(0);
-    Ok(Setup { later_takes: setups, ..first })
+    let first = configs.remove(0);
+    Ok(RunConfig { later_takes: configs, ..first })
 }
 
-fn with_settings(setup: Setup, take: &Take) -> Result<Setup> {
+fn with_settings(config: RunConfig, take: &Take) -> Result<RunConfig> {
     let manifest = &take.header.manifest;
     let stitch = StitchOptions {
         exposure: manifest.exposure.parse()?,
@@ -67,10 +67,11 @@ fn with_settings(setup: Setup, take: &Take) -> Result<Setup> {
         reference: manifest.reference.clone(),
         freeze_after: manifest.freeze_after,
         threads: 1,
+        ..StitchOptions::default()
     };
     let tolerance = manifest.tolerance_ns.map(Duration::from_nanos);
     let recorded_at = Some(Date { unix_ns: take.origin_ns.try_into().unwrap_or(0) });
-    Ok(Setup { stitch: stitch.threads(0), tolerance, recorded_at, ..setup })
+    Ok(RunConfig { stitch: stitch.threads(0), tolerance, recorded_at, ..config })
 }
 
 /// By name; or in order, if the calibration has as many cameras and knows none of the names.

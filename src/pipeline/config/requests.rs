@@ -1,6 +1,7 @@
 //! What a rig file asks of each camera's source.
 
-use super::setup::parsed;
+use std::str::FromStr;
+
 use crate::capture::{CameraCommand, Crop, Offset, SourceAddress, SourceRequest};
 use crate::error::{Error, Result};
 use crate::formats::{CameraEntry, Located, RigFile, SourceEntry};
@@ -23,13 +24,21 @@ pub(crate) fn camera_requests(rig: &RigFile) -> Result<Vec<(String, SourceReques
     Ok(rig.cameras.iter().map(|entry| entry.name.value.clone()).zip(requests).collect())
 }
 
-/// The same in the calibration's order.
+/// The same in the calibration's order. `added` sources take the place of the file's.
 pub(crate) fn requests_in_order(
     rig: &RigFile,
     calibration: &Calibration,
+    added: &[(String, SourceAddress)],
 ) -> Result<Vec<(String, SourceRequest)>> {
-    rig.cameras_in_order(calibration)?;
+    rig.check_cameras(calibration, |name| added.iter().any(|(own, _)| own == name))?;
     let mut requests = camera_requests(rig)?;
+    for (name, address) in added {
+        calibration.camera_index(name)?;
+        match requests.iter_mut().find(|(own, _)| own == name) {
+            Some((_, request)) => request.address = address.clone(),
+            None => requests.push((name.clone(), SourceRequest::new(address.clone()))),
+        }
+    }
     requests.sort_by_cached_key(|(name, _)| calibration.camera_index(name).ok());
     Ok(requests)
 }
@@ -66,4 +75,8 @@ fn request(rig: &RigFile, entry: &CameraEntry) -> Result<SourceRequest> {
 
 fn refusal<T>(entry: &CameraEntry, key: &Located<T>, cause: impl std::fmt::Display) -> Error {
     key.locate(Error::invalid(cause).for_camera(&entry.name.value))
+}
+
+pub(super) fn parsed<T: FromStr<Err = Error>>(text: Option<&Located<String>>) -> Result<Option<T>> {
+    text.map(|text| text.value.parse().map_err(|error| text.locate(error))).transpose()
 }

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use crate::capture::{SourceAddress, SourceRequest};
-use crate::error::{Error, ErrorKind, Result, bail};
+use crate::error::{Error, ErrorKind, Phrase, Result, Warning, bail};
 use crate::formats::load_image;
 use crate::frame::{Frame, FrameView};
-use crate::pipeline::CameraSetup;
+use crate::pipeline::CameraConfig;
 use crate::pipeline::cameras::feed::{Feed, Supply};
 use crate::pipeline::step::StepCheck;
 
@@ -29,22 +29,21 @@ pub(crate) fn collect_moments(
 }
 
 /// The same. Given the `remedy` to advise, it also gives warnings of clips that are out of step.
-pub(crate) fn collect_moments_in_step(
+pub(super) fn collect_moments_in_step(
     requests: &[(String, SourceRequest)],
     count: usize,
-    remedy: Option<&str>,
+    remedy: Option<&Phrase>,
     each: &mut Visitor,
-) -> Result<Vec<String>> {
+) -> Result<Vec<Warning>> {
     if requests.iter().all(|(_, request)| {
         let is_whole = request.crop.is_none() && request.offset.is_none();
         matches!(request.address, SourceAddress::Images(_)) && is_whole
     }) {
         return from_images(requests, count, each).map(|()| Vec::new());
     }
-    let cameras = CameraSetup::all(requests)?;
-    let mut show = |feed: &Feed| each(&feed.frames().map(|f| Some(f?.1)).collect::<Vec<_>>());
+    let cameras = CameraConfig::all(requests)?;
     if cameras.iter().any(|camera| camera.live) {
-        return from_live(&cameras, count, &mut show).map(|()| Vec::new());
+        return from_live(&cameras, count, each).map(|()| Vec::new());
     }
     let mut check = remedy.map_or(Ok(None), |_| StepCheck::start(&cameras, None))?;
     let total = play(&cameras[..1], |index, _| Ok(index + 1 < MAX_FRAMES))?;
@@ -54,7 +53,7 @@ pub(crate) fn collect_moments_in_step(
         if feed.frames().all(|frame| frame.is_some()) && wanted.next_if(|&at| at <= index).is_some()
         {
             shown += 1;
-            show(feed)?;
+            show(feed, each)?;
         }
         check.iter_mut().for_each(|check| check.offer(feed));
         Ok(wanted.peek().is_some() || check.as_ref().is_some_and(StepCheck::wants_more))
@@ -73,7 +72,7 @@ fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
 
 /// Visits sets of files until `visit` wants no more, and says how many there were.
 fn play(
-    cameras: &[CameraSetup],
+    cameras: &[CameraConfig],
     mut visit: impl FnMut(usize, &Feed) -> Result<bool>,
 ) -> Result<usize> {
     let (mut feed, mut sets) = (Feed::unwatched(cameras)?, 0);
@@ -115,31 +114,47 @@ fn from_images(
     Ok(())
 }
 
-fn from_live(
-    cameras: &[CameraSetup],
-    count: usize,
-    show: &mut dyn FnMut(&Feed) -> Result<()>,
-) -> Result<()> {
-    let (mut feed, mut shown) = (Feed::unwatched(cameras)?, 0);
-    let mut due = Instant::now() + WARM_UP;
-    while shown < count {
+fn show(feed: &Feed, visitor: &mut Visitor) -> Result<()> {
+    visitor(&feed.frames().map(|frame| Some(frame?.1)).collect::<Vec<_>>())
+}
+
+fn from_live(cameras: &[CameraConfig], count: usize, each: &mut Visitor) -> Result<()> {
+    let mut feed = Feed::unwatched(cameras)?;
+    sample_live(count, WARM_UP, each, |visitor| {
         let supply = feed.advance()?;
         if let Some(fault) = (0..cameras.len()).find_map(|camera| feed.fault(camera)) {
             return Err(fault);
         }
         match supply {
-            Supply::Ended => break,
-            Supply::Ready
-                if Instant::now() >= due && feed.frames().all(|frame| frame.is_some()) =>
-            {
-                show(&feed)?;
+            Supply::Ready => show(&feed, visitor).map(|()| true),
+            Supply::NotYet => Ok(true),
+            Supply::Ended => Ok(false),
+        }
+    })
+}
+
+/// Shows `each` up to `count` whole frame sets of running cameras, the first after `wait`. `next`
+/// waits briefly for a set and shows it to its visitor, and says whether more may come.
+pub(crate) fn sample_live(
+    count: usize,
+    wait: Duration,
+    each: &mut Visitor,
+    mut next: impl FnMut(&mut Visitor) -> Result<bool>,
+) -> Result<()> {
+    let (mut shown, mut due) = (0, Instant::now() + wait);
+    while shown < count {
+        let goes_on = next(&mut |frames| {
+            if Instant::now() >= due && frames.iter().all(Option::is_some) {
+                each(frames)?;
                 (shown, due) = (shown + 1, Instant::now() + LIVE_INTERVAL);
             }
-            _ if due.elapsed() > PATIENCE => {
-                let message = "the cameras never all sent a frame at the same time; check each";
-                return Err(Error::new(ErrorKind::Unavailable, message));
-            }
-            _ => {}
+            Ok(())
+        })?;
+        if !goes_on {
+            break;
+        } else if due.elapsed() > PATIENCE {
+            let message = "the cameras never all sent a frame at the same time; check each";
+            return Err(Error::new(ErrorKind::Unavailable, message));
         }
     }
     Ok(())

@@ -11,7 +11,8 @@ use crate::error::{Error, Result};
 use crate::pipeline::cameras::camera::POLL;
 use crate::pipeline::cameras::feed::{Feed, Supply};
 use crate::pipeline::observe::viewfinder::Viewfinder;
-use crate::pipeline::{CameraSetup, HeldFrame, Stop, spawn};
+use crate::pipeline::{CameraConfig, HeldFrame, Stop};
+use crate::thread::spawn;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(2);
 
@@ -42,7 +43,7 @@ impl Preview {
                 }
             }
         };
-        Ok(Self { shared, thread: Some(spawn("preview".into(), work)?) })
+        Ok(Self { shared, thread: Some(spawn("preview", work)?) })
     }
 
     pub fn frame(&self, camera: usize) -> Option<HeldFrame> {
@@ -57,7 +58,7 @@ impl Preview {
 
 impl Shared {
     fn play(&self, requests: &[(String, SourceRequest)]) -> Result<()> {
-        let (mut feed, mut sets) = (Feed::unwatched(&CameraSetup::all(requests)?)?, 0_u64);
+        let (mut feed, mut sets) = (Feed::unwatched(&CameraConfig::all(requests)?)?, 0_u64);
         while !self.stop.is_requested() {
             let supply = feed.advance()?;
             if supply == Supply::Ready || feed.is_live() {

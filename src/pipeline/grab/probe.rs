@@ -4,16 +4,16 @@ use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::Frame;
-use crate::pipeline::CameraSetup;
+use crate::pipeline::CameraConfig;
 use crate::pipeline::cameras::feed::{Feed, Supply};
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);
 
 /// The camera's first frame, and its period.
-pub(crate) fn probe_camera(camera: &CameraSetup) -> Result<(Frame, Duration)> {
+pub(crate) fn probe_camera(camera: &CameraConfig) -> Result<(Frame, Duration)> {
     let (mut feed, started) =
-        (Feed::unwatched(&[CameraSetup { shares: None, ..camera.clone() }])?, Instant::now());
+        (Feed::unwatched(&[CameraConfig { shares: None, ..camera.clone() }])?, Instant::now());
     loop {
         let supply = feed.advance()?;
         if supply == Supply::Ready

@@ -2,5 +2,5 @@
 
 pub(super) mod monitor;
 pub(super) mod picture_watch;
-pub(super) mod status;
+pub(crate) mod sketch;
 pub(super) mod viewfinder;

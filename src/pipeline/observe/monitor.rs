@@ -5,12 +5,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::status::{CameraState, OutputState, STALLED_AFTER, Snapshot, Status, stale_after};
 use super::viewfinder::Viewfinder;
 use crate::capture::monotonic_now;
+use crate::error::log_warning;
 use crate::frame::Timestamp;
 use crate::geometry::Calibration;
 use crate::pipeline::HeldFrame;
+use crate::pipeline::status::board::{StatusBoard, stale_after};
+use crate::pipeline::status::{CameraState, OutputState, STALLED_AFTER, Status};
 use crate::ring::{Panorama, Ring};
 
 /// The stitch loop comes round many times a second, even with no camera.
@@ -19,7 +21,7 @@ const RATE_WINDOW: Duration = Duration::from_secs(2);
 
 pub(crate) struct Monitor {
     /// Replaced when a reload changes the cameras.
-    status: Mutex<Arc<Status>>,
+    status: Mutex<Arc<StatusBoard>>,
     pub(crate) ring: Arc<Ring>,
     pub(crate) viewfinder: Viewfinder,
     calibration: Mutex<Arc<Calibration>>,
@@ -29,11 +31,11 @@ pub(crate) struct Monitor {
 struct Pulse {
     latest: Instant,
     /// When the rates were last measured, and the counts then.
-    window: (Instant, Snapshot),
+    window: (Instant, Status),
 }
 
 impl Monitor {
-    pub(crate) fn new(status: Status, ring: Arc<Ring>, calibration: &Calibration) -> Self {
+    pub(crate) fn new(status: StatusBoard, ring: Arc<Ring>, calibration: &Calibration) -> Self {
         let now = Instant::now();
         let pulse = Mutex::new(Pulse { latest: now, window: (now, status.snapshot()) });
         Self {
@@ -59,11 +61,11 @@ impl Monitor {
         self.viewfinder.look(camera)
     }
 
-    pub(crate) fn status(&self) -> Arc<Status> {
+    pub(crate) fn status(&self) -> Arc<StatusBoard> {
         self.status.lock().clone()
     }
 
-    pub(crate) fn replace_status(&self, status: Arc<Status>) {
+    pub(crate) fn replace_status(&self, status: Arc<StatusBoard>) {
         *self.status.lock() = status;
     }
 
@@ -109,7 +111,7 @@ impl Monitor {
         self.ring.newest(is_wanted, patience).filter(|panorama| is_wanted(panorama))
     }
 
-    pub fn snapshot(&self) -> Snapshot {
+    pub fn snapshot(&self) -> Status {
         let mut snapshot = self.status().snapshot();
         if self.is_hung() {
             snapshot.stitch.fps = 0.0;
@@ -161,8 +163,8 @@ impl Monitor {
 }
 
 /// A thread that hangs cannot say so itself.
-fn log_stalls(now: &Snapshot, before: &Snapshot) {
-    let stalled = |snapshot: &Snapshot| -> Vec<String> {
+fn log_stalls(now: &Status, before: &Status) {
+    let stalled = |snapshot: &Status| -> Vec<String> {
         let outputs = snapshot.outputs.iter().filter(|output| output.state == OutputState::Stalled);
         let recording =
             snapshot.recording.iter().filter(|it| it.is_stalled() && it.error.is_some());
@@ -173,7 +175,8 @@ fn log_stalls(now: &Snapshot, before: &Snapshot) {
     };
     let known = stalled(before);
     for name in stalled(now).into_iter().filter(|name| !known.contains(name)) {
-        log::warn!(
+        log_warning!(
+            Output,
             "{name} has stalled: nothing has arrived there for {} s",
             STALLED_AFTER.as_secs()
         );

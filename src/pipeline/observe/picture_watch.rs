@@ -6,11 +6,13 @@ use std::thread::JoinHandle;
 
 use crossbeam_channel::Sender;
 
-use super::status::{CameraState, PictureStatus, Status};
-use crate::error::Result;
+use crate::error::{Result, log_warning};
 use crate::frame::{FrameView, Timestamp};
+use crate::pipeline::RunConfig;
 use crate::pipeline::cameras::feed::Feed;
-use crate::pipeline::{Setup, spawn};
+use crate::pipeline::status::board::StatusBoard;
+use crate::pipeline::status::{CameraState, PictureStatus};
+use crate::thread::spawn;
 use crate::vetting::{self, Freezes, Overlaps, Sketch, Thumbnail, Verdict};
 
 /// The time between looks varies, so that a source which loops is not caught at one frame each time.
@@ -43,12 +45,12 @@ pub(in crate::pipeline) struct PictureWatch {
 }
 
 impl PictureWatch {
-    pub fn start(setup: &Setup, status: &Arc<Status>) -> Result<Self> {
-        let (count, calibration) = (setup.cameras.len(), setup.calibration.clone());
+    pub fn start(config: &RunConfig, status: &Arc<StatusBoard>) -> Result<Self> {
+        let (count, calibration) = (config.cameras.len(), config.calibration.clone());
         let mut watch = Self { judge: None, latest: None, before: vec![None; count] };
         (0..status.cameras.len()).for_each(|camera| status.camera(camera).picture_fault = None);
         *status.pictures.lock() = PictureStatus::default();
-        if count > 1 && count == status.cameras.len() && vetting::applies_to(&setup.stitch) {
+        if count > 1 && count == status.cameras.len() && vetting::applies_to(&config.stitch) {
             let ((sender, looks), status) = (crossbeam_channel::bounded(1), status.clone());
             let work = move || {
                 let mut judge = Judge::new(status);
@@ -56,13 +58,13 @@ impl PictureWatch {
                 looks.iter().for_each(|look: Look| judge.take(&overlaps, &look));
                 judge.conclude();
             };
-            watch.judge = Some((sender, spawn("picture-watch".into(), work)?));
+            watch.judge = Some((sender, spawn("picture-watch", work)?));
         }
         Ok(watch)
     }
 
     /// Whether what it has found of the same cameras still holds after a reload.
-    pub fn suits_both(old: &Setup, new: &Setup) -> bool {
+    pub fn suits_both(old: &RunConfig, new: &RunConfig) -> bool {
         old.calibration == new.calibration && old.stitch.blend == new.stitch.blend
     }
 
@@ -122,7 +124,7 @@ impl Finding {
 }
 
 struct Judge {
-    status: Arc<Status>,
+    status: Arc<StatusBoard>,
     names: Vec<String>,
     freezes: Freezes,
     frozen: Vec<bool>,
@@ -136,7 +138,7 @@ struct Judge {
 }
 
 impl Judge {
-    fn new(status: Arc<Status>) -> Self {
+    fn new(status: Arc<StatusBoard>) -> Self {
         let names: Vec<_> = status.cameras.iter().map(|(name, _)| name.clone()).collect();
         let (order, swapped, mismatched) = Default::default();
         let (freezes, frozen) = (Freezes::new(names.len()), vec![false; names.len()]);
@@ -181,7 +183,7 @@ impl Judge {
         match (std::mem::replace(&mut self.frozen[camera], is_frozen), self.describe_freeze(camera))
         {
             (false, Some(reason)) => {
-                log::warn!("camera {name:?} is frozen: {reason}");
+                log_warning!(Picture, camera = name, "camera {name:?} is frozen: {reason}");
                 self.status.camera(camera).counts.freezes += 1;
             }
             (true, None) => log::info!("the picture of camera {name:?} moves again"),
@@ -238,7 +240,7 @@ impl Judge {
         if !self.swapped.holds {
             return log::info!("the cameras' overlaps match again in their own order");
         }
-        log::warn!("{}", vetting::describe_order(&self.order, &self.names));
+        log_warning!(Picture, "{}", vetting::describe_order(&self.order, &self.names));
         self.moved().for_each(|camera| self.status.camera(camera).counts.mismatches += 1);
     }
 
@@ -249,7 +251,7 @@ impl Judge {
             let [a, b] = pair.map(|camera| &self.names[camera]);
             return log::info!("the overlap of cameras {a:?} and {b:?} matches again");
         }
-        log::warn!("{}", vetting::describe_mismatch(pair, &self.names));
+        log_warning!(Picture, "{}", vetting::describe_mismatch(pair, &self.names));
         pair.into_iter().for_each(|camera| self.status.camera(camera).counts.mismatches += 1);
     }
 

@@ -1,34 +1,14 @@
 //! The cameras' latest frames, for a person who is looking at them.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use crate::capture::Crop;
-use crate::frame::{FrameView, Timestamp};
-use crate::pipeline::cameras::camera::Shot;
 use crate::pipeline::cameras::feed::Feed;
+use crate::pipeline::shot::HeldFrame;
 
 /// Frames are kept for this long after the latest look.
 const ATTENTION: Duration = Duration::from_secs(5);
-
-/// A camera's frame, uncopied. It may be the driver's buffer, so hold it only briefly.
-#[derive(Clone)]
-pub(crate) struct HeldFrame {
-    pub(crate) shot: Arc<Shot>,
-    pub(crate) crop: Option<Crop>,
-}
-
-impl HeldFrame {
-    pub fn view(&self) -> Option<FrameView<'_>> {
-        self.shot.view(self.crop)
-    }
-
-    pub fn time(&self) -> Timestamp {
-        self.shot.time
-    }
-}
 
 /// Holds nothing, and costs the stitch loop nothing, while nobody looks.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::capture::SoundInput;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, log_warning};
 use crate::formats::video::raw_reader::Progress;
 use crate::frame::{SAMPLE_RATE, Sample, SoundTrack, samples_in};
 use crate::output::{Audio, OutputRequest};
@@ -74,7 +74,8 @@ impl Dubbing {
                 Ok(_) => break,
                 Err(error) => {
                     if self.retry_at.replace(Instant::now() + DEVICE_RETRY).is_none() {
-                        log::warn!(
+                        log_warning!(
+                            Output,
                             "the sound device {name:?}: {error}; there is silence until it works"
                         );
                     }
@@ -121,10 +122,10 @@ impl Dubbing {
     fn read_file(&mut self, from: i64, until: i64) -> Result<()> {
         let Audio::File(path) = &self.audio else { return Ok(()) };
         while let Some(input) = self.input.as_mut().filter(|_| self.heard.end() < until) {
-            match input.read(FILE_PATIENCE).map_err(|error| error.at(path.display()))? {
+            match input.read(FILE_PATIENCE).map_err(|error| error.in_file(path))? {
                 Progress::Frame(sound) => sound.iter().for_each(|sound| self.heard.push(sound)),
                 Progress::Waiting => {
-                    return Err(Error::io("it gives no more sound").at(path.display()));
+                    return Err(Error::io("it gives no more sound").in_file(path));
                 }
                 Progress::End | Progress::CutShort => self.input = None,
             }

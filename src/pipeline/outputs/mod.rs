@@ -12,13 +12,15 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::status::OutputCounts;
+use super::status::board::StatusBoard;
 use crate::error::{Error, Result};
 use crate::output::{Job, OutputRequest, RunKind};
-use crate::pipeline::observe::status::{OutputCounts, Status};
-use crate::pipeline::{Pace, Setup, spawn};
+use crate::pipeline::{Pace, RunConfig};
 use crate::process::Deadline;
 use crate::ring::Ring;
-use output_thread::{OutputThread, Progress, Terms};
+use crate::thread::spawn;
+use output_thread::{OutputThread, Standing, Terms};
 
 /// In a run that somebody is waiting for, an output is given up after this many failures in a row.
 const ATTEMPTS: u32 = 4;
@@ -31,7 +33,7 @@ const LAST_WORD: Duration = Duration::from_secs(1);
 struct Output {
     job: Job,
     thread: JoinHandle<Result<()>>,
-    progress: Arc<Progress>,
+    standing: Arc<Standing>,
     counts: Arc<Mutex<OutputCounts>>,
 }
 
@@ -49,29 +51,29 @@ impl Outputs {
     }
 
     /// From the next panorama on, the outputs are those of `setup`. Unchanged ones run on.
-    pub fn follow(&mut self, setup: &Setup, status: &Status) -> Result<()> {
+    pub fn follow(&mut self, config: &RunConfig, status: &StatusBoard) -> Result<()> {
         let mut before = std::mem::take(&mut self.current);
         let take_unchanged = |request: &OutputRequest| {
             before.iter().position(|old| old.job.request == *request).map(|at| before.remove(at))
         };
-        let unchanged: Vec<_> = setup.outputs.iter().map(take_unchanged).collect();
+        let unchanged: Vec<_> = config.outputs.iter().map(take_unchanged).collect();
         for output in before {
-            output.progress.until.store(self.ring.next_sequence(), Ordering::Release);
+            output.standing.until.store(self.ring.next_sequence(), Ordering::Release);
             self.retired.push(output);
         }
-        for (request, unchanged) in setup.outputs.iter().zip(unchanged) {
-            let output = unchanged.map_or_else(|| self.start(request, setup), Ok)?;
+        for (request, unchanged) in config.outputs.iter().zip(unchanged) {
+            let output = unchanged.map_or_else(|| self.start(request, config), Ok)?;
             self.current.push(output);
         }
         *status.outputs.lock() = self.current.iter().map(|output| output.counts.clone()).collect();
         Ok(())
     }
 
-    fn start(&mut self, request: &OutputRequest, setup: &Setup) -> Result<Output> {
+    fn start(&mut self, request: &OutputRequest, config: &RunConfig) -> Result<Output> {
         let earlier = self.retired.iter().position(|old| old.job.request.target == request.target);
         let run = RunKind {
-            is_endless: !setup.has_an_end(),
-            is_real_time: setup.pace == Pace::RealTime,
+            is_endless: !config.has_an_end(),
+            is_real_time: config.pace == Pace::RealTime,
             deadline: self.deadline.clone(),
         };
         let mut job = Job::new(request.clone(), run);
@@ -82,14 +84,14 @@ impl Outputs {
             }
             None => (None, OutputCounts::new(request.target.to_string())),
         };
-        let attempts = match setup.pace {
+        let attempts = match config.pace {
             // A retry would leave a gap, where every frame is promised.
             Pace::Unlimited => Some(1),
-            Pace::RealTime => setup.has_an_end().then_some(ATTEMPTS),
+            Pace::RealTime => config.has_an_end().then_some(ATTEMPTS),
         };
-        let terms = Terms { limit: setup.frames, attempts };
+        let terms = Terms { limit: config.frames, attempts };
         let reader = self.ring.reader();
-        let progress = Arc::new(Progress {
+        let standing = Arc::new(Standing {
             position: reader.position().into(),
             until: u64::MAX.into(),
             finishing: false.into(),
@@ -97,24 +99,25 @@ impl Outputs {
         });
         let output = OutputThread::new(job.clone(), terms, counts.clone());
         // A lone output's failure ends the run, which reports it.
-        let (shared, alone) = (progress.clone(), setup.outputs.len() == 1 && !setup.has_viewers());
+        let (shared, alone) =
+            (standing.clone(), config.outputs.len() == 1 && !config.has_viewers());
         let work = move || {
             drop(earlier.map(JoinHandle::join));
             output.run(reader, &shared).inspect_err(|error| {
                 if !alone || shared.until.load(Ordering::Acquire) != u64::MAX {
-                    log::error!("{error}");
+                    error.log("", "");
                 }
             })
         };
         let thread = spawn(format!("output-{}", self.current.len()), work)?;
-        Ok(Output { job, thread, progress, counts })
+        Ok(Output { job, thread, standing, counts })
     }
 
     /// To be called before the ring closes, if the run has failed.
     pub fn cut_short(&self) {
         self.current
             .iter()
-            .for_each(|output| output.progress.cut_short.store(true, Ordering::Release));
+            .for_each(|output| output.standing.cut_short.store(true, Ordering::Release));
     }
 
     /// Whether there were outputs, and none is left.
@@ -125,7 +128,7 @@ impl Outputs {
     /// The outputs that still want panoramas, as how many of the ring's each has dealt with.
     pub fn positions(&self) -> impl Iterator<Item = u64> {
         let wanting = self.current.iter().filter(|output| !output.is_finishing());
-        wanting.map(|output| output.progress.position.load(Ordering::Acquire))
+        wanting.map(|output| output.standing.position.load(Ordering::Acquire))
     }
 
     /// Waits for the outputs of a closed ring to finish their files, and gives the first failure.
@@ -139,14 +142,14 @@ impl Outputs {
 
 impl Output {
     fn is_finishing(&self) -> bool {
-        self.thread.is_finished() || self.progress.finishing.load(Ordering::Acquire)
+        self.thread.is_finished() || self.standing.finishing.load(Ordering::Acquire)
     }
 
     fn finish(self, may_be_stuck: bool) -> Result<()> {
         let failure = |cause| Error::io(format!("{}: {cause}", self.job.request.target));
         let (mut position, mut since) = (0, Instant::now());
         while !self.thread.is_finished() {
-            let reached = self.progress.position.load(Ordering::Acquire);
+            let reached = self.standing.position.load(Ordering::Acquire);
             if reached != position || self.is_finishing() {
                 (position, since) = (reached, Instant::now());
             }

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::playout::{Frames, Playout};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, log_warning};
 use crate::frame::FrameSpec;
 use crate::output::{Intervals, Job, OutputTarget};
 use crate::pipeline::cameras::camera::POLL;
-use crate::pipeline::observe::status::{OutputCounts, OutputState};
+use crate::pipeline::status::{OutputCounts, OutputState};
 use crate::ring::{Panorama, Reader};
 
 /// The pause before a retry doubles from the first to the last.
@@ -29,7 +29,7 @@ pub(crate) struct Terms {
 }
 
 /// Where an output is in the ring.
-pub(crate) struct Progress {
+pub(crate) struct Standing {
     /// It has dealt with the panoramas before this.
     pub position: AtomicU64,
     /// It is to end before this panorama.
@@ -87,7 +87,7 @@ impl OutputThread {
         }
     }
 
-    pub fn run(mut self, reader: Reader, progress: &Progress) -> Result<()> {
+    pub fn run(mut self, reader: Reader, standing: &Standing) -> Result<()> {
         self.job.files.follow(&self.job.request);
         self.taken = {
             let mut counts = self.counts.lock();
@@ -95,15 +95,15 @@ impl OutputThread {
             counts.frames + counts.thinned
         };
         self.report(OutputState::Ok, None);
-        let outcome = self.follow(reader, progress);
-        progress.finishing.store(true, Ordering::Release);
+        let outcome = self.follow(reader, standing);
+        standing.finishing.store(true, Ordering::Release);
         let outcome =
-            outcome.and_then(|()| self.finish(progress.cut_short.load(Ordering::Acquire)));
+            outcome.and_then(|()| self.finish(standing.cut_short.load(Ordering::Acquire)));
         outcome.inspect_err(|error| self.report(OutputState::Failed, Some(error)))
     }
 
-    fn follow(&mut self, mut reader: Reader, progress: &Progress) -> Result<()> {
-        let is_wanted = |sequence| sequence < progress.until.load(Ordering::Acquire);
+    fn follow(&mut self, mut reader: Reader, standing: &Standing) -> Result<()> {
+        let is_wanted = |sequence| sequence < standing.until.load(Ordering::Acquire);
         while self.wants_more() && is_wanted(reader.position()) {
             if !reader.wait(POLL) {
                 self.attempt(|own| own.open.iter_mut().try_for_each(|open| open.playout.wait()))?;
@@ -113,7 +113,7 @@ impl OutputThread {
             let Some((panorama, skipped)) = next else { break };
             self.take(&panorama, skipped)?;
             if self.wants_more() {
-                progress.position.store(reader.position(), Ordering::Release);
+                standing.position.store(reader.position(), Ordering::Release);
             }
         }
         Ok(())
@@ -240,7 +240,7 @@ impl OutputThread {
             return Err(error);
         }
         if failures == 1 {
-            log::error!("{error}; it is tried again until it works");
+            error.log("", "; it is tried again until it works");
         }
         let pause = BACK_OFF[0].saturating_mul(2_u32.saturating_pow(failures - 1)).min(BACK_OFF[1]);
         self.trouble = Some(Trouble { error, failures, retry_at: Instant::now() + pause });
@@ -262,7 +262,8 @@ impl OutputThread {
         let outcome = closed.and_then(|closed| match (closed, self.video_to_spare()) {
             (Some(_), Some(path)) if is_cut_short => {
                 let path = path.display();
-                log::warn!(
+                log_warning!(
+                    Output,
                     "{path} stays as it was; this run's frames are in the partial file beside it"
                 );
                 Ok(())
@@ -281,6 +282,6 @@ impl OutputThread {
 
     fn report(&self, state: OutputState, error: Option<&Error>) {
         let mut counts = self.counts.lock();
-        (counts.state, counts.error) = (state, error.map(Error::to_string));
+        (counts.state, counts.error) = (state, error.cloned());
     }
 }

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use super::dubbing::Dubbing;
 use crate::capture::monotonic_now;
 use crate::error::Result;
-use crate::output::{FrameTime, HELD_FRAMES, Job, Pacing, Sink, Timeline, open_sink};
+use crate::frame::Timestamp;
+use crate::output::{FrameTime, HELD_FRAMES, Job, Pacing, SinkWriter, Timeline, open_sink};
 use crate::ring::Panorama;
 
 /// A live video goes on with its last picture once it has had no new one for this long, or for
@@ -19,7 +20,7 @@ const MAX_STEP_BACK_NS: i64 = 5_000_000_000;
 const MAX_LAPSE_NS: i64 = 2_000_000_000;
 
 pub(super) struct Playout {
-    sink: Box<dyn Sink>,
+    sink: Box<dyn SinkWriter>,
     timeline: Timeline,
     dubbing: Option<Dubbing>,
     /// Each panorama is to be there once, since somebody counts them.
@@ -160,7 +161,9 @@ impl Playout {
         let late_ns = at.as_nanos() as i64 - (self.latest.time_ns - self.origin_ns);
         let date = self.latest.date.plus_ns(if is_repeat { late_ns } else { 0 });
         self.on_the_way.push_back((started, is_repeat));
-        self.sink.write(&self.latest.frame.view(), FrameTime { at, date })?;
+        let (sequence, captured) =
+            (self.latest.sequence, Timestamp::from_signed(self.latest.time_ns));
+        self.sink.write(&self.latest.frame.view(), FrameTime { at, date, sequence, captured })?;
         let is_slow = started.elapsed().as_secs_f64() * self.timeline.rate.fps() > 0.7;
         self.slow_writes = self.slow_writes << 1 | u32::from(is_slow);
         self.dub(false)

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::error::Result;
-use crate::pipeline::Setup;
+use crate::error::{Result, log_warning};
+use crate::pipeline::RunConfig;
 use crate::pipeline::engine::Engine;
-use crate::pipeline::observe::status::Status;
+use crate::pipeline::status::board::StatusBoard;
 use crate::ring::{SharedName, Writer};
 
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
@@ -22,18 +22,23 @@ impl Sharing {
     }
 
     /// To be called before each panorama.
-    pub fn keep(&mut self, writer: &mut Writer, engine: &Engine, setup: &Setup, status: &Status) {
+    pub fn keep(
+        &mut self,
+        writer: &mut Writer,
+        engine: &Engine,
+        config: &RunConfig,
+        status: &StatusBoard,
+    ) {
         if self.looked.elapsed() < LOOK_INTERVAL {
             return;
         }
         let remake = |writer: &mut Writer| {
             self.name.reclaim()?;
-            writer.renew_slots(Some(engine.segment(setup, &self.name)?))?;
-            log::warn!("the shared ring's file was deleted, and has been made again");
+            writer.renew_slots(Some(engine.segment(config, &self.name)?))?;
+            log_warning!(Output, "the shared ring's file was deleted, and has been made again");
             Result::<()>::Ok(())
         };
         let fault = writer.has_lost_its_segment().then(|| remake(writer).err()).flatten();
-        let fault = fault.map(|error| error.to_string());
         if let (None, Some(fault)) =
             (std::mem::replace(&mut *status.ring_error.lock(), fault.clone()), fault)
         {

@@ -1,6 +1,6 @@
 //! Keeping the cameras' own frames, alone or beside the stitch.
 
-pub(super) mod archive;
-pub(super) mod record;
+mod entry;
+pub(super) mod file;
 pub(super) mod recorder;
-pub(super) mod reel;
+pub(super) mod series;

@@ -4,83 +4,33 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
-use bytes::Bytes;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
-use super::archive::{Archive, Place};
+use super::entry::{ENTRY_BYTES, Entry, Original};
+use super::series::{RecordingSeries, Target};
 use crate::capture::monotonic_now;
-use crate::error::{Error, Result};
-use crate::formats::recording::{
-    FORMAT, Header, Image, Manifest, RecordedCamera, StateNote, nanos,
-};
+use crate::error::{Error, Result, log_warning};
+use crate::formats::recording::{FORMAT, Header, Manifest, RecordedCamera, StateNote, nanos};
 use crate::frame::Timestamp;
-use crate::pipeline::cameras::camera::Shot;
-use crate::pipeline::observe::status::{SharedRecordCounts, Status};
-use crate::pipeline::{CameraSetup, Setup, spawn};
+use crate::pipeline::shot::Shot;
+use crate::pipeline::status::board::{SharedRecordCounts, StatusBoard};
+use crate::pipeline::{CameraConfig, RunConfig};
 use crate::stitch::StitchOptions;
+use crate::thread::spawn;
 
 /// Frames wait for the disk up to this much. Sets may take twice as much, so that a disk which is
 /// too slow for everything still gets whole sets.
 const QUEUE_BYTES: usize = 48 << 20;
-/// What an entry counts for beside its frames, so that the bytes also bound their number.
-const ENTRY_BYTES: usize = 12 << 10;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 /// At the end, a disk that takes nothing for this long is given up.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 /// A daemon has a deadline for stopping, so its recording gets this long in all.
 const DAEMON_TIME_TO_END: Duration = Duration::from_secs(6);
 
-/// A frame as its camera sent it.
-pub(crate) struct Original {
-    /// Its stream, and its number in that.
-    pub id: (usize, u32),
-    pub time: Timestamp,
-    pub period: Duration,
-    content: Content,
-}
-
-enum Content {
-    Raw(Arc<Shot>),
-    /// Without the decoded pixels, which go back to their pool.
-    Jpeg(Bytes),
-}
-
-pub(crate) enum Entry {
-    Frame(Original),
-    /// Holds its frames, for a file that lacks them.
-    Set {
-        time: Timestamp,
-        period: Duration,
-        frames: Vec<Option<Original>>,
-    },
-    State(Timestamp, StateNote),
-}
-
-impl Original {
-    fn new(stream: usize, shot: &Arc<Shot>) -> Self {
-        let content = shot.jpeg.clone().map_or_else(|| Content::Raw(shot.clone()), Content::Jpeg);
-        Self { id: (stream, shot.number), time: shot.time, period: shot.period, content }
-    }
-
-    pub fn image(&self) -> Image<'_> {
-        match &self.content {
-            Content::Jpeg(bytes) => Image::Jpeg(bytes),
-            Content::Raw(shot) => Image::Raw(shot.pixels.as_ref().expect("not JPEG").view()),
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        match self.image() {
-            Image::Jpeg(bytes) => bytes.len(),
-            Image::Raw(view) => view.spec().packed_len(),
-        }
-    }
-}
-
 /// What a recording of these cameras says of itself.
 pub(crate) fn header(
     rig: &str,
-    cameras: &[CameraSetup],
+    cameras: &[CameraConfig],
     stitch: &StitchOptions,
     tolerance: Option<Duration>,
 ) -> Header {
@@ -124,14 +74,14 @@ impl Recorder {
     /// The recorder that a rig file's `[record]` asks for. The `previous` one is finished first,
     /// on another thread.
     pub fn of_daemon(
-        setup: &Setup,
-        status: &Status,
+        config: &RunConfig,
+        status: &StatusBoard,
         previous: Option<Self>,
     ) -> Result<Option<Self>> {
-        let Some((entry, rig)) = &setup.record else {
+        let Some((entry, rig)) = &config.record else {
             if let Some(previous) = previous {
                 let counts = status.recording.clone();
-                spawn("recorder-end".into(), move || {
+                spawn("recorder-end", move || {
                     drop(previous);
                     *counts.lock() = None;
                 })?;
@@ -139,19 +89,19 @@ impl Recorder {
             return Ok(None);
         };
         let mut header = Header {
-            calibration: Some(setup.calibration.to_text()),
-            ..header(rig, &setup.cameras, &setup.stitch, setup.tolerance)
+            calibration: Some(config.calibration.to_text()),
+            ..header(rig, &config.cameras, &config.stitch, config.tolerance)
         };
         // The cameras' times run on through a reload, so they keep their epoch.
         header.manifest.epoch_ns =
             previous.as_ref().map_or(header.manifest.epoch_ns, |it| it.epoch_ns);
-        Self::start(Place::Series(entry.clone()), header, status, previous).map(Some)
+        Self::start(Target::Series(entry.clone()), header, status, previous).map(Some)
     }
 
     pub fn start(
-        place: Place,
+        target: Target,
         header: Header,
-        status: &Status,
+        status: &StatusBoard,
         previous: Option<Self>,
     ) -> Result<Self> {
         let (queue, entries) = crossbeam_channel::unbounded();
@@ -160,11 +110,12 @@ impl Recorder {
         counts.lock().get_or_insert_default();
         let streams = header.manifest.cameras.iter().map(|camera| camera.stream).collect();
         let (epoch_ns, is_of_daemon) =
-            (header.manifest.epoch_ns, matches!(place, Place::Series(_)));
-        let (archive, bytes) = (Archive::new(place, header, counts.clone()), queued_bytes.clone());
-        spawn("recorder".into(), move || {
+            (header.manifest.epoch_ns, matches!(target, Target::Series(_)));
+        let (recording, bytes) =
+            (RecordingSeries::new(target, header, counts.clone()), queued_bytes.clone());
+        spawn("recorder", move || {
             drop(previous);
-            done.send(write_all(archive, &entries, &bytes))
+            done.send(write_all(recording, &entries, &bytes))
         })?;
         Ok(Self {
             queue: Some(queue),
@@ -230,7 +181,10 @@ impl Recorder {
         let mut counts = self.counts.lock();
         let counts = counts.get_or_insert_default();
         if !std::mem::replace(&mut counts.was_too_slow, true) {
-            log::warn!("the disk is too slow for the recording; what it misses is counted");
+            log_warning!(
+                Output,
+                "the disk is too slow for the recording; what it misses is counted"
+            );
         }
         counts.dropped_frames += frames;
         counts.dropped_sets += sets;
@@ -269,7 +223,7 @@ impl Drop for Recorder {
 }
 
 fn write_all(
-    mut archive: Archive,
+    mut recording: RecordingSeries,
     entries: &Receiver<(Entry, usize)>,
     queued_bytes: &AtomicUsize,
 ) -> Result<()> {
@@ -277,14 +231,14 @@ fn write_all(
     loop {
         match entries.recv_deadline(flush_at) {
             Ok((entry, bytes)) => {
-                archive.write(&entry)?;
+                recording.write(&entry)?;
                 queued_bytes.fetch_sub(bytes, Ordering::Relaxed);
             }
             Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => return archive.finish(),
+            Err(RecvTimeoutError::Disconnected) => return recording.finish(),
         }
         if Instant::now() >= flush_at {
-            archive.flush()?;
+            recording.flush()?;
             flush_at = Instant::now() + FLUSH_INTERVAL;
         }
     }

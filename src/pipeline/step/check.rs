@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use super::evidence::{by_timecode, links_of, listen, tags_of};
 use super::search::DEFAULT_REACH_S;
-use crate::error::Result;
+use crate::error::{Phrase, Result, Warning, WarningKind};
 use crate::frame::Timestamp;
 use crate::geometry::Calibration;
 use crate::pipeline::cameras::feed::Feed;
-use crate::pipeline::{CameraSetup, Setup, Stop, spawn};
+use crate::pipeline::{CameraConfig, RunConfig, Stop};
 use crate::sync::{
     Doubt, Finding, Links, Method, Overlap, Trace, compare_anywhere, compare_in, compare_sound,
     overlaps_of_scenery,
 };
+use crate::thread::spawn;
 
 const WATCHED_S: f64 = 30.0;
 const HEARD: Duration = Duration::from_secs(140);
@@ -21,7 +22,7 @@ const HEARD: Duration = Duration::from_secs(140);
 const MAX_CAMERAS: usize = 16;
 
 pub(crate) struct StepCheck {
-    cameras: Vec<CameraSetup>,
+    cameras: Vec<CameraConfig>,
     /// Without one, the overlaps are found from the scenery.
     calibration: Option<Calibration>,
     traces: Vec<Trace>,
@@ -32,7 +33,7 @@ pub(crate) struct StepCheck {
 impl StepCheck {
     /// None unless the cameras are several files, each with a start of its own.
     pub fn start(
-        cameras: &[CameraSetup],
+        cameras: &[CameraConfig],
         calibration: Option<&Calibration>,
     ) -> Result<Option<Self>> {
         let are_files = cameras.iter().all(|it| !it.live && !it.follows_sets);
@@ -46,7 +47,7 @@ impl StepCheck {
             calibration: calibration.cloned(),
             traces: cameras.iter().map(|_| trace()).collect(),
             period: Duration::ZERO,
-            by_sound: spawn("step-sound".into(), move || links_by_sound(&own))?,
+            by_sound: spawn("step-sound", move || links_by_sound(&own))?,
         }))
     }
 
@@ -64,7 +65,7 @@ impl StepCheck {
     }
 
     /// What to warn of. `remedy` says how to have the offsets found and used.
-    pub fn warnings(self, remedy: &str) -> Vec<String> {
+    pub fn warnings(self, remedy: &Phrase) -> Vec<Warning> {
         let Self { cameras, calibration, traces, period, by_sound } = self;
         let mut links = by_sound.join().unwrap_or_else(|_| links_of(&cameras));
         let steady = (!links.is_whole())
@@ -87,31 +88,35 @@ impl StepCheck {
                 &format!("their {method}")
             };
             (offset.ms.abs() > least_ms.max(2.0 * uncertainty_ms)).then(|| {
-                format!(
+                let cause = format!(
                     "the clips are out of step: by {whose}, camera {name:?} is {:.0} ms {} camera \
-                     {:?}; {remedy}",
+                     {:?}",
                     offset.ms.abs(),
                     if offset.ms > 0.0 { "ahead of" } else { "behind" },
                     cameras[first].name
-                )
+                );
+                Warning::new(WarningKind::OutOfStep, cause)
+                    .naming([name.as_str()])
+                    .advise(remedy.clone())
             })
         };
         let mut warnings: Vec<_> =
             links.places().iter().enumerate().filter_map(out_of_step).collect();
         warnings.extend(steady.filter(|&pair| !links.are_joined(pair) && cameras[pair[1]].offset.is_none()).map(|[a, b]| {
-            format!(
+            let cause = format!(
                 "all that cameras {:?} and {:?} share moves steadily, so an offset in time between \
                  them would pass for a shift in place; unless they are known to be in step, \
                  calibrate from clips in which the motion stops",
                 cameras[a].name, cameras[b].name
-            )
+            );
+            Warning::new(WarningKind::OutOfStep, cause).naming([a, b].map(|it| &*cameras[it].name))
         }));
         warnings
     }
 }
 
 /// A file that cannot be read is for the job itself to report.
-fn links_by_sound(cameras: &[CameraSetup]) -> Links {
+fn links_by_sound(cameras: &[CameraConfig]) -> Links {
     let starts = cameras.iter().filter_map(|it| Some(it.offset?.rig_time_ns(Timestamp::default())));
     let (mut links, until) =
         (links_of(cameras), Timestamp::from_signed(starts.fold(0, i64::max)) + HEARD);
@@ -168,15 +173,15 @@ fn join_by_motion(
 
 /// The check beside a stitch. It warns as soon as it has seen enough, or at the end.
 pub(crate) struct StepWatch {
-    check: Option<(StepCheck, &'static str)>,
+    check: Option<(StepCheck, Phrase)>,
     judging: Option<JoinHandle<()>>,
 }
 
 impl StepWatch {
-    pub fn start(setup: &Setup) -> Result<Self> {
-        let start = |_| StepCheck::start(&setup.cameras, Some(&setup.calibration));
-        let check = setup.step_remedy.map_or(Ok(None), start)?;
-        Ok(Self { check: check.zip(setup.step_remedy), judging: None })
+    pub fn start(config: &RunConfig) -> Result<Self> {
+        let start = |_| StepCheck::start(&config.cameras, Some(&config.calibration));
+        let check = config.step_remedy.as_ref().map_or(Ok(None), start)?;
+        Ok(Self { check: check.zip(config.step_remedy.clone()), judging: None })
     }
 
     pub(in crate::pipeline) fn offer(&mut self, feed: &Feed) -> Result<()> {
@@ -198,8 +203,8 @@ impl StepWatch {
 
     fn judge(&mut self) -> Result<()> {
         if let Some((check, remedy)) = self.check.take() {
-            let warn = move || check.warnings(remedy).iter().for_each(|it| log::warn!("{it}"));
-            self.judging = Some(spawn("step-check".into(), warn)?);
+            let warn = move || check.warnings(&remedy).iter().for_each(Warning::log);
+            self.judging = Some(spawn("step-check", warn)?);
         }
         Ok(())
     }

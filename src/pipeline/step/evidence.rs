@@ -6,24 +6,24 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use crate::capture::{
-    Listening, Offset, Reading, SourceAddress, SourceRequest, VideoTags, WHOLE, open_source,
+    Listening, Offset, SourceAddress, SourceEvent, SourceRequest, VideoTags, WHOLE, open_source,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Sound, Timestamp};
-use crate::pipeline::CameraSetup;
+use crate::pipeline::CameraConfig;
 use crate::pipeline::cameras::camera::{POLL, Purpose};
 use crate::pipeline::cameras::sources::{Receipt, Sources};
-use crate::pipeline::observe::status::Status;
+use crate::pipeline::status::board::StatusBoard;
 use crate::sync::{Finding, Hearing, Links, Method, Trace};
 
 /// Longer than a camera's own thread waits, so that its reason is the one given.
 const PATIENCE: Duration = Duration::from_secs(25);
 
 /// Groups that hold only the cameras of one source.
-pub(super) fn links_of(cameras: &[CameraSetup]) -> Links {
+pub(super) fn links_of(cameras: &[CameraConfig]) -> Links {
     let mut links = Links::new(cameras.len());
-    for (camera, setup) in cameras.iter().enumerate() {
-        setup
+    for (camera, config) in cameras.iter().enumerate() {
+        config
             .shares
             .into_iter()
             .for_each(|first| links.join([first, camera], || Some(Finding::SAME)));
@@ -32,8 +32,8 @@ pub(super) fn links_of(cameras: &[CameraSetup]) -> Links {
 }
 
 /// Of each camera that is a video.
-pub(super) fn tags_of(cameras: &[CameraSetup]) -> Result<Vec<Option<VideoTags>>> {
-    let tags = |camera: &CameraSetup| match camera.address() {
+pub(super) fn tags_of(cameras: &[CameraConfig]) -> Result<Vec<Option<VideoTags>>> {
+    let tags = |camera: &CameraConfig| match camera.address() {
         Some(SourceAddress::Video(files)) => {
             files.tags().map(Some).map_err(|it| it.for_camera(&camera.name))
         }
@@ -62,7 +62,7 @@ pub(super) fn by_timecode(tags: [&Option<VideoTags>; 2]) -> Option<Finding> {
 
 /// The sound of each video that has some, on the rig's clock and up to `until`; none unless two have.
 pub(super) fn listen(
-    cameras: &[CameraSetup],
+    cameras: &[CameraConfig],
     tags: &[Option<VideoTags>],
     until: Timestamp,
 ) -> Result<Vec<Option<Hearing>>> {
@@ -84,10 +84,10 @@ fn listen_to(request: &SourceRequest, until: Timestamp) -> Result<Hearing> {
     let (mut hearing, offset) = (Hearing::default(), request.offset.unwrap_or_default());
     loop {
         let sound = match source.read(POLL)? {
-            Reading::Sound(it) => {
+            SourceEvent::Sound(it) => {
                 Sound::from_zero(offset.rig_time_ns(it.time), it.samples, it.is_first)
             }
-            Reading::End => return Ok(hearing),
+            SourceEvent::End => return Ok(hearing),
             _ => None,
         };
         if sound.is_some_and(|sound| sound.time > until || !hearing.add(&sound)) {
@@ -98,10 +98,10 @@ fn listen_to(request: &SourceRequest, until: Timestamp) -> Result<Hearing> {
 
 /// Reads every camera for `seconds`, or to its end. Live ones may give their sound too.
 pub(super) fn watch(
-    cameras: &[CameraSetup],
+    cameras: &[CameraConfig],
     seconds: f64,
 ) -> Result<(Vec<Trace>, Vec<Option<Hearing>>)> {
-    let status = Arc::new(Status::new(cameras.iter().map(|camera| camera.name.clone()), []));
+    let status = Arc::new(StatusBoard::new(cameras.iter().map(|camera| camera.name.clone()), []));
     let mut sources = Sources::start(cameras, status, Purpose::Stitch)?;
     let mut traces: Vec<_> = cameras.iter().map(|_| Trace::with_stills()).collect();
     let mut latest = vec![Instant::now(); cameras.len()];
@@ -135,8 +135,8 @@ pub(super) fn watch(
             }
         }
     }
-    let hear = |(camera, setup): (usize, &CameraSetup)| {
-        let sound = sources.sound[camera].all().filter(|_| setup.shares.is_none())?;
+    let hear = |(camera, config): (usize, &CameraConfig)| {
+        let sound = sources.sound[camera].all().filter(|_| config.shares.is_none())?;
         Some(Hearing::of_live(&sound)).filter(|hearing| !hearing.is_silent())
     };
     Ok((traces, cameras.iter().enumerate().map(hear).collect()))

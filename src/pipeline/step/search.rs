@@ -2,9 +2,9 @@
 
 use super::evidence::{by_timecode, links_of, listen, tags_of, watch};
 use crate::capture::{Listening, Offset, SourceRequest, VideoTags, WHOLE};
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, log_warning};
 use crate::frame::Timestamp;
-use crate::pipeline::CameraSetup;
+use crate::pipeline::CameraConfig;
 use crate::sync::{
     Doubt, Finding, Hearing, Links, Method, Overlap, Trace, compare_anywhere, compare_in,
     compare_sound, overlaps_of_scenery,
@@ -51,7 +51,7 @@ pub(crate) fn find_offsets(
         (name.clone(), SourceRequest { offset: None, span: WHOLE, listening, ..request.clone() })
     };
     let requests: Vec<_> = requests.iter().map(bare).collect();
-    let cameras = CameraSetup::all(&requests)?;
+    let cameras = CameraConfig::all(&requests)?;
     let mut inquiry = Inquiry {
         tags: tags_of(&cameras)?,
         links: links_of(&cameras),
@@ -68,7 +68,7 @@ pub(crate) fn find_offsets(
 
 struct Inquiry {
     requests: Vec<(String, SourceRequest)>,
-    cameras: Vec<CameraSetup>,
+    cameras: Vec<CameraConfig>,
     tags: Vec<Option<VideoTags>>,
     search: Search,
     links: Links,
@@ -190,14 +190,15 @@ impl Inquiry {
             )
         };
         let cameras =
-            CameraSetup::all(&[(pair[0], from_s + offset_s), (pair[1], from_s)].map(late))?;
+            CameraConfig::all(&[(pair[0], from_s + offset_s), (pair[1], from_s)].map(late))?;
         for (camera, mut trace) in pair.into_iter().zip(watch(&cameras, 2.0 * COMMON_S)?.0) {
             trace.shift(if camera == pair[1] { offset_s } else { 0.0 });
             late_traces[camera] = trace;
         }
         let reach_s = MAX_DRIFT * end_s + 10.0 * traces[pair[1]].period_s().unwrap_or(0.0);
         let Ok(late) = compare(pair, overlap, &late_traces, reach_s) else {
-            log::warn!(
+            log_warning!(
+                OutOfStep,
                 "too little moves near the end of camera {:?} to tell whether its clock drifts",
                 self.cameras[pair[1]].name
             );

@@ -1,4 +1,4 @@
-//! The ring in shared memory, for other programs. docs/shared-ring.md gives the layout.
+//! The ring in shared memory, for other programs. docs/integrate/shared-ring.md gives the layout.
 
 mod layout;
 mod name;

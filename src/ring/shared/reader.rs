@@ -56,6 +56,9 @@ pub struct RingReader {
 
 impl RingReader {
     /// A reader of what is stitched from now on. The daemon need not be running yet.
+    ///
+    /// # Errors
+    /// If the name is not allowed, or the file of that name cannot be read or is no ring.
     pub fn open(name: &str) -> Result<Self> {
         let path = SharedName::path_of(name)?;
         let mut attached = Attached::to(&path)?;
@@ -67,6 +70,9 @@ impl RingReader {
     }
 
     /// The next panorama, or the newest if that has been overwritten. `None` after `timeout`.
+    ///
+    /// # Errors
+    /// If the file of that name cannot be read or is no ring.
     pub fn read(&mut self, timeout: Duration) -> Result<Option<&SharedPanorama>> {
         let started = Instant::now();
         loop {
@@ -74,7 +80,7 @@ impl RingReader {
                 self.attached = Attached::to(&self.path)?;
             }
             let copied = self.attached.as_mut().map_or(Ok(false), Attached::copy_next);
-            if copied.map_err(|cause| unreadable(&cause).at(self.path.display()))? {
+            if copied.map_err(|cause| unreadable(&cause).in_file(&self.path))? {
                 return Ok(self.attached.as_ref().map(|attached| &attached.panorama));
             }
             if started.elapsed() >= timeout {
@@ -100,7 +106,7 @@ impl Attached {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
             file => file.map_err(|cause| unreadable(&cause)).and_then(Self::new),
         };
-        attached.map(Some).map_err(|error| error.at(path.display()))
+        attached.map(Some).map_err(|error| error.in_file(path))
     }
 
     fn new(file: File) -> Result<Self> {
@@ -110,8 +116,9 @@ impl Attached {
         let header = Header::parse(&start, file.metadata().map_err(failure)?.len())?;
         let mut text = vec![0; header.description_bytes as usize];
         file.read_exact_at(&mut text, header.description_offset()).map_err(failure)?;
-        let description: Description = serde_json::from_slice(&text)
-            .map_err(|cause| Error::invalid(format!("its description is damaged: {cause}")))?;
+        let description: Description = serde_json::from_slice(&text).map_err(|cause| {
+            Error::invalid(format!("its description is damaged: {cause}")).caused_by(cause)
+        })?;
         if header.record_bytes / 8 < (FIXED_FIELDS + description.cameras.len()) as u64 {
             bail!("its records are too short for its cameras");
         }

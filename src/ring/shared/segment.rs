@@ -77,8 +77,9 @@ impl Segment {
     /// Takes the ring's name from the file before it, whose readers then move over.
     pub(in crate::ring) fn publish(&mut self) -> Result<()> {
         let (Some(draft), path) = (self.draft.take(), &self.path) else { return Ok(()) };
-        let failure =
-            |cause| Error::io(format!("cannot name the ring {}: {cause}", path.display()));
+        let failure = |cause| {
+            Error::io(format!("cannot name the ring {}: {cause}", path.display())).caused_by(cause)
+        };
         draft.persist(path).map_err(failure)
     }
 

@@ -8,7 +8,7 @@ use super::coverage::Coverage;
 use super::sight::{Sight, TileRays};
 use super::stencil::Stencil;
 use super::{Band, Cells, Layer, Overlap, Part, Plan, Sampling, Spotter, Survey, Tile};
-use super::{claims, knots, lie, probes, weights};
+use super::{claims, knots, probes, scale_and_turn, weights};
 use crate::frame::PixelFormat;
 use crate::geometry::{Calibration, Camera};
 use crate::size::Size;
@@ -68,7 +68,8 @@ impl Plan {
         let rows = calibration.canvas_size().height.div_ceil(TILE.height);
         // One row of tiles uses only part of each cache line of a turned camera. But threads
         // share the work by bands, so there must be enough of them.
-        let turned = (0..cameras.len()).any(|camera| lie::is_turned(calibration, camera));
+        let turned =
+            (0..cameras.len()).any(|camera| scale_and_turn::is_turned(calibration, camera));
         let rows_per_band = if turned { (rows / 16).clamp(1, 4) } else { 1 };
         let built: Vec<_> = (0..rows)
             .into_par_iter()

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::sight::Sight;
-use crate::stitch::kernels::sample::{FRACTION_BITS, LANES, Line, Place};
+use crate::stitch::kernels::sample::{BlockPosition, FRACTION_BITS, LANES, Line};
 
 /// The furthest that a sampled position may lie from the exact one, along each axis.
 const TOLERANCE_PX: f64 = 1.0 / 40.0;
@@ -13,7 +13,7 @@ const ONE: f64 = (1 << FRACTION_BITS) as f64;
 
 /// A block's lines, along x and y of the frame.
 pub(super) struct Fitted {
-    pub place: Place,
+    pub place: BlockPosition,
     pub lines: [[Line; LANES]; 2],
 }
 
@@ -40,7 +40,8 @@ fn cover(sight: &Sight, column: usize, rows: Range<usize>, blocks: &mut Vec<Fitt
     let first = rows.start;
     let axis = |axis| fit_axis(sight, axis, column, rows.clone(), &seen_rows);
     if let Some(lines) = axis(0).and_then(|x| Some([x, axis(1)?])) {
-        let place = Place { column: column as u8, row: first as u8, height: rows.len() as u8 };
+        let place =
+            BlockPosition { column: column as u8, row: first as u8, height: rows.len() as u8 };
         blocks.push(Fitted { place, lines });
     } else {
         // A single row always fits.

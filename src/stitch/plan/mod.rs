@@ -6,20 +6,21 @@ mod claims;
 mod coverage;
 mod fit;
 mod knots;
-mod lie;
 mod part;
 mod probes;
+mod scale_and_turn;
 mod sight;
 mod stencil;
 pub(super) mod weights;
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 pub(super) use cells::{Cells, SharedCell};
 pub(super) use knots::Knots;
-pub(super) use lie::reduction;
 pub(super) use part::{Part, Staging};
 pub(super) use probes::{Overlap, Probe, Spot, Spotter, spread_out};
+pub(super) use scale_and_turn::reduction;
 
 use super::grid::{Grid, MAX_GRIDS, TILE};
 use super::kernels::sample::{Block, WindowBlock};
@@ -137,5 +138,18 @@ impl Plan {
             }
         }
         seen
+    }
+
+    /// For each band, the positions of the tiles that no camera sees.
+    pub fn unseen_tiles(&self, canvas: Size) -> Vec<Vec<[usize; 2]>> {
+        let (columns, rows) =
+            (canvas.width.div_ceil(TILE.width), canvas.height.div_ceil(TILE.height));
+        let unseen = |(index, band): (usize, &Band)| {
+            let seen: HashSet<_> = band.tiles.iter().map(|tile| tile.position).collect();
+            let rows = (index * self.rows_per_band..rows).take(self.rows_per_band);
+            let all = rows.flat_map(|row| (0..columns).map(move |column| [column, row]));
+            all.filter(|position| !seen.contains(position)).collect()
+        };
+        self.bands.iter().enumerate().map(unseen).collect()
     }
 }

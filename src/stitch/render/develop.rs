@@ -1,7 +1,7 @@
 //! One camera's share of a tile: sampled, corrected, and ready to blend.
 
 use super::buffer::{Buffer, each, each_mut};
-use super::source::{Sampler, Source};
+use super::sampler::{PartInFrame, Sampler};
 use super::{Job, Piece};
 use crate::stitch::Interpolation;
 use crate::stitch::exposure::Grade;
@@ -80,7 +80,7 @@ impl Developer {
         }
     }
 
-    fn sample<D: Depth>(&mut self, job: &Job, source: Source, stride: usize) {
+    fn sample<D: Depth>(&mut self, job: &Job, source: PartInFrame, stride: usize) {
         let [a, b, c] = each_mut(&mut self.samples, TILE.area());
         if job.options.interpolation == Interpolation::Bicubic {
             return sample_bicubically::<D>(source, [a, b, c], stride);
@@ -106,7 +106,7 @@ fn sampled<D: Depth>(samples: &mut Planes, channel: usize) -> Sampled<'_> {
     }
 }
 
-fn sample_bicubically<D: Depth>(source: Source, planes: [&mut [u16]; 3], stride: usize) {
+fn sample_bicubically<D: Depth>(source: PartInFrame, planes: [&mut [u16]; 3], stride: usize) {
     // A 16-bit value is sampled whole, and stands where its high byte would.
     if D::WIDE {
         planes[0].fill(0);

@@ -3,7 +3,7 @@
 mod buffer;
 mod develop;
 mod pick;
-mod source;
+mod sampler;
 mod tile;
 mod write;
 
@@ -19,7 +19,8 @@ use super::plan::{Band, Plan, Tile};
 use super::seam::{Bands, Thumbnail};
 use crate::frame::{FrameSpec, FrameView, FrameViewMut, PlaneMut};
 use crate::size::Size;
-use source::Source;
+use buffer::Buffer;
+use sampler::PartInFrame;
 use tile::TileMixer;
 use write::TileWriter;
 
@@ -30,6 +31,8 @@ pub(super) struct Job<'a> {
     pub compensator: &'a Compensator,
     /// What `multiband` adds to the seams.
     pub bands: Option<&'a Bands>,
+    /// For each band, the tiles that are to be made black. May be empty.
+    pub to_clear: &'a [Vec<[usize; 2]>],
     pub options: &'a StitchOptions,
     pub spec: FrameSpec,
     pub simd: Simd,
@@ -77,11 +80,11 @@ impl<'a> Piece<'a> {
     }
 
     /// One for each grid; none if the layer's camera is absent.
-    fn sources(&self, layer: usize) -> impl Iterator<Item = Source<'a>> + use<'a> {
+    fn sources(&self, layer: usize) -> impl Iterator<Item = PartInFrame<'a>> + use<'a> {
         let (band, layer) = (self.band, &self.band.layers[layer]);
         let frame = self.job.frames[layer.camera].as_ref();
         let parts = layer.parts.iter().zip(&self.job.plan.sources[layer.camera]);
-        parts.filter_map(move |(part, grid)| Some(Source { part, frame: frame?, grid, band }))
+        parts.filter_map(move |(part, grid)| Some(PartInFrame { part, frame: frame?, grid, band }))
     }
 
     fn weights(&self, layer: usize, grid: usize) -> &'a [u8] {
@@ -93,11 +96,19 @@ impl<'a> Piece<'a> {
 pub(super) struct Worker {
     mixer: TileMixer,
     writer: TileWriter,
+    /// A tile's channels where no camera sees.
+    black: [Buffer; 3],
 }
 
 impl Worker {
     pub fn new(plan: &Plan, spec: FrameSpec) -> Self {
-        Self { mixer: TileMixer::new(plan), writer: TileWriter::new(spec) }
+        // Only formats of 8 bits have a black that is not zero.
+        let black = spec.black().map(|level| {
+            let mut channel = Buffer::new(2 * TILE.area());
+            channel.values_mut(2 * TILE.area()).fill(level as u8);
+            channel
+        });
+        Self { mixer: TileMixer::new(plan), writer: TileWriter::new(spec), black }
     }
 
     fn render_band(&mut self, job: &Job, row: usize, planes: &mut [PlaneMut; 3], store: &Store) {
@@ -110,6 +121,10 @@ impl Worker {
             };
             let (position, rows) = (piece.tile.position, job.plan.rows_per_band);
             self.writer.write(job.simd, channels, position, rows, planes, store);
+        }
+        for &position in job.to_clear.get(row).into_iter().flatten() {
+            let rows = job.plan.rows_per_band;
+            self.writer.write(job.simd, &self.black, position, rows, planes, store);
         }
     }
 

@@ -8,6 +8,8 @@ use crate::stitch::kernels::Simd;
 use crate::stitch::kernels::interleave::interleave;
 use crate::stitch::kernels::store::Store;
 
+static OPAQUE: [u8; TILE.width * TILE.height] = [u8::MAX; _];
+
 pub(super) struct TileWriter {
     format: PixelFormat,
     width: usize,
@@ -25,7 +27,7 @@ impl TileWriter {
             width: spec.size().width,
             planes: std::array::from_fn(sizes),
             chroma: Buffer::new(TILE.area()),
-            packed: Buffer::new(3 * TILE.area()),
+            packed: Buffer::new(4 * TILE.area()),
         }
     }
 
@@ -70,6 +72,8 @@ impl TileWriter {
             (PixelFormat::Nv12, 1) => interleave(simd, [second, third], packed),
             (PixelFormat::Rgb8, _) => interleave(simd, [first, second, third], packed),
             (PixelFormat::Bgr8, _) => interleave(simd, [third, second, first], packed),
+            (PixelFormat::Rgba8, _) => interleave(simd, [first, second, third, &OPAQUE], packed),
+            (PixelFormat::Bgrx8, _) => interleave(simd, [third, second, first, &OPAQUE], packed),
             (PixelFormat::Yuyv | PixelFormat::Uyvy, _) => {
                 let chroma = self.chroma.values_mut(TILE.area());
                 interleave(simd, [second, third], chroma);

@@ -1,5 +1,6 @@
 //! The response curve, the dark and the flat, in that order.
 
+use crate::error::log_warning;
 use crate::frame::{Family, FrameSpec, FrameView, FrameViewMut, read_run, write_run};
 use crate::geometry::{PixelMap, SensorModel};
 use crate::size::Size;
@@ -37,7 +38,9 @@ impl Levels {
         if let Some(flat) = &sensor.flat {
             let clipped = flat.samples.iter().filter(|&&sample| sample >= 0xFF80).count();
             if clipped as f32 > MAX_CLIPPED_SHARE * flat.samples.len() as f32 {
-                log::warn!(
+                log_warning!(
+                    Input,
+                    camera = name,
                     "camera {name:?}: much of its flat is clipped, and cannot correct there; \
                      take it again with less light"
                 );

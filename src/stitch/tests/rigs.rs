@@ -6,8 +6,8 @@ use fastrand::Rng;
 use nalgebra::{Matrix3, Rotation3, Vector2};
 
 use crate::geometry::{
-    Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, Mask, Pose, Projection,
-    RawPx, SensorModel, View, Vignetting,
+    AngularScale, Calibration, Camera, Canvas, CanvasPx, Intrinsics, Lens, LensModel, Mask, Pose,
+    Projection, RawPx, SensorModel, Vignetting,
 };
 use crate::size::Size;
 
@@ -33,7 +33,7 @@ pub fn any(random: &mut Rng) -> Calibration {
 
 pub fn with_cameras(random: &mut Rng, cameras: usize) -> Calibration {
     let size = size(random, Size::new(500, 200));
-    let view = View {
+    let view = AngularScale {
         focal_px_per_rad: 40.0 + 300.0 * random.f64(),
         center: CanvasPx::new(size.width as f64 / 2.0, size.height as f64 / 2.0),
     };

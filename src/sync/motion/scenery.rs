@@ -4,7 +4,7 @@ use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::{Overlap, Trace};
-use crate::calibrate::matching::{CameraPictures, Mask, Matcher};
+use crate::calibrate::overlap::matching::{CameraPictures, Matchable, Matcher};
 use crate::calibrate::picture::Picture;
 use crate::frame::{FrameSpec, FrameView, PixelFormat};
 use crate::geometry::RawPx;
@@ -22,7 +22,7 @@ pub(crate) fn overlaps_of_scenery(traces: &[Trace]) -> Vec<Overlap> {
     let Some(cameras) = traces.par_iter().map(scenery).collect::<Option<Vec<_>>>() else {
         return Vec::new();
     };
-    let links = Matcher::new(&cameras, &[], &|_| ()).links(&|_| ());
+    let links = Matcher::new(&cameras, &[], &|_| true).links(&|_| true);
     let overlaps = links.iter().filter_map(|link| {
         let [from_px, to_px] = link.cameras.map(|camera| traces[camera].still_px() as f64);
         Overlap::new(link.cameras, traces, |at| {
@@ -66,6 +66,6 @@ fn scenery(trace: &Trace) -> Option<CameraPictures> {
     let picture = FrameView::packed(FrameSpec::new(PixelFormat::Gray16, size), &medians).ok()?;
     Some(CameraPictures {
         moments: vec![Picture::from_frame(&picture)],
-        mask: Some(Mask::of_pixels(size, |pixel| calm[square_of(pixel)])),
+        mask: Some(Matchable::of_pixels(size, |pixel| calm[square_of(pixel)])),
     })
 }

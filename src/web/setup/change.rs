@@ -7,10 +7,10 @@ use std::time::Duration;
 use hyper::body::{Body, Incoming};
 use hyper::{Request, StatusCode};
 
-use super::SetupSite;
+use super::routes::SetupSite;
 use crate::error::{Error, Result, bail};
-use crate::web::access::{Access, is_same_origin};
-use crate::web::reply::{Response, text, unauthorized};
+use crate::web::http::access::{Access, is_same_origin};
+use crate::web::http::reply::{Response, text, unauthorized};
 
 const MAX_BODY_BYTES: usize = 1 << 20;
 const BODY_PATIENCE: Duration = Duration::from_secs(10);

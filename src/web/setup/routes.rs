@@ -5,19 +5,20 @@ use std::sync::Arc;
 use hyper::StatusCode;
 use serde_json::json;
 
-use super::Session;
-use super::project::is_listed;
-use super::session::Action;
-use super::solution::Solution;
+use super::controls::of_error;
 use super::view::view;
-use crate::calibrate::aids::{nearest_corner, sharpness};
+use crate::calibrate::picking::{nearest_corner, sharpness};
 use crate::capture::list_cameras;
 use crate::error::{Error, Result};
 use crate::geometry::{CanvasPx, RawPx};
 use crate::web::assets;
-use crate::web::query::Query;
+use crate::web::http::query::Query;
+use crate::web::http::reply::{Response, json, text};
 use crate::web::region::{Region, Regions};
-use crate::web::reply::{Response, json, text};
+use crate::wizard::Session;
+use crate::wizard::project::is_listed;
+use crate::wizard::session::Action;
+use crate::wizard::solution::Solution;
 
 const LIVE_QUALITY: u8 = 85;
 const STILL_QUALITY: u8 = 94;
@@ -37,7 +38,7 @@ impl SetupSite {
     pub async fn act(&self, body: &[u8]) -> Result<Response> {
         let action: Action = serde_json::from_slice(body).map_err(Error::invalid)?;
         self.apart(|session| {
-            let refusal = session.act(action).err().map(|error| error.to_string());
+            let refusal = session.act(action).err().as_ref().map(of_error);
             Ok(json(json!({ "refusal": refusal, "state": view(session) })))
         })
         .await
@@ -67,8 +68,11 @@ impl SetupSite {
             "/setup/panorama.jpg" | "/setup/live.jpg" => {
                 let (solution, is_live) = (solution(&session, &query)?, path.ends_with("live.jpg"));
                 let encode = move |region: Region| match solution {
-                    Some(solution) if is_live => solution
-                        .with_live_panorama(&session, |frame| region.encode(frame, LIVE_QUALITY)),
+                    Some(solution) if is_live => solution.with_live_panorama(
+                        &session.cameras,
+                        &session.project.stitch,
+                        |frame| region.encode(frame, LIVE_QUALITY),
+                    ),
                     Some(solution) => region.encode(&solution.panorama.view(), STILL_QUALITY),
                     None => Ok(None),
                 };
@@ -93,14 +97,14 @@ impl SetupSite {
 
 fn solution(session: &Session, query: &Query) -> Result<Option<Arc<Solution>>> {
     let edition: u32 = query.get("edition")?;
-    Ok(session.state.lock().outcome.solution.clone().filter(|it| it.layout.edition == edition))
+    Ok(session.state.lock().outcome.solution.clone().filter(|it| it.sketch.edition == edition))
 }
 
 /// JSON, which is `null` for what there is not.
 fn answer(session: &Session, path: &str, query: &Query) -> Result<Response> {
     Ok(match path {
         "/setup/state" => json(view(session)),
-        "/setup/layout" => json(solution(session, query)?.as_ref().map(|it| &it.layout)),
+        "/setup/layout" => json(solution(session, query)?.as_ref().map(|it| &it.sketch)),
         "/setup/pick" => {
             let point = CanvasPx::new(query.get("x")?, query.get("y")?);
             json(solution(session, query)?.and_then(|solution| solution.pick_at(point)))
@@ -110,7 +114,8 @@ fn answer(session: &Session, path: &str, query: &Query) -> Result<Response> {
                 (query.get("camera")?, RawPx::new(query.get("x")?, query.get("y")?));
             let radius_px = query.get::<u32>("radius")?.min(MAX_SNAP_PX.into()) as u8;
             let stills = session.state.lock().stills.clone();
-            let picture = stills.as_ref().and_then(|it| it.moments[it.place(camera)?].first());
+            let picture =
+                stills.as_ref().and_then(|it| it.moments.pictures[it.place(camera)?].first());
             json(picture.and_then(|it| nearest_corner(it, near, radius_px)).map(|at| [at.x, at.y]))
         }
         "/setup/sharpness" => {

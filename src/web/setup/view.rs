@@ -2,21 +2,22 @@
 
 use serde_json::{Value, json};
 
-use super::cameras::Cameras;
-use super::draft::Pick;
-use super::filming::KnownLens;
-use super::solution::Solution;
-use super::{Session, command};
-use crate::calibrate::Model;
-use crate::error::Error;
+use super::controls::{of_error, of_warnings};
+use crate::calibrate::lens::MIN_VIEWS;
+use crate::calibrate::{BoardSighting, Model};
 use crate::size::Size;
+use crate::wizard::Session;
+use crate::wizard::cameras::Cameras;
+use crate::wizard::draft::Pick;
+use crate::wizard::filming::{Filming, KnownLens, MAX_VIEWS, Seen};
+use crate::wizard::solution::Solution;
 
 fn pair(size: Size) -> [usize; 2] {
     [size.width, size.height]
 }
 
 pub(super) fn view(session: &Session) -> Value {
-    let project = &session.project;
+    let (project, commands) = (&session.project, session.host.commands);
     let sizes: Vec<_> = (0..project.cameras.len()).map(|at| session.frame_size(at)).collect();
     let state = session.state.lock();
     let (stills, outcome) = (state.stills.as_ref(), &state.outcome);
@@ -39,46 +40,74 @@ pub(super) fn view(session: &Session) -> Value {
             "distance": measure.distance.map(on_canvas),
             "rectangle": measure.rectangle.map(on_canvas),
         });
-        result["command"] = command::calibrate(project, solution, stills.moments[0].len()).into();
+        result["command"] =
+            commands.map(|it| (it.calibrate)(project, solution, stills.moments.count())).into();
         result
     });
     json!({
         "revision": state.revision,
         "settled": outcome.revision == state.revision,
         "rig": project.rig.display().to_string(),
-        "run_command": command::run(project),
-        "in_daemon": matches!(session.cameras, Cameras::Borrowed(..)),
+        "run_command": commands.map(|it| (it.run)(project)),
+        "in_daemon": matches!(*session.cameras, Cameras::Borrowed(..)),
         "models": Model::ALL.map(Model::name),
         "draft": state.draft,
         "cameras": cameras.collect::<Vec<_>>(),
-        "filming": state.filming.as_ref().map(|filming| filming.view()),
+        "filming": state.filming.as_deref().map(filming),
         "take": stills.map(|stills| stills.take),
-        "progress": state.progress,
+        "progress": *state.progress.lock(),
         "result": result,
-        "problem": outcome.problem.as_ref().map(Error::to_string),
-        "measure_problem": outcome.measure_problem.as_ref().map(Error::to_string),
+        "problem": outcome.problem.as_ref().map(of_error),
+        "measure_problem": outcome.measure_problem.as_ref().map(of_error),
         "errors_px": outcome.errors_px,
         "saved": state.saved,
         "has_saved_world": state.has_saved_world,
     })
 }
 
-fn lens(KnownLens { size, lens, rms_px, warnings }: &KnownLens) -> Value {
-    let focal_px = lens.intrinsics().focal_px[0];
-    json!({ "size": pair(*size), "focal_px": focal_px, "rms_px": rms_px, "warnings": warnings })
+fn lens(KnownLens { profile, rms_px, warnings }: &KnownLens) -> Value {
+    let (size, focal_px) = (pair(profile.size()), profile.focal_px()[0]);
+    json!({ "size": size, "focal_px": focal_px, "rms_px": rms_px, "warnings": of_warnings(warnings) })
 }
 
-fn figures(Solution { report, layout, .. }: &Solution) -> Value {
+fn filming(filming: &Filming) -> Value {
+    let Seen { views, latest, corners } = &*filming.seen.lock();
+    let advice = match latest {
+        _ if views.count() >= MAX_VIEWS => "That is plenty".into(),
+        None => String::new(),
+        Some(BoardSighting::NoBoard) => "Show the board, large and in focus".into(),
+        Some(BoardSighting::OtherBoard([x, y])) => {
+            format!("This is another board, of {x}x{y} inner corners")
+        }
+        Some(BoardSighting::Taken) => "Taken. Move the board on".into(),
+        Some(BoardSighting::NotNew) => "Move or tilt the board".into(),
+        Some(BoardSighting::Moving) => "Hold it still".into(),
+        Some(BoardSighting::Blurred) => "It is blurred: focus, or add light".into(),
+    };
+    let coverage = views.coverage();
+    json!({
+        "camera": filming.camera,
+        "views": views.count(),
+        "enough": views.count() >= MIN_VIEWS,
+        "advice": advice,
+        "corners": Vec::from_iter(corners.iter().map(|at| [at.x, at.y])),
+        "coverage": coverage.to_string().lines().collect::<Vec<_>>(),
+        "share": coverage.share(),
+        "missed": coverage.missed_parts(),
+    })
+}
+
+fn figures(Solution { report, sketch, .. }: &Solution) -> Value {
     let overlaps = report.pairs.iter().map(|pair| {
         json!({ "cameras": pair.cameras, "matches": pair.matches, "error_px": pair.error_px })
     });
     json!({
-        "edition": layout.edition,
+        "edition": sketch.edition,
         "model": report.model,
         "reason": report.reason,
         "projection": report.projection,
         "overlaps": overlaps.collect::<Vec<_>>(),
         "world": report.world,
-        "warnings": report.warnings,
+        "warnings": of_warnings(&report.warnings),
     })
 }

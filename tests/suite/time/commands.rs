@@ -3,9 +3,9 @@
 use std::fs;
 
 use super::*;
-use crate::clips::replayed;
-use crate::served::{HTTP, Served, eventually};
+use crate::support::clips::replayed;
 use crate::support::fails;
+use crate::support::served::{HTTP, Served, eventually};
 
 /// Plays `clock.y4m` at its own pace; the format and the target follow.
 const PLAYER: &str = "ffmpeg -v error -nostdin -re -i clock.y4m";
@@ -117,7 +117,7 @@ fn a_command_that_is_missing_or_writes_nonsense_is_named_with_the_cause() {
 fn a_live_pipe_whose_writer_leaves_is_a_lost_camera_until_the_next_writer() {
     let folder = rig_with_clip();
     let at = folder.path();
-    crate::rigs::row_of_cameras(at, 2, CLOCK, CLOCK.width);
+    crate::support::rigs::row_of_cameras(at, 2, CLOCK, CLOCK.width);
     succeeds(Command::new("mkfifo").arg(at.join("pipe")));
     let writer = |format: &str| {
         let line = format!("{PLAYER} -flush_packets 1 -f {format} -y pipe");

@@ -3,9 +3,9 @@
 use std::fs;
 
 use super::*;
-use crate::clips::{ffmpeg, replayed, written};
-use crate::rigs::rig_text;
+use crate::support::clips::{ffmpeg, replayed, written};
 use crate::support::fails;
+use crate::support::rigs::rig_text;
 
 /// Leaves out the frames for which an expression of ffmpeg's holds, and keeps the others' times.
 fn without(frames: &str) -> String {

@@ -17,13 +17,13 @@ use rigstitch::Size;
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use crate::clips::{Guarded, command};
-use crate::rigs::row_of_cameras;
+use crate::support::clips::{Guarded, command};
+use crate::support::rigs::row_of_cameras;
 use crate::support::{project_file, succeeds};
 
 /// Twenty bars of eight pixels.
 const CLOCK: Size = Size::new(160, 16);
-/// The picture of `scripts/rtsp-server`.
+/// The picture of `scripts/testing/rtsp-server`.
 const RTSP_CLOCK: Size = Size::new(160, 120);
 const SAMPLE_RATE: usize = 8000;
 
@@ -178,9 +178,9 @@ fn miss_ms(found: &Value, method: &str, true_ms: f64) -> f64 {
     (found["offsets_ms"][1].as_f64().unwrap() - true_ms).abs()
 }
 
-/// `scripts/rtsp-server` at this rate, and its port.
+/// `scripts/testing/rtsp-server` at this rate, and its port.
 fn rtsp_server(fps: u32) -> (Guarded, u16) {
-    let mut server = Command::new(project_file("scripts/rtsp-server"));
+    let mut server = Command::new(project_file("scripts/testing/rtsp-server"));
     let mut server =
         Guarded(server.args(["0", &fps.to_string()]).stdout(Stdio::piped()).spawn().unwrap());
     let port = BufReader::new(server.0.stdout.take().unwrap()).lines().next();

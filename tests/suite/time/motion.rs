@@ -3,7 +3,7 @@
 use rigstitch::{Calibration, RawPx};
 
 use super::*;
-use crate::clips::ffmpeg;
+use crate::support::clips::ffmpeg;
 use crate::support::test_data;
 
 const VIEW: Size = Size::new(320, 180);

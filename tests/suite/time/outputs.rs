@@ -4,10 +4,10 @@ use std::f64::consts::TAU;
 use std::fs;
 
 use super::*;
-use crate::clips::ffmpeg;
-use crate::rigs::rig_text;
-use crate::served::{HTTP, Served, eventually};
-use crate::video::probe;
+use crate::support::clips::ffmpeg;
+use crate::support::rigs::rig_text;
+use crate::support::served::{HTTP, Served, eventually};
+use crate::support::video::probe;
 
 /// Sound that beeps for a tenth of a second whenever a clock at 30 fps shows a multiple of `every`.
 fn beeping(numbers: std::ops::Range<usize>, every: usize) -> impl Iterator<Item = f64> {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::*;
-use crate::rigs::rig_text;
+use crate::support::rigs::rig_text;
 
 /// A crowd that swells and fades, sample by sample.
 fn crowd(seed: u64, seconds: usize) -> Vec<f64> {

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::*;
-use crate::clips::{replayed, written};
-use crate::rigs::rig_text;
+use crate::support::clips::{replayed, written};
+use crate::support::rigs::rig_text;
 
 #[derive(Default)]
 pub struct Link {
@@ -87,7 +87,10 @@ fn an_rtsp_camera_is_connected_to_once_and_plays_at_its_own_pace() {
         );
     }
     assert_eq!((shown.len(), link.connections.load(Relaxed)), (90, 1));
-    assert_eq!(crate::video::probe(&at.join("out.y4m"), "r_frame_rate,nb_read_frames"), "15/1,90");
+    assert_eq!(
+        crate::support::video::probe(&at.join("out.y4m"), "r_frame_rate,nb_read_frames"),
+        "15/1,90"
+    );
 }
 
 #[test]

@@ -8,11 +8,11 @@ use std::time::{Duration, SystemTime};
 use rigstitch::Frame;
 
 use super::{await_arrivals, files_in, frames_in, name_of};
-use crate::clips::command;
-use crate::rigs::bytes_of;
-use crate::served::{HTTP, Served, eventually, looping_rig, write_rig};
+use crate::support::clips::command;
+use crate::support::rigs::bytes_of;
+use crate::support::served::{HTTP, Served, eventually, looping_rig, write_rig};
+use crate::support::video::decode;
 use crate::support::{fails, succeeds};
-use crate::video::decode;
 
 /// The level of each frame of a video of the counting clip, without loss.
 fn levels(video: &Path) -> Vec<u8> {

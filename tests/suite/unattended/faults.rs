@@ -17,9 +17,9 @@ use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
 use super::{files_in, frames_in, name_of, write_clip};
-use crate::clips::Guarded;
-use crate::rigs::{rig_text, row_of_cameras};
-use crate::served::{HTTP, SIZE, Served, eventually};
+use crate::support::clips::Guarded;
+use crate::support::rigs::{rig_text, row_of_cameras};
+use crate::support::served::{HTTP, SIZE, Served, eventually};
 use crate::support::{rigstitch, succeeds};
 
 const FPS: u64 = 15;

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::process::Command;
 
 use super::{await_arrivals, files_in, frames_in, name_of};
-use crate::clips::command;
-use crate::served::{HTTP, Served, edit, eventually, looping_rig};
+use crate::support::clips::command;
+use crate::support::served::{HTTP, Served, edit, eventually, looping_rig};
 use crate::support::succeeds;
 
 fn listed(playlist: &Path) -> Vec<String> {

@@ -8,8 +8,8 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::{await_arrivals, files_in, outcome};
-use crate::clips::command;
-use crate::served::{HTTP, Served, edit, eventually, looping_rig, write_rig};
+use crate::support::clips::command;
+use crate::support::served::{HTTP, Served, edit, eventually, looping_rig, write_rig};
 use crate::support::{BINARY, fails, succeeds};
 
 /// The command under a limit, as `ulimit` takes it.
@@ -79,7 +79,7 @@ fn the_memory_that_check_prints_is_near_what_the_rig_takes() {
 }
 
 #[test]
-#[ignore = "takes minutes; scripts/test-unattended runs it"]
+#[ignore = "takes minutes; scripts/testing/unattended runs it"]
 fn two_thousand_reloads_take_no_more_memory_than_two_hundred() {
     let rest = "[[output]]\nto = 'a.y4m'\n[[output]]\nto = 'latest.jpg'\nquality = 50\n[record]\nto = 'r.mcap'\nbudget_mb = 20";
     let folder = looping_rig(&format!("{HTTP}{rest}"));
@@ -123,9 +123,9 @@ fn keys_in_paths_and_queries_are_shown_nowhere() {
         .map(|key| format!("[[output]]\nto = 'rtmp://{closed}/live2/{key}'\n"));
     let folder = looping_rig("");
     let at = folder.path();
-    crate::rigs::row_of_cameras(at, 3, crate::served::SIZE, 100);
+    crate::support::rigs::row_of_cameras(at, 3, crate::support::served::SIZE, 100);
     let rest = format!("{HTTP}[record]\nto = 'r/r.mcap'\n{}", outputs.concat());
-    let rig = crate::rigs::rig_text(&[&cameras[0], &cameras[1], "clip.y4m"], "", &rest);
+    let rig = crate::support::rigs::rig_text(&[&cameras[0], &cameras[1], "clip.y4m"], "", &rest);
     fs::write(at.join("rig.toml"), rig.replace("'clip.y4m'", "'clip.y4m'\nloop = true")).unwrap();
     let served = Served::rig(&folder);
     let status = served.status_when(|it| {

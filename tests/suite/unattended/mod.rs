@@ -13,7 +13,7 @@ use std::process::Command;
 use rigstitch::Size;
 use serde_json::Value;
 
-use crate::served::Served;
+use crate::support::served::Served;
 
 /// All files in a folder and below it, in order.
 fn files_in(folder: &Path) -> Vec<PathBuf> {

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 use tempfile::{TempDir, tempdir};
 
 use super::{files_in, outcome, write_clip};
-use crate::clips::command;
-use crate::rigs::{frame_of, rig_text, row_of_cameras};
-use crate::served::{HTTP, Served};
+use crate::support::clips::command;
+use crate::support::rigs::{frame_of, rig_text, row_of_cameras};
+use crate::support::served::{HTTP, Served};
 use crate::support::{fails, succeeds, test_data};
 
 const SIZE: Size = Size::new(160, 120);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::image::{Image, Mapping};
 use super::script::{Line, MAX_REACH_PX, lines};
-use crate::error::Result;
+use crate::error::{Result, log_warning};
 use crate::geometry::{Circle, Mask, RawPx};
 
 pub(super) fn read_masks(
@@ -36,7 +36,8 @@ pub(super) fn read_masks(
         mask.exclude.push(corners.iter().map(|&[x, y]| RawPx::new(x, y)).collect());
     }
     if left_out > 0 {
-        log::warn!(
+        log_warning!(
+            LeftOut,
             "{}: {left_out} masks that include, or act on a stack or a lens, are left out",
             path.display()
         );

@@ -9,14 +9,14 @@ use super::lens_fit::fit_lens;
 use super::masks::read_masks;
 use super::report_fit;
 use super::script::{Line, lines};
-use crate::error::{Result, bail};
-use crate::formats::foreign::import::make_unique;
+use crate::error::{Result, bail, log_warning};
 use crate::formats::foreign::layout::pixel_grid;
 use crate::formats::foreign::lens_reader::rotation;
-use crate::formats::points_file::{MAX_POINTS, PointRow};
+use crate::formats::foreign::make_unique;
+use crate::formats::points::control_file::{MAX_POINTS, PointRow};
 use crate::geometry::{
-    Calibration, Camera, Canvas, CanvasPx, Circle, Intrinsics, Lens, MAX_CAMERAS, Mask, Pose,
-    Projection, RawPx, View,
+    AngularScale, Calibration, Camera, Canvas, CanvasPx, Circle, Intrinsics, Lens, MAX_CAMERAS,
+    Mask, Pose, Projection, RawPx,
 };
 use crate::size::Size;
 
@@ -48,7 +48,7 @@ pub(in crate::formats::foreign) fn read(text: &str, path: &Path) -> Result<Proje
     let mut canvas = read_canvas(&panorama)?;
     let on_plane = match (images.iter().any(Image::is_translated), canvas.projection) {
         (false, _) => None,
-        (true, Projection::Rectilinear(View { focal_px_per_rad: focal, center })) => {
+        (true, Projection::Rectilinear(AngularScale { focal_px_per_rad: focal, center })) => {
             canvas.projection = Projection::Plane;
             Some(Matrix3::new(focal, 0.0, center.x, 0.0, focal, center.y, 0.0, 0.0, 1.0))
         }
@@ -74,7 +74,7 @@ pub(in crate::formats::foreign) fn read(text: &str, path: &Path) -> Result<Proje
         cameras.push(camera.map_err(|error| line.fault(error))?);
     }
     let calibration =
-        Calibration::new(canvas, None, cameras).map_err(|error| error.at(path.display()))?;
+        Calibration::new(canvas, None, cameras).map_err(|error| error.in_file(path))?;
     Ok(Project { calibration, points, errors_px })
 }
 
@@ -127,7 +127,7 @@ fn read_canvas(line: &Line) -> Result<Canvas> {
     // As Hugin does when it opens the project.
     let width = if number == 2.0 { width + width % 2.0 } else { width };
     let half_view = line.require("v")?.to_radians() / 2.0;
-    let (projection, half_width): (fn(View) -> Projection, _) = match number {
+    let (projection, half_width): (fn(AngularScale) -> Projection, _) = match number {
         0.0 => (Projection::Rectilinear, half_view.tan()),
         1.0 => (Projection::Cylindrical, half_view),
         2.0 => (Projection::Equirectangular, half_view),
@@ -142,7 +142,7 @@ fn read_canvas(line: &Line) -> Result<Canvas> {
         log::info!("the canvas is Hugin's crop, which starts at {left}, {top} of its panorama");
     }
     let center = CanvasPx::new((width - 1.0) / 2.0 - left, (height - 1.0) / 2.0 - top);
-    let view = View { focal_px_per_rad: width / 2.0 / half_width, center };
+    let view = AngularScale { focal_px_per_rad: width / 2.0 / half_width, center };
     Canvas::new(read_size(line, [right - left, bottom - top])?, projection(view))
         .map_err(|error| line.fault(error))
 }
@@ -212,7 +212,11 @@ fn read_points(text: &str, path: &Path, names: &[String]) -> Result<Vec<PointRow
         }
     }
     if left_out > 0 {
-        log::warn!("{}: {left_out} control points that mark lines are left out", path.display());
+        log_warning!(
+            LeftOut,
+            "{}: {left_out} control points that mark lines are left out",
+            path.display()
+        );
     }
     Ok(rows)
 }

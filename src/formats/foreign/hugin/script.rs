@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::formats::document::fault;
+use crate::formats::syntax::document::fault;
 
 /// Hugin writes about forty.
 const MAX_VALUES: usize = 256;

@@ -8,10 +8,10 @@ use nalgebra::Matrix3;
 use super::image::NAMES;
 use super::image_fit::fit_image;
 use super::report_fit;
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, Setting, bail, log_warning, phrase};
 use crate::formats::foreign::lens_reader::rotation;
-use crate::formats::points_file::PointRow;
-use crate::geometry::{Calibration, Canvas, CanvasPx, Projection, View};
+use crate::formats::points::control_file::PointRow;
+use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, Projection};
 
 /// A fit that is further off than this share of a camera's diagonal is of no use even as a start.
 const MAX_ERROR_SHARE: f64 = 0.02;
@@ -39,9 +39,9 @@ pub(crate) fn write(
     for (camera, file) in calibration.cameras().iter().zip(images) {
         let (name, size) = (camera.name(), camera.size());
         if file.contains(|c: char| c == '"' || c.is_control()) {
-            bail!(
-                "a project cannot name the file {file:?}; give camera {name:?} another with --image"
-            );
+            return Err(Error::invalid(format!("a project cannot name the file {file:?}"))
+                .naming([name])
+                .advise(phrase![format!("give camera {name:?} another with "), Setting::Images]));
         }
         let limit_px = MAX_ERROR_SHARE * (size.width as f64).hypot(size.height as f64);
         let fit = fit_image(camera, calibration.canvas(), &to_panorama);
@@ -79,10 +79,11 @@ pub(crate) fn write(
 fn panorama(canvas: &Canvas) -> (String, Matrix3<f64>, [f64; 2]) {
     let (width, height) = (canvas.size.width as f64, canvas.size.height as f64);
     let middle = CanvasPx::new((width - 1.0) / 2.0, (height - 1.0) / 2.0);
-    let View { focal_px_per_rad: focal, center } = canvas.projection.view().unwrap_or(View {
-        focal_px_per_rad: PLANE_FOCAL_SIDES * width.max(height),
-        center: middle,
-    });
+    let AngularScale { focal_px_per_rad: focal, center } =
+        canvas.projection.angular_scale().unwrap_or(AngularScale {
+            focal_px_per_rad: PLANE_FOCAL_SIDES * width.max(height),
+            center: middle,
+        });
     // A whole length around the centre that holds a side, and where the side starts in it.
     let around = |center: f64, side: f64| {
         let offset = (side - 1.0 - 2.0 * center).max(0.0).ceil();
@@ -110,7 +111,8 @@ fn panorama(canvas: &Canvas) -> (String, Matrix3<f64>, [f64; 2]) {
         ),
     };
     if (view_rad - TAU) * focal > 0.1 {
-        log::warn!(
+        log_warning!(
+            Canvas,
             "Hugin's panorama is {full_width} px for a full turn, and the canvas {:.1}, so its scale differs by that much",
             TAU * focal
         );

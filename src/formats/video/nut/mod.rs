@@ -98,6 +98,8 @@ impl Stream {
             PixelFormat::Gray16 => b"Y1\0\x10",
             PixelFormat::Rgb8 => b"RGB\x18",
             PixelFormat::Bgr8 => b"BGR\x18",
+            PixelFormat::Rgba8 => b"RGB\0",
+            PixelFormat::Bgrx8 => b"BGR\0",
         };
         Self::raw(Content::Pictures(size), codec, time_base)
     }

@@ -34,7 +34,7 @@ pub(super) unsafe fn scattered<const N: usize>(
 
 impl Vector for __m256i {
     const WINDOWS: usize = 2;
-    type Mask = Self;
+    type LaneMask = Self;
     /// Negated, because a signed byte holds -128 but not 128.
     type Shares = Self;
 

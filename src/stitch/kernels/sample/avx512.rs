@@ -22,7 +22,7 @@ pub(super) unsafe fn windowed<const N: usize>(
 
 impl Vector for __m512i {
     const WINDOWS: usize = 1;
-    type Mask = __mmask32;
+    type LaneMask = __mmask32;
     /// Negated, because a signed byte holds -128 but not 128.
     type Shares = Self;
 

@@ -48,13 +48,13 @@ impl Line {
 
 /// Where a block lies in its tile.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct BlockPosition {
     pub column: u8,
     pub row: u8,
     pub height: u8,
 }
 
-impl Place {
+impl BlockPosition {
     pub fn rows(self) -> Range<usize> {
         usize::from(self.row)..usize::from(self.row) + usize::from(self.height)
     }
@@ -77,7 +77,7 @@ impl Axis<i32> {
 /// The furthest pixel that any of `lines` enters.
 ///
 /// Panics on a negative or overflowing position, which the kernels' soundness rules out.
-fn last_pixel(lines: impl IntoIterator<Item = Line>, place: Place) -> usize {
+fn last_pixel(lines: impl IntoIterator<Item = Line>, place: BlockPosition) -> usize {
     let ends = lines.into_iter().flat_map(|line| line.end_pixels(place.height.into()));
     let valid = 0..i64::from(i32::MAX >> FRACTION_BITS);
     ends.inspect(|pixel| assert!(valid.contains(pixel))).max().unwrap_or(0) as usize
@@ -88,13 +88,13 @@ fn last_pixel(lines: impl IntoIterator<Item = Line>, place: Place) -> usize {
 pub struct Block {
     pub(super) x: Axis<i32>,
     pub(super) y: Axis<i32>,
-    place: Place,
+    place: BlockPosition,
     reach: Size,
 }
 
 impl Block {
     /// No position may be negative.
-    pub fn new(place: Place, x: [Line; LANES], y: [Line; LANES]) -> Self {
+    pub fn new(place: BlockPosition, x: [Line; LANES], y: [Line; LANES]) -> Self {
         assert!((1..=MAX_ROWS).contains(&place.height.into()));
         let x = x.map(|line| Line { start: line.start + X_ROUNDING, ..line });
         let reach = Size::new(last_pixel(x, place) + GATHER_BYTES, last_pixel(y, place) + 2);
@@ -105,7 +105,7 @@ impl Block {
         Self { x: axis(x), y: axis(y), place, reach }
     }
 
-    pub fn place(&self) -> Place {
+    pub fn place(&self) -> BlockPosition {
         self.place
     }
 
@@ -148,7 +148,7 @@ pub struct WindowBlock {
     /// One for each group of narrow lanes; a wide block repeats its only one.
     pub(super) windows: [Window; LANES / NARROW_LANES],
     reach: [u32; 2],
-    pub(super) place: Place,
+    pub(super) place: BlockPosition,
     pub(super) window_rows: u8,
     pub(super) wide: bool,
     /// Whether the windows move sideways from row to row.

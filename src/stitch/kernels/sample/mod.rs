@@ -12,7 +12,7 @@ pub mod plain;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod vector;
 
-pub use block::{Block, FRACTION_BITS, LANES, Line, Place, WindowBlock};
+pub use block::{Block, BlockPosition, FRACTION_BITS, LANES, Line, WindowBlock};
 
 use super::{Level, ReadAhead, Simd, holds};
 use crate::size::Size;
@@ -40,7 +40,7 @@ pub struct Samples<'a, const N: usize> {
 }
 
 impl<const N: usize> Samples<'_, N> {
-    fn holds(&self, place: Place) -> bool {
+    fn holds(&self, place: BlockPosition) -> bool {
         let reach = Size::new(usize::from(place.column) + LANES, place.rows().end);
         self.planes.iter().all(|plane| holds(plane.len(), self.stride, reach))
     }

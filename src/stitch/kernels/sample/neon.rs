@@ -41,7 +41,7 @@ fn along_row(pairs: uint16x8_t, [of_pair, of_right]: [uint16x8_t; 2]) -> uint16x
 
 impl Vector for uint16x8_t {
     const WINDOWS: usize = 1;
-    type Mask = Self;
+    type LaneMask = Self;
     /// The left pixel's share, which multiplies the whole pair, and the right pixel's share less
     /// what that has already added for it.
     type Shares = [Self; 2];

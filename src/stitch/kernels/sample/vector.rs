@@ -1,7 +1,7 @@
 //! The vector kernels, written once over the few operations that each instruction set supplies.
 
 use super::block::{MAX_ROWS, NARROW_LANES, Window};
-use super::{Block, FRACTION_BITS, LANES, Line, Patch, Place, Samples, WindowBlock};
+use super::{Block, BlockPosition, FRACTION_BITS, LANES, Line, Patch, Samples, WindowBlock};
 use crate::stitch::kernels::lanes::Lanes;
 use crate::stitch::kernels::prefetch::Trail;
 
@@ -14,7 +14,7 @@ const FRACTION: u16 = (1 << FRACTION_BITS) - 1;
 pub(super) trait Vector: Lanes {
     /// How many windows feed one register.
     const WINDOWS: usize;
-    type Mask: Copy;
+    type LaneMask: Copy;
     /// The shares of a left and a right pixel.
     type Shares: Copy;
 
@@ -23,8 +23,8 @@ pub(super) trait Vector: Lanes {
     /// Moves a fraction down from the top bits of its lane, keeping the sign.
     unsafe fn fraction_from_top(self) -> Self;
     /// Signed.
-    unsafe fn greater(self, other: Self) -> Self::Mask;
-    unsafe fn select(mask: Self::Mask, set: Self, clear: Self) -> Self;
+    unsafe fn greater(self, other: Self) -> Self::LaneMask;
+    unsafe fn select(mask: Self::LaneMask, set: Self, clear: Self) -> Self;
     /// For a position x: the bytes `floor(x)` and `floor(x) + 1`.
     unsafe fn pair_indices(self) -> Self;
     /// For a position x: from the top seven bits of its fraction.
@@ -83,7 +83,11 @@ pub(super) unsafe fn windowed<V: Vector, const N: usize>(
 
 /// Where each plane's first sample of `lane` goes.
 #[inline(always)]
-fn first_samples<const N: usize>(out: &mut Samples<N>, place: Place, lane: usize) -> [*mut u16; N] {
+fn first_samples<const N: usize>(
+    out: &mut Samples<N>,
+    place: BlockPosition,
+    lane: usize,
+) -> [*mut u16; N] {
     let first = usize::from(place.row) * out.stride + usize::from(place.column) + lane;
     out.planes.each_mut().map(|plane| plane.as_mut_ptr().wrapping_add(first))
 }

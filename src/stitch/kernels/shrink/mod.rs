@@ -7,7 +7,7 @@ use crate::frame::{FrameView, FrameViewMut};
 
 /// The length of the scratch rows that [`shrink`] needs for frames of this width.
 pub fn scratch_len(width: usize) -> usize {
-    2 * (3 * width + 8)
+    2 * (4 * width + 8)
 }
 
 /// `to` has the format of `from`, and its size divided by `factor`, rounded up.

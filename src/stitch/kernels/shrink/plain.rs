@@ -73,6 +73,9 @@ fn halve_row(
         (PixelFormat::Rgb8 | PixelFormat::Bgr8, _) => {
             add_pairs::<3, 6>(from, len, to, [(0, 3), (1, 4), (2, 5)])
         }
+        (PixelFormat::Rgba8 | PixelFormat::Bgrx8, _) => {
+            add_pairs::<4, 8>(from, len, to, [(0, 4), (1, 5), (2, 6), (3, 7)])
+        }
         (PixelFormat::Nv12, 1) => add_pairs::<2, 4>(from, len, to, [(0, 2), (1, 3)]),
         _ => add_pairs::<1, 2>(from, len, to, [(0, 1)]),
     }

@@ -39,8 +39,12 @@ function describeSaved() {
       row(h("code", {}, name), previous && hint("previous kept")),
     ),
     state.in_daemon && h("a", { className: "button", href: link("./") }, "Watch the rig"),
-    !saved.is_reloaded && hint("End the set-up with Ctrl-C, and start the rig:"),
-    !saved.is_reloaded && commandLine("Command to run", state.run_command),
+    ...(saved.is_reloaded || !state.run_command
+      ? []
+      : [
+          hint("End the set-up with Ctrl-C, and start the rig:"),
+          commandLine("Command to run", state.run_command),
+        ]),
   ];
 }
 
@@ -62,7 +66,7 @@ export function saveStep() {
       save.disabled = !result || !isSettled();
       fill(outcome, [saved, revision, result?.edition], describeSaved);
       fill(command, result?.command, () =>
-        result
+        result?.command
           ? [
               h("h2", {}, "The same, without the page"),
               commandLine("Command to calibrate", result.command),

@@ -52,14 +52,14 @@
  * @property {{source: string, mm_per_px: number, expected_error_mm: number | null} | null} world
  * @property {string[]} warnings
  * @property {{distance: (Point | null)[], rectangle: (Point | null)[]}} marks on the canvas
- * @property {string} command
+ * @property {string | null} command
  */
 /**
  * @typedef {object} State
  * @property {number} revision
  * @property {boolean} settled whether the result is that of this revision
  * @property {string} rig
- * @property {string} run_command
+ * @property {string | null} run_command
  * @property {boolean} in_daemon
  * @property {string[]} models
  * @property {Draft} draft

@@ -1,0 +1,132 @@
+//! The refusals and the warnings: nothing wrong may pass as good.
+
+use crate::calibrate::adjust::{Choice, Evidence, Group, Rig, Search, Sensor, Trust};
+use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
+
+/// An overlap whose typical match misses by more than this is not calibrated.
+pub(crate) fn error_limit_px(sensor: &Sensor) -> f64 {
+    (0.008 * sensor.diagonal_px()).max(3.0)
+}
+
+/// Past this a seam shows.
+pub(crate) fn visible_error_px(sensor: &Sensor) -> f64 {
+    (0.0005 * sensor.diagonal_px()).max(1.0)
+}
+
+/// No careful click is further off than this.
+fn point_limit_px(sensor: &Sensor) -> f64 {
+    (0.002 * sensor.diagonal_px()).max(3.0)
+}
+
+pub(crate) fn pair_name(evidence: &Evidence, [a, b]: [usize; 2]) -> String {
+    format!("cameras {:?} and {:?}", evidence.sensors[a].name, evidence.sensors[b].name)
+}
+
+pub(crate) fn names(evidence: &Evidence, cameras: &[usize]) -> String {
+    let quoted: Vec<_> =
+        cameras.iter().map(|&at| format!("{:?}", evidence.sensors[at].name)).collect();
+    quoted.join(", ")
+}
+
+pub(crate) fn camera_names<'a>(
+    evidence: &'a Evidence,
+    cameras: &'a [usize],
+) -> impl Iterator<Item = &'a str> {
+    cameras.iter().map(|&camera| &*evidence.sensors[camera].name)
+}
+
+/// Judges a finished fit. `links` holds the matches that were found with no fit to guide them.
+pub(crate) fn judge(
+    choice: &Choice,
+    evidence: &Evidence,
+    links: &Evidence,
+    search: Search,
+    warnings: &mut Vec<Warning>,
+) -> Result<()> {
+    let rig = &choice.rig;
+    judge_points(rig, evidence, warnings)?;
+    let remedies = if search.models.len() == 1 {
+        let doubt = format!("the {} model may not suit this rig, so try ", rig.model.name());
+        vec![phrase![doubt, Setting::Model.set_to("auto")]]
+    } else if evidence.given().next().is_some() {
+        let when = " if what matches stands above their plane";
+        vec!["check the points".into(), phrase!["use them alone with ", Setting::PointsAlone, when]]
+    } else {
+        let scene = "near objects (parallax), a camera that moved, a repeating pattern or a strong \
+                     lens can cause this, so try a flat or distant scene";
+        vec![scene.into(), Setting::Mask.into(), Setting::Lens.into()]
+    };
+    let worst = |of: &Evidence, limit: fn(&Sensor) -> f64| {
+        let error = |link: &Group| (rig.median_error_px(link), link.nodes);
+        let over =
+            of.matched().map(error).filter(|(error, [_, b])| *error > limit(&of.sensors[*b]));
+        over.max_by(|a, b| a.0.total_cmp(&b.0))
+    };
+    if let Some((error, pair)) = worst(links, error_limit_px).or(worst(evidence, error_limit_px)) {
+        return Err(Error::poor_fit(format!(
+            "{} stay {error:.1} px apart where they overlap",
+            pair_name(evidence, pair)
+        ))
+        .naming(camera_names(evidence, &pair))
+        .advise_all(remedies));
+    }
+    if let Some((error, pair)) = worst(evidence, visible_error_px) {
+        let cause = format!(
+            "the seam of {} is off by {error:.1} px, and may show",
+            pair_name(evidence, pair)
+        );
+        warnings.push(
+            Warning::new(WarningKind::Seam, cause)
+                .naming(camera_names(evidence, &pair))
+                .advise_all(remedies),
+        );
+    }
+
+    let (camera, wobble_px) = choice.least_steady;
+    let sensor = &evidence.sensors[camera];
+    let name = sensor.name.as_str();
+    let cause = format!(
+        "the overlaps of camera {name:?} hold its far corners only to about {wobble_px:.0} px"
+    );
+    let unsteady = Warning::new(WarningKind::Unsteady, cause)
+        .naming([name])
+        .advise("widen them")
+        .advise("spread detail over them")
+        .advise(phrase!["add ", Setting::Points])
+        .advise(phrase!["give ", Setting::Model, " that is simpler"]);
+    if wobble_px > 0.15 * sensor.diagonal_px() {
+        return Err(unsteady.into_error(ErrorKind::PoorFit));
+    }
+    if wobble_px > error_limit_px(sensor) {
+        warnings.push(unsteady);
+    }
+    Ok(())
+}
+
+fn judge_points(rig: &Rig, evidence: &Evidence, warnings: &mut Vec<Warning>) -> Result<()> {
+    let mut misses = Vec::new();
+    for group in &evidence.groups {
+        let Trust::Given(labels) = &group.trust else { continue };
+        let sensor = &evidence.sensors[group.nodes[1]];
+        let miss = |(error, label)| (error / point_limit_px(sensor), error, label, &sensor.name);
+        misses.extend(rig.errors_px(group).zip(labels).map(miss));
+    }
+    let worst = misses.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
+    let Some((share, error, label, camera)) = worst else { return Ok(()) };
+    let cause = format!(
+        "{label}, in camera {camera:?}, is {error:.1} px from where the other points and the \
+         pictures put it"
+    );
+    let fault = Warning::new(WarningKind::Points, cause)
+        .naming([camera.as_str()])
+        .advise("check its pixel and its world coordinates")
+        .advise("see that all points lie on one plane")
+        .advise(phrase!["give ", Setting::Lens, " for a wide camera"]);
+    if share > 1.0 {
+        return Err(fault.into_error(ErrorKind::PoorFit).at("the points contradict each other"));
+    }
+    if share > 0.5 {
+        warnings.push(fault);
+    }
+    Ok(())
+}

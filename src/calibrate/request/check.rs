@@ -1,0 +1,158 @@
+//! Requests that contradict themselves, or hold numbers that mean nothing.
+
+use std::ops::Range;
+
+use super::{BoardSearch, Request, Resolution};
+use crate::calibrate::adjust::Model;
+use crate::calibrate::overlap::hints::Method;
+use crate::calibrate::overlap::phase::{Grid, Prior};
+use crate::error::{Error, Phrase, Result, Setting, phrase};
+use crate::geometry::RawPx;
+
+/// Lengths and scales whose squares neither vanish nor lose the millimetres.
+pub(crate) const POSITIVE: Range<f64> = 1e-9..1e12;
+/// Far outside any frame, and far from overflowing.
+const MAX_CORNER_PX: f64 = 1e7;
+
+impl Request {
+    /// This needs no cameras.
+    pub(crate) fn check_options(&self) -> Result<()> {
+        self.check_numbers()?;
+        let world = &self.world;
+        let board = matches!(world.board, BoardSearch::This(_));
+        let frames = [world.has_world_points(), world.rectangle.is_some(), board];
+        if frames.iter().filter(|&&given| given).count() > 1 {
+            let cause = phrase![
+                "points with world coordinates, ",
+                Setting::Rectangle,
+                " and ",
+                Setting::Board,
+                " each set the world's axes"
+            ];
+            return Err(Error::usage(cause).advise("give only one of them"));
+        }
+        if !self.wants_directions() {
+            return Ok(());
+        }
+        let remedy = phrase!["leave out ", Setting::Projection];
+        match self.model.filter(|&model| model != Model::Rotation) {
+            _ if world.needs_a_plane() => {
+                Err(Error::usage("an origin and millimetres need a plane").advise(remedy))
+            }
+            Some(model) => Err(Error::usage(format!("the {} model lies on a plane", model.name()))
+                .advise(phrase!["use ", Setting::Model.set_to(Model::Rotation.name())])
+                .advise(remedy)),
+            None => Ok(()),
+        }
+    }
+
+    /// This needs only the cameras' names.
+    pub(crate) fn check_for(&self, cameras: &[String]) -> Result<()> {
+        self.check_options()?;
+        self.check_method()?;
+        if let Some(name) = self.cameras.keys().find(|name| !cameras.contains(name)) {
+            let cause = format!("there is no camera {name:?}; the cameras are {cameras:?}");
+            return Err(Error::usage(cause).naming([name.as_str()]));
+        }
+        let (count, catalogues) = (cameras.len(), self.hints.catalogues.len());
+        let misfit = |given: Phrase| {
+            let error = Error::usage(phrase![given, format!(", but there are {count} inputs")]);
+            Err(error.advise("give one for each"))
+        };
+        match &self.hints.prior {
+            Some(Prior::Grid(Grid { columns, rows, .. }))
+                if columns.saturating_mul(*rows) != count =>
+            {
+                let grid = Setting::Grid.set_to(format_args!("{columns}x{rows}"));
+                misfit(phrase![grid, format!(" has {} tiles", columns.saturating_mul(*rows))])
+            }
+            Some(Prior::Positions(positions)) if positions.len() != count => {
+                misfit(format!("{} positions are given", positions.len()).into())
+            }
+            _ if ![0, count].contains(&catalogues) => {
+                Err(Error::usage(format!("there are {count} cameras, but {catalogues} catalogues"))
+                    .advise(phrase!["give ", Setting::Catalogue, " once for each"]))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses hints that would have no effect.
+    fn check_method(&self) -> Result<()> {
+        use Method::{Intensity, Phase, Sources};
+        let hints = &self.hints;
+        let Some(method) = hints.method else { return Ok(()) };
+        let uses: [(Setting, bool, &[Method]); 6] = [
+            (Setting::Grid, matches!(hints.prior, Some(Prior::Grid(_))), &[Phase, Intensity]),
+            (Setting::Positions, hints.prior.is_some(), &[Phase, Intensity]),
+            (Setting::Bound, hints.bound_px.is_some(), &[Phase, Intensity]),
+            (Setting::Downscale, hints.downscale.is_some(), &[Phase]),
+            (Setting::Metric, hints.metric.is_some(), &[Intensity]),
+            (Setting::Catalogue, !hints.catalogues.is_empty(), &[Sources]),
+        ];
+        match uses.into_iter().find(|(_, is_given, users)| *is_given && !users.contains(&method)) {
+            Some((idle, ..)) => {
+                let cause =
+                    phrase![Setting::Method.set_to(method.name()), " has no use for ", idle];
+                Err(Error::usage(cause).advise("leave one out"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn check_numbers(&self) -> Result<()> {
+        let (world, canvas) = (&self.world, &self.canvas);
+        let is_positive = |number: &f64| POSITIVE.contains(number);
+        let is_place = |at: [f64; 2]| at.iter().all(|it| it.abs() < POSITIVE.end);
+        let is_polygon = |corners: &Vec<RawPx>| {
+            let is_near = |at: &RawPx| at.x.abs() <= MAX_CORNER_PX && at.y.abs() <= MAX_CORNER_PX;
+            corners.len() >= 3 && corners.iter().all(is_near)
+        };
+        let mut polygons = self.cameras.values().flat_map(|camera| {
+            camera.area.iter().flat_map(|it| &it.keep).chain(camera.exclusions.iter().flatten())
+        });
+        let mut sides = world.rectangle.iter().flat_map(|it| it.size_mm.iter().flatten());
+        let mut places = world.points.iter().filter_map(|point| point.world);
+        let is_region = |[a, b]: [crate::WorldMm; 2]| {
+            is_place([a.x, a.y]) && is_place([b.x, b.y]) && a.x != b.x && a.y != b.y
+        };
+        const ABOVE_ZERO: &str = "a number above zero";
+        let resolution = match canvas.resolution {
+            Some(Resolution::Scale(scale)) => (Setting::Scale, is_positive(&scale), ABOVE_ZERO),
+            Some(Resolution::MmPerPx(mm)) => (Setting::MmPerPixel, is_positive(&mm), ABOVE_ZERO),
+            Some(Resolution::Within(size)) => {
+                (Setting::Size, size.checked().is_ok(), "a picture's size")
+            }
+            None => (Setting::Scale, true, ""),
+        };
+        let prior = match &self.hints.prior {
+            Some(Prior::Grid(grid)) => {
+                let is_share = grid.overlap.iter().all(|&it| it > 0.0 && it < 1.0);
+                (Setting::Grid, is_share, "an overlap between 0 and 1")
+            }
+            Some(Prior::Positions(all)) => {
+                (Setting::Positions, all.iter().all(|&it| is_place(it)), "finite numbers")
+            }
+            None => (Setting::Grid, true, ""),
+        };
+        let rules = [
+            (Setting::Mask, polygons.all(is_polygon), "polygons of three or more finite corners"),
+            (Setting::Distance, world.distances.iter().all(|it| is_positive(&it.mm)), ABOVE_ZERO),
+            (Setting::RectangleSize, sides.all(is_positive), "sides above zero"),
+            (
+                Setting::WorldPoints,
+                places.all(|at| is_place([at.x, at.y])),
+                "finite world coordinates",
+            ),
+            (Setting::Region, canvas.region.is_none_or(is_region), "two opposite corners"),
+            resolution,
+            prior,
+        ];
+        match rules.into_iter().find(|(_, holds, _)| !holds) {
+            Some((setting, _, wanted)) => {
+                Err(Error::usage(format!("give {wanted}")).in_setting(setting))
+            }
+            None => Ok(()),
+        }
+    }
+}

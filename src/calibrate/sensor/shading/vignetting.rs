@@ -1,0 +1,160 @@
+//! Estimates how much darker the cameras' corners are, from places that two cameras see at
+//! different distances from their middles. Cameras of one size are taken to be alike.
+
+use nalgebra::{Matrix3, Vector3};
+use rayon::prelude::*;
+
+use crate::calibrate::adjust::{Evidence, Rig};
+use crate::calibrate::overlap::matching::CameraPictures;
+use crate::calibrate::statistics::median;
+use crate::geometry::{RawPx, Vignetting};
+
+/// Places are tried on a grid of this many each way, across the first camera's frame.
+const GRID: usize = 64;
+const MAX_PAIRS: usize = 40;
+const MIN_PLACES: usize = 30;
+/// A place is this many pixels each way from its middle.
+const REACH_PX: i32 = 2;
+/// Less than this in the corners is not worth the time that it takes from each frame.
+const MIN_FALL: f64 = 0.04;
+/// The model must leave no more than this share of the mismatch on places that it was not fitted to.
+const MAX_LEFT: f64 = 0.8;
+/// Draws each term towards zero, in proportion to the mismatch: overlaps show little of the middle
+/// of a frame, where the higher terms differ from the first.
+const STIFFNESS: [f64; 3] = [0.02, 2.0, 20.0];
+
+#[derive(Clone, Copy)]
+struct RatioSample {
+    radii_squared: [f64; 2],
+    /// Of the second camera's brightness to the first's.
+    log_ratio: f64,
+    /// Places are fitted and tested in two halves, which interleave like a coarse chessboard.
+    half: usize,
+}
+
+impl RatioSample {
+    fn mismatch(&self, model: Vignetting) -> f64 {
+        let [first, second] = self.radii_squared.map(|radius| model.brightness(radius));
+        self.log_ratio - (second / first).ln()
+    }
+
+    fn slope(&self, model: Vignetting) -> Vector3<f64> {
+        let of = |r: f64| Vector3::new(r, r * r, r * r * r) / model.brightness(r);
+        of(self.radii_squared[1]) - of(self.radii_squared[0])
+    }
+}
+
+/// For each camera, its vignetting, if the matched overlaps clearly show one.
+pub(super) fn estimate(
+    rig: &Rig,
+    evidence: &Evidence,
+    pictures: &[CameraPictures],
+) -> Vec<Option<Vignetting>> {
+    let pairs: Vec<_> = evidence.matched().map(|group| group.nodes).collect();
+    let size = |camera: usize| evidence.sensors[camera].size;
+    let mut found = Vec::new();
+    for camera in 0..pictures.len() {
+        found.push(match (0..camera).find(|&other| size(other) == size(camera)) {
+            Some(other) => found[other],
+            None => {
+                let alike = pairs.iter().filter(|pair| pair.map(size) == [size(camera); 2]);
+                let alike: Vec<_> = alike.take(MAX_PAIRS).collect();
+                let overlaps = alike.par_iter().map(|&&pair| places(rig, pictures, pair));
+                judge(overlaps.filter(|places| places.len() >= MIN_PLACES).collect())
+            }
+        });
+    }
+    found
+}
+
+fn places(rig: &Rig, pictures: &[CameraPictures], [a, b]: [usize; 2]) -> Vec<RatioSample> {
+    let size = pictures[a].moments[0].size();
+    let moments = pictures[a].moments.len().min(pictures[b].moments.len());
+    let place = |index: usize| {
+        let (column, row) = (index % GRID, index / GRID);
+        let along = |step: usize, side: usize| (step as f64 + 0.5) / GRID as f64 * side as f64;
+        let first = RawPx::new(along(column, size.width), along(row, size.height));
+        let across = |at| rig.transfer([a, b], at);
+        let second = across(first).filter(|&at| pictures[b].sees(at, 0.0))?;
+        let mut sums = [0.0; 2];
+        let offsets = || (-REACH_PX..=REACH_PX).map(f64::from);
+        for at in
+            offsets().flat_map(|y| offsets().map(move |x| RawPx::new(first.x + x, first.y + y)))
+        {
+            sums[0] += exposure(&pictures[a], moments / 2, at)?;
+            sums[1] += exposure(&pictures[b], moments / 2, across(at)?)?;
+        }
+        Some(RatioSample {
+            radii_squared: [first, second].map(|at| Vignetting::radius_squared(at, size)),
+            log_ratio: (sums[1] / sums[0]).ln(),
+            half: (column / 4 + row / 4) % 2,
+        })
+    };
+    (0..GRID * GRID).filter_map(place).collect()
+}
+
+/// Interpolated; `None` where the picture is masked, black or clipped.
+fn exposure(camera: &CameraPictures, moment: usize, at: RawPx) -> Option<f64> {
+    let picture = camera.sees(at, 1.0).then(|| &camera.moments[moment])?;
+    let ((x, y), mut sum) = ((at.x as usize, at.y as usize), 0.0);
+    for (row, down) in [(y, 1.0 - at.y.fract()), (y + 1, at.y.fract())] {
+        for (column, right) in [(x, 1.0 - at.x.fract()), (x + 1, at.x.fract())] {
+            let value = picture.exposure_at(column, row);
+            (0.02 * picture.white() < value && value < 0.98).then_some(())?;
+            sum += f64::from(value) * down * right;
+        }
+    }
+    Some(sum)
+}
+
+fn judge(overlaps: Vec<Vec<RatioSample>>) -> Option<Vignetting> {
+    let half = |half: usize| -> Vec<Vec<_>> {
+        let of = |places: &Vec<RatioSample>| {
+            places.iter().copied().filter(|it| it.half == half).collect()
+        };
+        overlaps.iter().map(of).collect()
+    };
+    let (halves, none) = ([half(0), half(1)], Vignetting([0.0; 3]));
+    for (fitted, tested) in [(&halves[0], &halves[1]), (&halves[1], &halves[0])] {
+        (spread(tested, fit(fitted)?) < MAX_LEFT * spread(tested, none)).then_some(())?;
+    }
+    let model = Vignetting(fit(&overlaps)?.0.map(|term| (term * 1e4).round() / 1e4));
+    let profile: Vec<_> = (0..=10).map(|step| model.brightness(f64::from(step) / 10.0)).collect();
+    let falls = profile.windows(2).all(|pair| pair[1] < pair[0] + 0.005);
+    (falls && profile[10] < 1.0 - MIN_FALL).then_some(model)
+}
+
+/// The mismatches of an overlap, less the part that the cameras' gains explain.
+fn residuals(places: &[RatioSample], model: Vignetting) -> impl Iterator<Item = f64> {
+    let gain = median(places.iter().map(|place| place.mismatch(model)));
+    places.iter().map(move |place| place.mismatch(model) - gain)
+}
+
+fn spread(overlaps: &[Vec<RatioSample>], model: Vignetting) -> f64 {
+    median(overlaps.iter().flat_map(|places| residuals(places, model)).map(f64::abs))
+}
+
+/// Gauss-Newton with Cauchy weights. Each overlap has a gain of its own, which is eliminated.
+fn fit(overlaps: &[Vec<RatioSample>]) -> Option<Vignetting> {
+    let mut model = Vignetting([0.0; 3]);
+    for _ in 0..12 {
+        let scale = 3.0 * spread(overlaps, model).max(1e-3);
+        let stiffness = Vector3::from(STIFFNESS) * (scale / 0.03).powi(2);
+        let mut normal = Matrix3::<f64>::from_diagonal(&stiffness);
+        let mut right: Vector3<f64> = -stiffness.component_mul(&Vector3::from(model.0));
+        for places in overlaps.iter().filter(|places| !places.is_empty()) {
+            let (mut weights, mut slopes, mut errors) = (0.0, Vector3::<f64>::zeros(), 0.0);
+            for (place, error) in places.iter().zip(residuals(places, model)) {
+                let (weight, slope) = (1.0 / (1.0 + (error / scale).powi(2)), place.slope(model));
+                normal += weight * slope * slope.transpose();
+                right += weight * error * slope;
+                (weights, slopes) = (weights + weight, slopes + weight * slope);
+                errors += weight * error;
+            }
+            normal -= slopes * slopes.transpose() / weights;
+            right -= slopes * errors / weights;
+        }
+        model.0 = (Vector3::from(model.0) + normal.try_inverse()? * right).into();
+    }
+    model.0.iter().all(|term| term.is_finite()).then_some(model)
+}

@@ -1,0 +1,165 @@
+//! The cameras that a list of paths stands for, and their moments.
+
+use std::path::{Component, Path, PathBuf};
+
+use super::moments::collect_moments_in_step;
+use crate::calibrate::Moments;
+use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
+use crate::error::{Error, Phrase, Result, bail};
+use crate::formats::RigFile;
+use crate::frame::FrameView;
+use crate::geometry::{Calibration, Camera};
+use crate::pipeline::config::requests::camera_requests;
+use crate::pipeline::config::run::usual_step_remedy;
+
+impl Moments {
+    /// Reads up to `count` moments, spread over files or over some seconds of live cameras.
+    ///
+    /// `inputs` are an image, a folder, a video, a device or a stream for each camera, which is
+    /// named after it; or one rig file; or one recording. Clips that seem to be out of step lead
+    /// to a warning in the calibration's report.
+    ///
+    /// # Errors
+    /// If an input cannot be read, is given twice, or never has a frame when the others do.
+    pub fn read(inputs: impl IntoIterator<Item = impl AsRef<Path>>, count: usize) -> Result<Self> {
+        let paths: Vec<_> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        if paths.is_empty() || count == 0 {
+            return Err(Error::usage("give at least one input, and ask for at least one moment"));
+        }
+        let inputs = Inputs::open(&paths)?;
+        inputs.read_into(Self::new(inputs.names()), count)
+    }
+}
+
+pub(crate) struct Inputs {
+    pub sources: Vec<(String, SourceRequest)>,
+    /// Where a rig file expects its calibration.
+    pub calibration: Option<PathBuf>,
+    /// What to advise if the clips are out of step. Without it they are not checked.
+    pub step_remedy: Option<Phrase>,
+}
+
+impl Inputs {
+    pub fn open(paths: &[PathBuf]) -> Result<Self> {
+        let is_rig =
+            |path: &&PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+        match (paths.iter().find(is_rig), paths.len()) {
+            (Some(path), 1) => {
+                let rig = RigFile::load(path)?;
+                let sources = camera_requests(&rig)?;
+                return Ok(Self { calibration: Some(rig.calibration), ..Self::of(sources) });
+            }
+            (Some(path), _) => {
+                let message = format!(
+                    "{} is a rig file, which names its cameras; give it alone",
+                    path.display()
+                );
+                return Err(Error::usage(message));
+            }
+            (None, _) => {}
+        }
+        let recordings: Vec<_> = paths.iter().filter_map(|path| recording_files(path)).collect();
+        if recordings.len() == paths.len() {
+            let sources = open_takes(&recordings.concat())?[0].cameras(false);
+            return Ok(Self::of(sources));
+        } else if !recordings.is_empty() {
+            return Err(Error::usage("a recording holds all the cameras; give no other input"));
+        }
+        let addresses =
+            paths.iter().map(|path| SourceAddress::from_path(path)).collect::<Result<Vec<_>>>()?;
+        // An address shows no secret, so two cameras may look alike. Those are numbered.
+        let shown = |own: &SourceAddress| {
+            let (text, place) =
+                (own.to_string(), addresses.iter().take_while(|it| *it != own).count());
+            match addresses.iter().any(|other| other != own && other.to_string() == text) {
+                true => Path::new(&text).join(format!("camera{}", place + 1)),
+                false => text.into(),
+            }
+        };
+        let shown: Vec<PathBuf> = addresses.iter().map(shown).collect();
+        let requests = addresses.into_iter().map(SourceRequest::new);
+        Ok(Self::of(camera_names(&shown)?.into_iter().zip(requests).collect()))
+    }
+
+    pub fn of(sources: Vec<(String, SourceRequest)>) -> Self {
+        Self { sources, calibration: None, step_remedy: Some(usual_step_remedy()) }
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.sources.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// In the calibration's order and with its names: by name, or else as they stand.
+    pub fn arranged(mut self, calibration: &Calibration) -> Result<Self> {
+        let wanted: Vec<_> = calibration.cameras().iter().map(Camera::name).collect();
+        let place = |name: &str| wanted.iter().position(|it| *it == name);
+        if self.names().all(|name| place(name).is_some()) {
+            self.sources.sort_by_cached_key(|(name, _)| place(name));
+        }
+        calibration.check_order(&Vec::from_iter(self.names()))?;
+        self.sources.iter_mut().zip(wanted).for_each(|((name, _), it)| *name = it.to_owned());
+        Ok(self)
+    }
+
+    /// Adds up to `count` of their moments to `moments`, which has their names.
+    pub fn read_into(&self, mut moments: Moments, count: usize) -> Result<Moments> {
+        let (remedy, mut add) =
+            (self.step_remedy.as_ref(), |frames: &[Option<FrameView>]| moments.add(frames));
+        let warnings = collect_moments_in_step(&self.sources, count, remedy, &mut add)?;
+        moments.warnings = warnings;
+        Ok(moments)
+    }
+}
+
+/// Each input's stem, with as many of its folders in front as make it unique.
+fn camera_names(paths: &[PathBuf]) -> Result<Vec<String>> {
+    let parts = |path: &PathBuf| {
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+        let bare = if path.is_dir() { path.clone() } else { path.with_extension("") };
+        let plain = bare.components().filter(|part| matches!(part, Component::Normal(_)));
+        let mut parts: Vec<_> =
+            plain.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect();
+        // A pattern is named by its folder.
+        parts.pop_if(|last| last.contains(['*', '?']));
+        parts.retain(|part| part != "***");
+        (parts, path)
+    };
+    let all: Vec<_> = paths.iter().map(parts).collect();
+    let name = |index: usize| {
+        let (own, path) = &all[index];
+        let others =
+            || all.iter().enumerate().filter(|other| other.0 != index).map(|other| other.1);
+        if others().any(|(_, other)| other == path) {
+            bail!(
+                "{} is given twice, so two cameras would show the same picture; give each camera's own input once",
+                paths[index].display()
+            );
+        }
+        let mut endings = (0..own.len()).rev().map(|first| &own[first..]);
+        Ok(match endings.find(|ending| others().all(|(other, _)| !other.ends_with(ending))) {
+            Some(ending) => ending.join("-"),
+            None => path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        })
+    };
+    let names = (0..all.len()).map(name).collect::<Result<Vec<_>>>()?;
+    if let Some(twice) = (1..names.len()).find(|&at| names[..at].contains(&names[at])) {
+        bail!("two cameras would be named {:?}; rename {}", names[twice], paths[twice].display());
+    }
+    Ok(names)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_camera_is_named_by_its_stem_and_as_much_more_as_it_takes() {
+        let names =
+            |paths: &[&str]| camera_names(&paths.iter().map(PathBuf::from).collect::<Vec<_>>());
+        assert_eq!(names(&["a/left.jpg", "b/right.mp4"]).unwrap(), ["left", "right"]);
+        assert_eq!(names(&["a/0.png", "b/0.png", "b/1.png"]).unwrap(), ["a-0", "b-0", "1"]);
+        assert_eq!(names(&["x.png", "x.jpg"]).unwrap(), ["x.png", "x.jpg"]);
+        assert_eq!(names(&["up/*.png", "down/*.png"]).unwrap(), ["up", "down"]);
+        assert!(names(&["x.png", "./x.png"]).unwrap_err().to_string().contains("twice"));
+    }
+}

@@ -1,0 +1,5 @@
+//! HTTP and the pages.
+
+pub mod browser;
+pub mod http;
+pub mod setup;
