@@ -43,7 +43,7 @@ fn the_examples_calibrate_stitch_run_and_map() {
     fs::write(folder.join("rig.toml"), cameras.concat()).unwrap();
     let said = succeeds(&mut example(folder, "read_ring"));
     let tenth =
-        format!("9: {} rgb8 from 3 cameras\ncamera left is live", calibration.canvas_size());
+        format!("9: {} i444 from 3 cameras\ncamera left is live", calibration.canvas_size());
     assert!(said.contains(&tenth), "{said}");
     assert_eq!(size_of("last.png"), calibration.canvas_size());
 
