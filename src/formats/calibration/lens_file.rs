@@ -11,7 +11,7 @@ use crate::geometry::LensProfile;
 const FORMAT: i64 = 1;
 
 impl LensProfile {
-    /// Reads a lens file. [`ImportFiles`](crate::exchange::ImportFiles) reads those of other tools.
+    /// Reads a lens file. [`Import`](crate::exchange::Import) reads those of other tools.
     ///
     /// # Errors
     /// If it cannot be read or is not valid. The error names the file and the line.
