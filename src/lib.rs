@@ -18,6 +18,7 @@ mod ring;
 mod stitch;
 mod vetting;
 
+mod edit;
 pub mod exchange;
 mod mapping;
 mod process;
@@ -42,6 +43,7 @@ pub mod rig;
 #[doc(hidden)]
 pub mod cli;
 
+pub use edit::Turn;
 pub use error::{Error, ErrorKind, Message, Place, Remedy, Result, Setting, Warning, WarningKind};
 pub use frame::{
     ColorMatrix, ColorRange, ColorSpace, Frame, FrameSpec, FrameView, FrameViewMut, PixelFormat,

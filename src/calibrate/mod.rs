@@ -53,8 +53,7 @@ pub use report::{
     Residual, SplineReport, TrialReport, WorldReport,
 };
 pub(crate) use request::{
-    BoardSearch, CameraRequest, CanvasRequest, ControlPoint, Distance, POSITIVE, Rectangle,
-    WorldRequest,
+    BoardSearch, CameraRequest, CanvasRequest, ControlPoint, Distance, Rectangle, WorldRequest,
 };
 pub use request::{Request, Resolution, Spot};
 pub(crate) use run::Placement;

@@ -6,8 +6,8 @@ use clap::builder::PossibleValuesParser;
 use serde_json::Value;
 
 use super::calibrate::masks::within;
-use super::calibrate::positive;
 use super::common::{Outcome, print_result};
+use super::values::positive;
 use crate::calibrate::overlap::matching::Matchable;
 use crate::calibrate::overlap::stars::{Detector, Field, Star};
 use crate::calibrate::picture::Picture;

@@ -11,6 +11,7 @@ mod demo;
 #[cfg(feature = "calibrate")]
 mod detect;
 mod devices;
+mod edit;
 mod export;
 mod import;
 #[cfg(feature = "calibrate")]
@@ -36,6 +37,7 @@ mod stitch;
 #[cfg(feature = "calibrate")]
 mod sync;
 mod system;
+mod values;
 mod wording;
 mod written;
 
@@ -90,6 +92,8 @@ enum Command {
     Stitch(stitch::Args),
     /// Take points and angles between cameras, the canvas and the world
     Map(map::Args),
+    /// Change a calibration's canvas or cameras, with no pictures
+    Edit(edit::Args),
     /// Make a calibration or lens file of other tools' files
     Import(import::Args),
     /// Write a calibration or its lenses for other tools
@@ -137,6 +141,7 @@ pub fn main() -> ExitCode {
         Command::Replay(args) => replay::run(&args, json),
         Command::Stitch(args) => stitch::run(&args, json),
         Command::Map(args) => map::run(&args, json),
+        Command::Edit(args) => edit::run(&args, json),
         Command::Import(args) => import::run(&args, json),
         Command::Export(args) => export::run(&args, json),
         #[cfg(feature = "calibrate")]

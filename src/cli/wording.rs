@@ -42,6 +42,7 @@ fn flag_of(setting: Setting) -> &'static str {
         Setting::MmPerPixel => "--mm-per-px",
         Setting::Region => "--region",
         Setting::Crop => "--crop",
+        Setting::Turn => "--turn",
         Setting::Refinement => "`rigstitch calibrate --refine`",
         Setting::Moved => "--moved",
         Setting::EarlierPictures => "--against",

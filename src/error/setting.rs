@@ -67,6 +67,8 @@ pub enum Setting {
     Region,
     /// Cutting the canvas to a rectangle without gaps.
     Crop,
+    /// The way in which the canvas looks.
+    Turn,
     /// Mending a calibration after a camera has moved.
     Refinement,
     /// The cameras that a refinement may move.
@@ -130,6 +132,7 @@ impl fmt::Display for Setting {
             Self::MmPerPixel => "millimetres per pixel",
             Self::Region => "a region",
             Self::Crop => "cropping",
+            Self::Turn => "a turn",
             Self::Refinement => "a refinement",
             Self::Moved => "the moved cameras",
             Self::EarlierPictures => "earlier pictures",

@@ -78,8 +78,17 @@ impl Calibration {
 
     /// The same canvas and world with other cameras.
     pub(crate) fn with_cameras(&self, cameras: Vec<Camera>) -> Result<Self> {
-        Ok(Self::new(self.canvas, self.world, cameras)?
-            .with_bb_stitcher_skew(self.bb_stitcher_skew))
+        self.with_all(self.canvas, self.world, cameras)
+    }
+
+    /// Keeps only what is known of where it came from.
+    pub(crate) fn with_all(
+        &self,
+        canvas: Canvas,
+        world: Option<World>,
+        cameras: Vec<Camera>,
+    ) -> Result<Self> {
+        Ok(Self::new(canvas, world, cameras)?.with_bb_stitcher_skew(self.bb_stitcher_skew))
     }
 
     /// Changes what is known of one camera's sensor.

@@ -33,9 +33,7 @@ pub struct Camera {
 
 impl Camera {
     pub(crate) fn new(name: String, size: Size, lens: Option<Lens>, pose: Pose) -> Result<Self> {
-        if name.trim().is_empty() {
-            bail!("a camera's name must not be empty");
-        }
+        check_name(&name)?;
         let (to_rig, from_rig) = match pose {
             Pose::Homography(homography) => {
                 let rectify = lens.unwrap_or(Lens::IDENTITY).intrinsics().matrix();
@@ -58,6 +56,10 @@ impl Camera {
         };
         let (mask, sensor, spline) = Default::default();
         Ok(Self { name, size: size.checked()?, lens, spline, pose, to_rig, from_rig, mask, sensor })
+    }
+
+    pub(crate) fn with_name(self, name: &str) -> Result<Self> {
+        check_name(name).map(|()| Self { name: name.to_owned(), ..self })
     }
 
     pub(crate) fn with_mask(self, mask: Mask) -> Result<Self> {
@@ -152,6 +154,13 @@ impl Camera {
     pub(crate) fn pixel(&self, rig_ray: &Vector3<f64>) -> Option<RawPx> {
         Some(bent(self.spline(), self.lens().project(&(self.from_rig * rig_ray))?))
     }
+}
+
+fn check_name(name: &str) -> Result<()> {
+    if name.trim().is_empty() {
+        bail!("a camera's name must not be empty");
+    }
+    Ok(())
 }
 
 fn invert(matrix: &Matrix3<f64>, what: &str) -> Result<Matrix3<f64>> {

@@ -94,8 +94,7 @@ impl Calibration {
     /// Unless the canvas is a plane and the width is above zero.
     pub fn with_world(self, origin: CanvasPx, mm_per_px: f64) -> Result<Self> {
         let world = Some(World::new(origin, mm_per_px)?);
-        let changed = Self::new(*self.canvas(), world, self.cameras().to_vec())?;
-        Ok(changed.with_bb_stitcher_skew(self.bb_stitcher_skew()))
+        self.with_all(*self.canvas(), world, self.cameras().to_vec())
     }
 
     /// The kind of its canvas.

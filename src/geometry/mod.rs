@@ -24,6 +24,7 @@ pub(crate) use lens::{Intrinsics, Lens};
 pub use lens_profile::LensProfile;
 pub(crate) use mask::{Circle, Mask};
 pub(crate) use pixel_map::PixelMap;
+pub(crate) use point::POSITIVE;
 pub use point::{CanvasPx, RawPx, WorldMm};
 pub(crate) use sensor::{Bayer, SensorModel, Vignetting};
 pub(crate) use spline::{Knots, Spline, bent, straightened};

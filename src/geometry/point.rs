@@ -1,5 +1,8 @@
 //! Points, one type for each coordinate frame.
 
+/// Lengths and scales whose squares neither vanish nor lose the millimetres.
+pub(crate) const POSITIVE: std::ops::Range<f64> = 1e-9..1e12;
+
 macro_rules! point {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*

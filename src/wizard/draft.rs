@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::calibrate::{Model, POSITIVE};
+use crate::calibrate::Model;
 use crate::capture::WireFormat;
 use crate::error::{Result, bail};
-use crate::geometry::RawPx;
+use crate::geometry::{POSITIVE, RawPx};
 use crate::size::Size;
 
 const MAX_NAME_CHARS: usize = 100;

@@ -1,6 +1,5 @@
 //! The canvas of a fitted rig: its surface, extent and resolution.
 
-mod crop;
 mod plane;
 mod sphere;
 
@@ -97,7 +96,7 @@ pub(super) fn lay_out(
     let mut extent = ground.extent();
     if wishes.crop {
         let window = ground.window(extent, sane(extent));
-        let [first, last] = crop::largest_full_rectangle(&ground.calibration(window)?)?;
+        let [first, last] = crate::edit::largest_full_rectangle(&ground.calibration(window)?)?;
         let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
         if last.x - first.x + 1.0 < window.size.width as f64 {
             (extent.low.x, extent.high.x) = (on_surface(first).x, on_surface(last).x);

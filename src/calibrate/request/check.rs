@@ -1,16 +1,12 @@
 //! Requests that contradict themselves, or hold numbers that mean nothing.
 
-use std::ops::Range;
-
 use super::{BoardSearch, Request, Resolution};
 use crate::calibrate::adjust::Model;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
 use crate::error::{Error, Phrase, Result, Setting, phrase};
-use crate::geometry::RawPx;
+use crate::geometry::{POSITIVE, RawPx};
 
-/// Lengths and scales whose squares neither vanish nor lose the millimetres.
-pub(crate) const POSITIVE: Range<f64> = 1e-9..1e12;
 /// Far outside any frame, and far from overflowing.
 const MAX_CORNER_PX: f64 = 1e7;
 

@@ -9,7 +9,6 @@ use std::collections::BTreeMap;
 
 pub(crate) use camera::CameraRequest;
 pub(super) use camera::Former;
-pub(crate) use check::POSITIVE;
 pub use world::Spot;
 pub(crate) use world::{BoardSearch, ControlPoint, Distance, Rectangle, WorldRequest};
 

@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use crate::calibrate::{
-    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, POSITIVE, Rectangle, Resolution,
-    Spot, WorldRequest,
+    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, Rectangle, Resolution, Spot,
+    WorldRequest,
 };
 use crate::cli::common::{DecimalArg, parse_size};
-use crate::error::{Error, Result, bail};
+use crate::cli::values::{camera_pixel, positive, projection, region};
+use crate::error::{Result, bail};
 use crate::formats::load_points;
 use crate::formats::syntax::text::read_text;
-use crate::geometry::{ProjectionKind, RawPx, WorldMm};
+use crate::geometry::{ProjectionKind, WorldMm};
 use crate::size::Size;
 
 #[derive(clap::Args)]
@@ -71,7 +72,7 @@ impl WorldArgs {
 #[command(next_help_heading = "Canvas")]
 pub struct CanvasArgs {
     /// plane, rectilinear, cylindrical or equirectangular [default: by the rig]
-    #[arg(long, value_name = "NAME", value_parser = surface)]
+    #[arg(long, value_name = "NAME", value_parser = projection)]
     projection: Option<ProjectionKind>,
     /// The resolution, as a multiple of the cameras' own
     #[arg(long, value_name = "FACTOR", group = "resolution", value_parser = positive)]
@@ -113,50 +114,17 @@ pub fn model(text: &str) -> Result<Option<Model>> {
     }
 }
 
-fn surface(text: &str) -> Result<ProjectionKind> {
-    let kind = ProjectionKind::ALL.into_iter().find(|kind| kind.name() == text);
-    kind.ok_or_else(|| Error::invalid("use plane, rectilinear, cylindrical or equirectangular"))
-}
-
 fn board(text: &str) -> Result<BoardSearch> {
     Ok(if text == "none" { BoardSearch::Off } else { BoardSearch::This(Box::new(text.parse()?)) })
 }
 
-/// Exactly `N` finite numbers.
-pub fn numbers<const N: usize>(text: &str, separators: &[char]) -> Option<[f64; N]> {
-    let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.is_finite());
-    text.split(separators).map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
-}
-
-pub fn positive(text: &str) -> Result<f64> {
-    match numbers(text, &[]) {
-        Some([value]) if POSITIVE.contains(&value) => Ok(value),
-        _ => bail!("{text:?} is not a number above zero, such as 12.5"),
-    }
-}
-
 fn spot(text: &str) -> Result<Spot> {
-    let spot = text.rsplit_once(':').and_then(|(camera, pixel)| {
-        let [x, y] = numbers(pixel, &[','])?;
-        Some(Spot { camera: camera.to_owned(), pixel: RawPx::new(x, y) })
-    });
-    spot.ok_or_else(|| {
-        Error::invalid(format!("{text:?} is not a camera and a pixel, such as left:120,340.5"))
-    })
+    camera_pixel(text).map(|(camera, pixel)| Spot { camera, pixel })
 }
 
 fn sides(text: &str) -> Result<[f64; 2]> {
     let Some((width, height)) = text.split_once(['x', 'X']) else { bail!("write it as 297x210") };
     Ok([positive(width)?, positive(height)?])
-}
-
-fn region(text: &str) -> Result<[WorldMm; 2]> {
-    match numbers(text, &[',']) {
-        Some([x0, y0, x1, y1]) if x0 != x1 && y0 != y1 => {
-            Ok([WorldMm::new(x0, y0), WorldMm::new(x1, y1)])
-        }
-        _ => bail!("give two opposite corners, such as -100,-100,900,600"),
-    }
 }
 
 pub fn is_calibration(path: &Path) -> bool {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::flags::numbers;
 use crate::calibrate::{Moments, Request};
+use crate::cli::values::numbers;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Mask, PixelMap, RawPx};
 use crate::size::Size;

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flags::{is_calibration, numbers, positive};
+use super::flags::is_calibration;
 use super::positions;
 use crate::calibrate::overlap::matching::Metric;
 use crate::calibrate::overlap::stars::Star;
 use crate::calibrate::{Grid, GridOrder, Hints, Method, Prior};
+use crate::cli::values::{numbers, positive};
 use crate::error::{Error, Result, bail};
 use crate::formats::atomic::{check_writable, folder_of};
 use crate::formats::load_catalogue;

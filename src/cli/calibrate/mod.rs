@@ -20,7 +20,6 @@ use crate::formats::atomic::{check_writable, write_atomically};
 use crate::formats::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::geometry::Calibration;
 use crate::pipeline::Inputs;
-pub(super) use flags::positive;
 use flags::{CanvasArgs, WorldArgs, is_calibration};
 use masks::MaskArgs;
 use methods::MethodArgs;

@@ -1,6 +1,7 @@
 //! One frame set at a time: its files, its pixels and its points.
 
 pub mod blends;
+pub mod edit;
 pub mod exposure;
 pub mod files;
 pub mod map;

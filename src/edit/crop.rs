@@ -10,7 +10,7 @@ use crate::geometry::{Calibration, CanvasPx};
 const SURVEY: usize = 1000;
 
 /// Its first and last pixel.
-pub(super) fn largest_full_rectangle(calibration: &Calibration) -> Result<[Vector2<f64>; 2]> {
+pub(crate) fn largest_full_rectangle(calibration: &Calibration) -> Result<[Vector2<f64>; 2]> {
     let size = calibration.canvas_size();
     let [xs, ys] = [size.width, size.height].map(|len| {
         let count = len.min(SURVEY);

@@ -1,0 +1,10 @@
+//! Changing a calibration's canvas or cameras, with no pictures.
+
+mod camera;
+mod canvas;
+mod crop;
+mod directions;
+mod turn;
+
+pub(crate) use crop::largest_full_rectangle;
+pub use turn::Turn;
