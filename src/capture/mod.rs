@@ -24,7 +24,7 @@ mod wire_format;
 
 pub(crate) use address::CameraCommand;
 pub(crate) use address::SourceAddress;
-pub(crate) use address::{Take, VideoTags, open_takes, recording_files};
+pub(crate) use address::{Take, VideoTags, open_takes, recording_among, recording_files};
 pub(crate) use crop::Crop;
 pub(crate) use ffmpeg::SoundInput;
 pub(crate) use listing::{CameraListing, Control, ControlKind};

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use super::common::{CalibrationArg, Outcome, parse_size, print_result};
 use super::values::{camera_pixel, corners, positive, projection, region, turn};
 use crate::edit::Turn;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::atomic::check_writable;
-use crate::formats::overwriting::{FileKind, refuse_another_kind};
+use crate::formats::overwriting::{FileKind, check_toml_target, refuse_another_kind};
 use crate::geometry::{Calibration, CanvasPx, ProjectionKind, RawPx, WorldMm};
 use crate::size::Size;
 
@@ -106,14 +106,7 @@ fn names_of(rig: &Calibration) -> Vec<String> {
 pub fn run(args: &Args, json: bool) -> Outcome {
     let (old, output) = (Calibration::load(&args.calibration.path)?, &args.output);
     refuse_another_kind(output, FileKind::Calibration)?;
-    if output.is_file() && !output.extension().is_none_or(|it| it.eq_ignore_ascii_case("toml")) {
-        Calibration::load(output).map_err(|_| {
-            Error::usage(format!(
-                "-o {} is another kind of file; name a .toml file",
-                output.display()
-            ))
-        })?;
-    }
+    check_toml_target(output)?;
     check_writable(output)?;
     let new = args.changes.apply(old)?;
     new.save(output)?;

@@ -6,13 +6,14 @@ use serde_json::json;
 
 use super::common::{LensModelArg, Outcome, parse_size};
 use super::written::print_written;
-use crate::error::Error;
 use crate::exchange::Import;
 use crate::exchange::names::{sibling, siblings};
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::hugin::Project;
 use crate::formats::foreign::{Contents, LensHints};
-use crate::formats::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
+use crate::formats::overwriting::{
+    FileKind, check_toml_target, refuse_another_kind, refuse_to_overwrite,
+};
 use crate::formats::save_shared_points;
 use crate::geometry::{Calibration, LensProfile};
 use crate::size::Size;
@@ -37,14 +38,7 @@ pub struct Args {
 
 pub fn run(args: &Args, json: bool) -> Outcome {
     let output = &args.output;
-    let is_toml = output.extension().is_none_or(|end| end.eq_ignore_ascii_case("toml"));
-    // In `-o *.yml`, the shell makes the first input the output.
-    if output.is_file() && !is_toml {
-        let name = output.display();
-        return Err(Error::usage(format!(
-            "-o {name} would write over another kind of file; name a .toml file of its own"
-        )));
-    }
+    let is_toml = check_toml_target(output)?;
     refuse_to_overwrite(output, args.files.iter())?;
     let hints = LensHints { size: args.size, model: args.model.lens_model };
     let imported =

@@ -14,7 +14,7 @@ use crate::error::{Result, Warning, bail};
 use crate::formats::atomic::check_writable;
 use crate::formats::overwriting::{FileKind, refuse_another_kind, refuse_to_overwrite};
 use crate::geometry::LensModel;
-use crate::pipeline::{Filming, Stop};
+use crate::pipeline::{FilmingLimits, Stop};
 use crate::size::Size;
 
 #[derive(clap::Args)]
@@ -50,7 +50,7 @@ struct FilmingArgs {
     #[arg(long)]
     format: Option<WireFormat>,
     /// Leave a camera once it has given no new view for this long
-    #[arg(long, value_name = "SECONDS", default_value_t = Filming::USUAL_PATIENCE_S)]
+    #[arg(long, value_name = "SECONDS", default_value_t = FilmingLimits::USUAL_PATIENCE_S)]
     timeout: u32,
 }
 
@@ -66,8 +66,11 @@ impl Args {
         }
         let mut views = BoardViews::new(self.board);
         (views.size, views.most_of_a_film) = (size.map(|it| (it, "--size".into())), (*most).into());
-        let filming =
-            Filming { format: *format, patience: Duration::from_secs((*timeout).into()), stop };
+        let filming = FilmingLimits {
+            format: *format,
+            patience: Duration::from_secs((*timeout).into()),
+            stop,
+        };
         // The lines that a film logs would tear the bar.
         let bar =
             inputs.iter().all(|it| matches!(it, SourceAddress::Images(_))).then(ProgressBar::new);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::common::{Outcome, number_in, parse_size};
 use super::offsets::OffsetArgs;
 use super::running::RunningArgs;
-use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_files};
+use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_among};
 use crate::error::{Error, Result};
 use crate::formats::rig::{BUDGET_MB, EVERY_SECONDS, FPS, OFFSET_MS};
 use crate::frame::{Palette, Timestamp};
@@ -137,21 +137,16 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         protect_source(&source, &output.target).map_err(Error::into_usage)?;
     }
     check_output(&output)?;
-    let recordings: Vec<_> =
-        args.inputs.iter().filter_map(|input| recording_files(input)).collect();
-    let mut config = match recordings.len() {
-        0 => args.of_files(&span, &mut output)?,
-        count if count < args.inputs.len() => {
-            return Err(Error::usage("a recording holds all the cameras; give no other input"));
-        }
+    let mut config = match recording_among(&args.inputs)? {
+        None => args.of_files(&span, &mut output)?,
         _ if args.fps.is_some() => {
             return Err(Error::usage("a recording has its own times; leave out --fps"));
         }
-        _ => {
+        Some(files) => {
             let choose = |own| args.calibration(own);
             let follows_sets = !args.pair_again && !args.offsets.are_given();
             let adjust = |cameras: &mut _| args.adjust(cameras, &mut output);
-            replay_of_recording(&recordings.concat(), choose, &span, follows_sets, adjust)?
+            replay_of_recording(&files, choose, &span, follows_sets, adjust)?
         }
     };
     for take in &mut config.later_takes {

@@ -32,7 +32,7 @@ pub struct RunningArgs {
 }
 
 impl RunningArgs {
-    /// Runs `setup`, with the flags that were given, to its end.
+    /// Runs `config`, with the flags that were given, to its end.
     pub fn run(&self, config: RunConfig, json: bool) -> Outcome {
         run_to_end(self.over(config), None, stop_on_signal()?, json)
     }
@@ -45,9 +45,12 @@ impl RunningArgs {
     ) -> Outcome {
         let flags = self.clone();
         let load = move || Ok(flags.over(load()?));
-        let mut reload = Reload::new(load.clone());
+        let mut reload = {
+            let load = load.clone();
+            Reload::new(move |_| load())
+        };
         reload.wording = Some(super::wording::worded);
-        let on_hangup = reload.clone();
+        let on_hangup = reload.wish.clone();
         let stop = handle_signals(move |_| on_hangup.request())?;
         run_to_end(load()?, Some(reload), stop, json)
     }

@@ -9,9 +9,9 @@ use super::common::{CalibrationArg, Outcome, print_result};
 use crate::calibrate::sensor::dark_and_flat::{Combine, CombinedFrames};
 use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
 use crate::error::{Error, Result, bail};
-use crate::formats::RigFile;
 use crate::formats::atomic::{check_writable, folder_of};
 use crate::formats::overwriting::refuse_to_overwrite;
+use crate::formats::{RigFile, is_toml_path};
 use crate::frame::{Family, Frame, PixelFormat};
 use crate::geometry::{Bayer, Calibration, Camera, PixelMap};
 use crate::pipeline::{camera_requests, collect_moments};
@@ -178,7 +178,7 @@ impl Args {
 fn request(camera: &Camera, input: &Path) -> Result<SourceRequest> {
     let cameras = if let Some(files) = recording_files(input) {
         open_takes(&files)?[0].cameras(false)
-    } else if input.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")) {
+    } else if is_toml_path(input) {
         camera_requests(&RigFile::load(input)?)?
     } else {
         vec![(camera.name().to_owned(), SourceRequest::new(SourceAddress::from_path(input)?))]

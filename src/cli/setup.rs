@@ -13,7 +13,7 @@ use crate::error::{Error, Result, bail};
 use crate::exchange::lenses::lenses_for;
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::FoundLens;
-use crate::formats::{HttpEntry, RigFile};
+use crate::formats::{HttpEntry, RigFile, is_toml_path};
 use crate::geometry::LensProfile;
 use crate::pipeline::Inputs;
 use crate::web::Server;
@@ -72,13 +72,9 @@ fn sized(found: FoundLens) -> Result<LensProfile> {
     found.profile(Some(size))
 }
 
-fn is_toml(path: &Path) -> bool {
-    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"))
-}
-
 fn project(args: &Args) -> Result<Project> {
     if let [rig] = &args.inputs[..]
-        && is_toml(rig)
+        && is_toml_path(rig)
     {
         if args.output.is_some() {
             return Err(Error::usage("a rig file is saved where it is; leave out -o"));
@@ -87,7 +83,7 @@ fn project(args: &Args) -> Result<Project> {
         return check_writable(rig).map(|()| project);
     }
     let rig = args.output.as_deref().unwrap_or(Path::new("rig.toml"));
-    if !is_toml(rig) || rig.ends_with("calibration.toml") {
+    if !is_toml_path(rig) || rig.ends_with("calibration.toml") {
         return Err(Error::usage(format!(
             "-o {}: name a rig file, such as rig.toml",
             rig.display()

@@ -108,7 +108,10 @@ impl Message {
                 _ if index + 1 == offered.len() => ", or ",
                 _ => ", ",
             };
-            sentence += &remedy.0.worded(&name);
+            // `give a, b, or c` needs its verb only once.
+            let before = offered[..index].last().and_then(|before| before.0.verb());
+            let repeated = before.filter(|&verb| remedy.0.verb() == Some(verb));
+            sentence += &remedy.0.worded(&name)[repeated.map_or(0, str::len)..];
         }
         sentence
     }

@@ -32,6 +32,14 @@ impl Phrase {
         })
     }
 
+    /// The words before its first setting, if it starts with any.
+    pub fn verb(&self) -> Option<&str> {
+        match &self.0[..] {
+            [Piece::Text(verb), Piece::Setting(..), ..] => Some(verb),
+            _ => None,
+        }
+    }
+
     /// A setting that `name` does not know keeps its plain name.
     pub fn worded(&self, name: &dyn Fn(Setting, Option<&str>) -> Option<String>) -> String {
         let word = |piece: &Piece| match piece {

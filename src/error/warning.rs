@@ -73,6 +73,11 @@ impl Warning {
         log::warn!(warning:err = *self; "{self}");
     }
 
+    /// For an error that the work goes on after.
+    pub(crate) fn of_error(kind: WarningKind, error: &Error) -> Self {
+        Self { kind, message: Box::new(error.message().clone()) }
+    }
+
     /// For the same fault, when it is too large to go on with.
     pub(crate) fn into_error(self, kind: ErrorKind) -> Error {
         Error::of_message(kind, self.message)

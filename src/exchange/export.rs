@@ -174,8 +174,8 @@ impl Export {
             0 => cameras.iter().map(|camera| beside(camera.name())).collect(),
             count if count == cameras.len() => self.images.iter().map(reachable).collect(),
             count => {
-                let cause = format!("there are {} cameras, but {count} of ", cameras.len());
-                return Err(Error::usage(phrase![cause, Setting::Images]));
+                let cause = format!("there are {} cameras, but {count} were given", cameras.len());
+                return Err(Error::usage(cause).in_setting(Setting::Images));
             }
         };
         let project =

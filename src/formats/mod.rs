@@ -28,4 +28,4 @@ pub(crate) use rig::{
     CameraEntry, CameraKeys, DriftEntry, HttpEntry, OutputEntry, RecordEntry, RigFile, SourceEntry,
     rig_with_cameras, rig_with_offsets,
 };
-pub(crate) use syntax::toml_file::Located;
+pub(crate) use syntax::toml_file::{Located, is_toml_path};

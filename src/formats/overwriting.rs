@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::image::writer::is_image_path;
 use super::rig::RigFile;
 use super::syntax::csv::CsvReader;
+use super::syntax::toml_file::is_toml_path;
 use crate::error::{Error, Result, Setting, phrase};
 use crate::geometry::{Calibration, LensProfile};
 
@@ -49,6 +50,18 @@ pub fn refuse_another_kind(output: &Path, written: FileKind) -> Result<()> {
         .advise("name another file")),
         _ => Ok(()),
     }
+}
+
+/// Whether a file that is to hold TOML is named so, or has no extension. Fails if it is not and is
+/// there already, since a shell's `*.yml` can make an input the output.
+pub fn check_toml_target(output: &Path) -> Result<bool> {
+    let is_toml = output.extension().is_none() || is_toml_path(output);
+    if output.is_file() && !is_toml {
+        let file = Setting::OutputFile.set_to(output.display());
+        let error = Error::usage(phrase![file, " would write over another kind of file"]);
+        return Err(error.advise("name a .toml file of its own"));
+    }
+    Ok(is_toml)
 }
 
 pub fn refuse_to_overwrite<'a>(

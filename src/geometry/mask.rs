@@ -26,6 +26,9 @@ pub(crate) struct Mask {
 }
 
 impl Mask {
+    /// Far outside any frame, and far from overflowing.
+    pub const MAX_COORDINATE_PX: f64 = 1e7;
+
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

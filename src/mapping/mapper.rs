@@ -42,7 +42,7 @@ impl<'a> Mapper<'a> {
         if matches!(self.from, Some(Space::Camera(_))) && has_camera_column {
             Warning::new(
                 WarningKind::NoEffect,
-                phrase![Setting::SourceSpace, " holds for every row"],
+                phrase!["with ", Setting::SourceSpace, ", every row is taken to be in that camera"],
             )
             .advise("leave it out to go by the camera column")
             .log();

@@ -47,7 +47,7 @@ pub(super) struct Sampler {
 }
 
 impl Sampler {
-    /// The sampler for `setup`: the `running` one, with all that it has seen, if that still suits.
+    /// The sampler for `config`: the `running` one, with all that it has seen, if that still suits.
     pub fn follow(
         running: Option<Self>,
         config: &RunConfig,

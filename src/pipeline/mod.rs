@@ -30,11 +30,11 @@ pub(crate) use grab::probe::probe_camera;
 pub(crate) use grab::record::record;
 #[cfg(feature = "calibrate")]
 pub(crate) use grab::{
-    board_views::Filming, inputs::Inputs, moments::collect_moments, moments::sample_live,
+    board_views::FilmingLimits, inputs::Inputs, moments::collect_moments, moments::sample_live,
 };
+pub(crate) use observe::drawing::{CanvasDrawing, Views};
 pub(crate) use observe::monitor::Monitor;
-pub(crate) use observe::sketch::{Sketch, Views};
-pub(crate) use reload::Reload;
+pub(crate) use reload::{Reload, ReloadWish};
 pub use run::Event;
 pub(crate) use run::Pipeline;
 pub(crate) use shot::HeldFrame;

@@ -14,11 +14,24 @@ use crate::output::OutputTarget;
 use crate::ring::SharedName;
 use crate::stitch::thread_pool;
 
-/// How to load the config anew, and the wish that it be done.
-#[derive(Clone)]
+/// The wish that a rig be loaded anew. It holds nothing of the rig, so it may outlast it.
+#[derive(Clone, Default)]
+pub(crate) struct ReloadWish(Arc<AtomicBool>);
+
+impl ReloadWish {
+    /// A request during a reload leads to one more after it.
+    pub fn request(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+/// Is given the config that is running.
+type Loader = Arc<dyn Fn(&RunConfig) -> Result<RunConfig> + Send + Sync>;
+
+/// How to load the config anew.
 pub(crate) struct Reload {
-    load: Arc<dyn Fn() -> Result<RunConfig> + Send + Sync>,
-    requested: Arc<AtomicBool>,
+    load: Loader,
+    pub wish: ReloadWish,
     /// How the status is to say why a reload was refused, if not in the library's words.
     pub wording: Option<fn(&Message) -> String>,
     /// Kept from the first reload on. The allocator gives new threads new heaps, and each would
@@ -27,17 +40,12 @@ pub(crate) struct Reload {
 }
 
 impl Reload {
-    pub fn new(load: impl Fn() -> Result<RunConfig> + Send + Sync + 'static) -> Self {
-        Self { load: Arc::new(load), requested: Arc::default(), wording: None, pool: None }
-    }
-
-    /// A request during a reload leads to one more after it.
-    pub fn request(&self) {
-        self.requested.store(true, Ordering::Relaxed);
+    pub fn new(load: impl Fn(&RunConfig) -> Result<RunConfig> + Send + Sync + 'static) -> Self {
+        Self { load: Arc::new(load), wish: ReloadWish::default(), wording: None, pool: None }
     }
 
     pub(super) fn take_request(&self) -> bool {
-        self.requested.swap(false, Ordering::Relaxed)
+        self.wish.0.swap(false, Ordering::Relaxed)
     }
 
     /// `formats` are those of the `running` config, if it has had frames.
@@ -54,7 +62,7 @@ impl Reload {
             .map_or_else(|| thread_pool(running.stitch.threads).map(Arc::new), Ok)?;
         let (pool, load) = (self.pool.insert(pool), self.load.clone());
         let work = move || {
-            let mut config = load()?;
+            let mut config = load(&running)?;
             keep_what_is_fixed(&mut config, &running);
             let same_cameras = has_same_cameras(&config, &running);
             let taken = formats.as_ref().map(|it| it.need(&running)).unwrap_or_default();

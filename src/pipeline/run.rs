@@ -111,7 +111,7 @@ impl Pipeline {
         let at_the_end = stitched?;
         finished?;
         // The counts are final only now, but the cameras' states are those of the run.
-        let mut last = monitor.status().snapshot();
+        let mut last = monitor.status().current_status();
         for (last, then) in last.cameras.iter_mut().zip(at_the_end.cameras) {
             (last.state, last.error) = (then.state, then.error);
         }
@@ -188,7 +188,7 @@ impl StitchLoop<'_> {
         // The outputs finish while the cameras and the recording do.
         self.writer.close();
         self.pictures = None;
-        Ok(self.status.snapshot())
+        Ok(self.status.current_status())
     }
 
     /// Every wait in the loop comes through here, so silence means that it hangs.
@@ -215,7 +215,8 @@ impl StitchLoop<'_> {
                 }
             }
         }
-        !self.stop.is_requested() && (self.config.has_viewers() || !self.outputs.have_ended())
+        let is_used = || self.config.has_viewers() || self.monitor.ring.has_readers();
+        !self.stop.is_requested() && (!self.outputs.have_ended() || is_used())
     }
 
     /// A lost camera is no reason to exit. Two cases are: a rig that we may not use at all, and a

@@ -139,9 +139,12 @@ impl RigBuilder {
             let cause = "`setup = true` needs a rig whose cameras and calibration are all in files";
             return Err(Error::usage(cause));
         }
-        let replacement = Replacement::new(is_from_file);
-        let latest = replacement.clone();
-        let reload = Reload::new(move || self.config(latest.calibration()));
+        let replacement = Replacement::default();
+        let given = replacement.clone();
+        let reload = Reload::new(move |running| {
+            let given = given.lock().take();
+            self.config(given.or_else(|| (!is_from_file).then(|| running.calibration.clone())))
+        });
         Rig::new(config, Some(reload), Stop::default(), replacement, Default::default())
     }
 

@@ -6,33 +6,18 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use crate::geometry::Calibration;
-use crate::pipeline::{Monitor, Reload, Status, Stop};
+use crate::pipeline::{Monitor, ReloadWish, Status, Stop};
 use crate::ring::{Panorama, Reader};
 
-/// A calibration that a program has given to a running rig.
-#[derive(Clone, Default)]
-pub(crate) struct Replacement {
-    calibration: Arc<Mutex<Option<Calibration>>>,
-    /// Whether a plain reload goes back to a file.
-    gives_way: bool,
-}
-
-impl Replacement {
-    pub fn new(gives_way: bool) -> Self {
-        Self { gives_way, ..Self::default() }
-    }
-
-    pub fn calibration(&self) -> Option<Calibration> {
-        self.calibration.lock().clone()
-    }
-}
+/// A calibration that a program has given to a running rig, until a reload takes it.
+pub(crate) type Replacement = Arc<Mutex<Option<Calibration>>>;
 
 /// Looks at a [`Rig`](super::Rig) and steers it, from any thread, before, during and after its run.
 #[derive(Clone)]
 pub struct RigHandle {
     pub(super) monitor: Arc<Monitor>,
     pub(super) stop: Stop,
-    pub(super) reload: Option<Reload>,
+    pub(super) reload: ReloadWish,
     pub(super) replacement: Replacement,
 }
 
@@ -55,7 +40,7 @@ impl RigHandle {
 
     /// The counts and states at this moment.
     pub fn status(&self) -> Status {
-        self.monitor.snapshot()
+        self.monitor.current_status()
     }
 
     /// The calibration in use.
@@ -66,16 +51,14 @@ impl RigHandle {
     /// Has the rig read its files again, and returns at once. It stitches on as it was until the
     /// new plan is ready, and also if that is refused: [`Status::reloads`] tells which it was.
     pub fn reload(&self) {
-        let in_use = (!self.replacement.gives_way).then(|| Calibration::clone(&self.calibration()));
-        *self.replacement.calibration.lock() = in_use;
-        self.reload.iter().for_each(Reload::request);
+        self.reload.request();
     }
 
     /// The same with this calibration. A later plain reload goes back to the calibration file, if
     /// the rig has one.
     pub fn reload_with(&self, calibration: Calibration) {
-        *self.replacement.calibration.lock() = Some(calibration);
-        self.reload.iter().for_each(Reload::request);
+        *self.replacement.lock() = Some(calibration);
+        self.reload.request();
     }
 
     /// Asks the run to end, and returns at once. The outputs have eight seconds to finish.

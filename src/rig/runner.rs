@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::handle::{Replacement, RigHandle};
 use crate::error::Result;
 use crate::formats::{HttpEntry, RigFile};
-use crate::pipeline::{Event, Monitor, Pipeline, Reload, RunConfig, Status, Stop};
+use crate::pipeline::{Event, Monitor, Pipeline, Reload, ReloadWish, RunConfig, Status, Stop};
 use crate::ring::Ring;
 use crate::web::Server;
 
@@ -42,16 +42,17 @@ impl Rig {
         commands: PageCommands,
     ) -> Result<Self> {
         let (http, file) = (config.http.clone(), config.rig_file.clone());
-        let pipeline = Pipeline::new(config).with_reload(reload.clone());
+        let wish = reload.as_ref().map(|reload| reload.wish.clone());
+        let pipeline = Pipeline::new(config).with_reload(reload);
         let monitor = pipeline.monitor();
-        let server = http.map(|http| match file.zip(reload.clone()).filter(|_| http.setup) {
+        let server = http.map(|http| match file.zip(wish.clone()).filter(|_| http.setup) {
             Some((file, reload)) => {
                 serve_with_setup(&http, monitor.clone(), &file, reload, commands)
             }
             None => Server::start(&http, monitor.clone()),
         });
         let closing = Closing(monitor.ring.clone());
-        let handle = RigHandle { monitor, stop, reload, replacement };
+        let handle = RigHandle { monitor, stop, reload: wish.unwrap_or_default(), replacement };
         Ok(Self { pipeline, handle, server: server.transpose()?, closing })
     }
 
@@ -73,7 +74,8 @@ impl Rig {
     }
 
     /// Runs until it is [stopped](RigHandle::stop), a source ends, or it has the frames that were
-    /// asked for. Then it finishes the outputs, and gives the final status.
+    /// asked for. Then it finishes the outputs, and gives the final status. The sources and
+    /// sinks are dropped, even if handles remain.
     ///
     /// # Errors
     /// If a file cannot be read, a camera is wrong from the start, memory is short, or an output
@@ -92,7 +94,7 @@ fn serve_with_setup(
     http: &HttpEntry,
     monitor: Arc<Monitor>,
     file: &RigFile,
-    reload: Reload,
+    reload: ReloadWish,
     commands: PageCommands,
 ) -> Result<Server> {
     use crate::wizard::{Host, Project, start};
@@ -109,7 +111,7 @@ fn serve_with_setup(
     _: &HttpEntry,
     _: Arc<Monitor>,
     file: &RigFile,
-    _: Reload,
+    _: ReloadWish,
     _: PageCommands,
 ) -> Result<Server> {
     let cause = "`setup = true` needs a build with the `page` and `calibrate` features";

@@ -67,6 +67,10 @@ impl Ring {
         state.published.back().cloned()
     }
 
+    pub fn has_readers(&self) -> bool {
+        self.state.lock().cursors.iter().any(Option::is_some)
+    }
+
     pub fn close(&self) {
         self.state.lock().closed = true;
         self.written.notify_all();

@@ -49,7 +49,7 @@ impl Page {
 }
 
 pub(super) fn render(monitor: &Monitor, pictures: &Pictures) -> String {
-    let (status, mut page) = (monitor.snapshot(), Page::default());
+    let (status, mut page) = (monitor.current_status(), Page::default());
     let stitch = &status.stitch;
     page.family("healthy", "1 while /healthz says ok.")
         .sample(&[], u8::from(monitor.troubles().is_empty()));

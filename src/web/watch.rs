@@ -20,8 +20,8 @@ use super::{hls, metrics};
 use crate::error::{Error, Result};
 use crate::formats::HttpEntry;
 use crate::geometry::Calibration;
+use crate::pipeline::CanvasDrawing;
 use crate::pipeline::Monitor;
-use crate::pipeline::Sketch;
 
 pub(super) struct Watch {
     rig: Arc<Watched>,
@@ -36,14 +36,14 @@ pub(super) struct Watch {
 struct Watched {
     monitor: Arc<Monitor>,
     /// Made when it is first asked for, and kept with the calibration that it shows.
-    layout: Mutex<Option<(Arc<Calibration>, Arc<Sketch>)>>,
+    drawing: Mutex<Option<(Arc<Calibration>, Arc<CanvasDrawing>)>>,
 }
 
 impl Watched {
-    fn layout(&self) -> Arc<Sketch> {
-        let (calibration, mut kept) = (self.monitor.calibration(), self.layout.lock());
+    fn drawing(&self) -> Arc<CanvasDrawing> {
+        let (calibration, mut kept) = (self.monitor.calibration(), self.drawing.lock());
         kept.take_if(|(shown, _)| !Arc::ptr_eq(shown, &calibration));
-        let make = || (calibration.clone(), Arc::new(Sketch::of(&calibration)));
+        let make = || (calibration.clone(), Arc::new(CanvasDrawing::of(&calibration)));
         kept.get_or_insert_with(make).1.clone()
     }
 }
@@ -53,7 +53,7 @@ impl Watch {
         Ok(Self {
             pictures: Pictures::start(monitor.clone(), entry)?,
             snapshots: Snapshots::new(monitor.clone()),
-            rig: Arc::new(Watched { monitor, layout: Mutex::default() }),
+            rig: Arc::new(Watched { monitor, drawing: Mutex::default() }),
             streams: Arc::new(Semaphore::new(max_streams())),
             regions: Regions::new(true, entry.palette),
             quality: entry.quality,
@@ -75,7 +75,7 @@ impl Watch {
             "/" => super::assets::page(include_str!("page/watch.html")),
             #[cfg(not(feature = "page"))]
             "/" => text(StatusCode::OK, "this build has no page; try /stream.mjpg or /status"),
-            "/status" => json(monitor.snapshot()),
+            "/status" => json(monitor.current_status()),
             "/healthz" => match &monitor.troubles()[..] {
                 [] => text(StatusCode::OK, "ok"),
                 troubles => text(StatusCode::SERVICE_UNAVAILABLE, &troubles.join("\n")),
@@ -87,7 +87,7 @@ impl Watch {
             },
             "/snapshot.png" => self.snapshots.respond().await,
             _ if let Some(name) = path.strip_prefix("/hls/") => {
-                let outputs = monitor.snapshot().outputs.into_iter();
+                let outputs = monitor.current_status().outputs.into_iter();
                 let playlists: Vec<_> = outputs.filter_map(|output| output.playlist).collect();
                 let (name, token) = (name.to_owned(), query.get::<String>("token").ok());
                 let respond = move || hls::respond(&playlists, &name, token.as_deref());
@@ -95,15 +95,15 @@ impl Watch {
             }
             "/stream.mjpg" => self.stream(method, client),
             "/layout" => {
-                let layout = tokio::task::spawn_blocking(move || rig.layout()).await;
-                let mut layout = serde_json::json!(*layout.map_err(Error::io)?);
-                layout["has_setup"] = self.has_setup.into();
-                json(layout)
+                let drawing = tokio::task::spawn_blocking(move || rig.drawing()).await;
+                let mut drawing = serde_json::json!(*drawing.map_err(Error::io)?);
+                drawing["has_setup"] = self.has_setup.into();
+                json(drawing)
             }
             "/panorama.jpg" => {
                 let edition: u32 = query.get("edition")?;
                 let encode = move |region: Region| {
-                    let is_current = rig.layout().edition == edition;
+                    let is_current = rig.drawing().edition == edition;
                     match rig.monitor.live_panorama(None, Duration::ZERO).filter(|_| is_current) {
                         Some(panorama) => region.encode(&panorama.frame.view(), quality),
                         None => Ok(None),

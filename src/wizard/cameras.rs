@@ -84,7 +84,13 @@ impl Cameras {
                 let index =
                     monitor.calibration().camera_index(&name).map_err(|it| it.to_string())?;
                 let fault = || {
-                    monitor.snapshot().cameras.get(index)?.error.as_ref().map(ToString::to_string)
+                    monitor
+                        .current_status()
+                        .cameras
+                        .get(index)?
+                        .error
+                        .as_ref()
+                        .map(ToString::to_string)
                 };
                 monitor.camera_frame(index).ok_or_else(fault)
             }

@@ -14,7 +14,7 @@ use crate::calibrate::{Report, WorldRequest};
 use crate::error::{Error, Result};
 use crate::frame::{Frame, FrameSpec, FrameView};
 use crate::geometry::{Calibration, CanvasPx, Space};
-use crate::pipeline::{Sketch, Views};
+use crate::pipeline::{CanvasDrawing, Views};
 use crate::stitch::{StitchOptions, Stitcher};
 
 /// What came of one revision of the draft.
@@ -35,7 +35,7 @@ pub(crate) struct Solution {
     pub marks: WorldRequest,
     pub calibration: Calibration,
     pub report: Report,
-    pub sketch: Sketch,
+    pub drawing: CanvasDrawing,
     /// Of the stills.
     pub panorama: Frame,
     /// The specs of the cameras' latest frames, and what stitches those.
@@ -53,9 +53,9 @@ impl Solution {
         let specs: Vec<_> = stills.frames.iter().map(Frame::spec).collect();
         let panorama =
             Stitcher::new(&calibration, &specs, &project.stitch)?.stitch(&stills.frames)?;
-        let mut sketch = Sketch::of(&calibration);
-        sketch.edition ^= stills.take;
-        Ok(Self { recipe, marks, calibration, report, sketch, panorama, live: Mutex::default() })
+        let mut drawing = CanvasDrawing::of(&calibration);
+        drawing.edition ^= stills.take;
+        Ok(Self { recipe, marks, calibration, report, drawing, panorama, live: Mutex::default() })
     }
 
     fn place(&self, pick: Pick) -> Option<usize> {

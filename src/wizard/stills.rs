@@ -57,8 +57,7 @@ impl Stills {
                 show(&Vec::from_iter(latest()?.iter().map(HeldFrame::view))).map(|()| true)
             })?;
         } else {
-            progress.step("taking pictures", 0.0)?;
-            moments = inputs.read_into(moments, count)?;
+            moments = inputs.read_into(moments, count, progress)?;
         }
         moments.sizes()?;
         Ok(Self { take: fastrand::u32(..), modes, frames: moments.first_frames(), moments })

@@ -98,10 +98,12 @@ impl BoardViews {
         let mut all = self.clone();
         all.end_film();
         let Some((size, _)) = all.size else { return Err(Error::unmatched("no picture arrived")) };
-        if all.views.len() < MIN_VIEWS && all.misses.len() + all.blurred > 0 {
-            return Err(all.shortage());
-        }
-        let mut report = estimate_lens(size, &all.views, model)?;
+        let report = match all.views.len() < MIN_VIEWS && all.misses.len() + all.blurred > 0 {
+            true => Err(all.shortage()),
+            false => estimate_lens(size, &all.views, model),
+        };
+        // A board that moved may be why it fails.
+        let mut report = report.inspect_err(|_| all.warnings.iter().for_each(Warning::log))?;
         report.warnings.splice(..0, all.warnings);
         progress.step("fitting the lens", 1.0).map(|()| report)
     }

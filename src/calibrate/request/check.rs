@@ -5,10 +5,7 @@ use crate::calibrate::adjust::Model;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
 use crate::error::{Error, Phrase, Result, Setting, phrase};
-use crate::geometry::{POSITIVE, RawPx};
-
-/// Far outside any frame, and far from overflowing.
-const MAX_CORNER_PX: f64 = 1e7;
+use crate::geometry::{Mask, POSITIVE, RawPx};
 
 impl Request {
     /// This needs no cameras.
@@ -101,7 +98,9 @@ impl Request {
         let is_positive = |number: &f64| POSITIVE.contains(number);
         let is_place = |at: [f64; 2]| at.iter().all(|it| it.abs() < POSITIVE.end);
         let is_polygon = |corners: &Vec<RawPx>| {
-            let is_near = |at: &RawPx| at.x.abs() <= MAX_CORNER_PX && at.y.abs() <= MAX_CORNER_PX;
+            let is_near = |at: &RawPx| {
+                at.x.abs() <= Mask::MAX_COORDINATE_PX && at.y.abs() <= Mask::MAX_COORDINATE_PX
+            };
             corners.len() >= 3 && corners.iter().all(is_near)
         };
         let mut polygons = self.cameras.values().flat_map(|camera| {

@@ -20,7 +20,7 @@ use chapters::is_video_path;
 pub(crate) use chapters::{Chapters, VideoTags};
 pub(crate) use command::CameraCommand;
 pub(crate) use file_set::FileSet;
-pub(crate) use take::{Take, Track, open_takes, recording_files};
+pub(crate) use take::{Take, Track, open_takes, recording_among, recording_files};
 pub(crate) use url::StreamUrl;
 
 /// Neither `Display` nor `Debug` shows a password.

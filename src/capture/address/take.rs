@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::file_set::sort_naturally;
 use crate::capture::source::cannot_read;
-use crate::error::{Result, bail, log_warning};
+use crate::error::{Error, Result, bail, log_warning};
 use crate::formats::recording::{Header, RecordingReader, Series, is_mcap};
 
 /// The files that one stitcher worked through, or that one `record` wrote.
@@ -43,6 +43,16 @@ pub(crate) fn recording_files(input: &Path) -> Option<Vec<PathBuf>> {
             Some(numbers.into_iter().map(|number| series.path(number)).collect())
         }
         _ => (is_named(input) || is_mcap(input)).then(|| vec![input.to_owned()]),
+    }
+}
+
+/// The files of the recording that all `inputs` stand for; `None` if none does.
+pub(crate) fn recording_among(inputs: &[PathBuf]) -> Result<Option<Vec<PathBuf>>> {
+    let recordings: Vec<_> = inputs.iter().filter_map(|input| recording_files(input)).collect();
+    match recordings.len() {
+        0 => Ok(None),
+        count if count == inputs.len() => Ok(Some(recordings.concat())),
+        _ => Err(Error::usage("a recording holds all the cameras; give no other input")),
     }
 }
 

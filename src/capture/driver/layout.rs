@@ -104,11 +104,11 @@ impl DriverFormat {
 #[derive(Clone, Copy)]
 pub(crate) struct BufferLayout {
     spec: FrameSpec,
-    planes: [PlanePlace; 3],
+    planes: [PlaneSpan; 3],
 }
 
 #[derive(Clone, Copy, Default)]
-struct PlanePlace {
+struct PlaneSpan {
     memory: usize,
     offset: usize,
     stride: usize,
@@ -125,12 +125,12 @@ impl BufferLayout {
             bail!("the camera sends the fields of interlaced video apart; use a progressive mode");
         }
         let spec = FrameSpec::new(format, driver.size.checked()?).with_color(driver.color());
-        let mut planes = [PlanePlace::default(); 3];
+        let mut planes = [PlaneSpan::default(); 3];
         for index in 0..format.plane_count() {
             let row = spec.plane_size(index).width;
             planes[index] = match driver.strides.get(index) {
                 // Some drivers leave the stride at zero.
-                Some(&stride) => PlanePlace { memory: index, offset: 0, stride: stride.max(row) },
+                Some(&stride) => PlaneSpan { memory: index, offset: 0, stride: stride.max(row) },
                 None if index == 0 => bail!("the driver describes a format with no planes"),
                 // Planes in one piece of memory follow each other, padded in proportion.
                 None => {
@@ -139,7 +139,7 @@ impl BufferLayout {
                     let stride =
                         planes[0].stride.saturating_mul(chroma.step) / chroma.subsampling[0];
                     let offset = before.offset.saturating_add(before.stride.saturating_mul(rows));
-                    PlanePlace { memory: before.memory, offset, stride: stride.max(row) }
+                    PlaneSpan { memory: before.memory, offset, stride: stride.max(row) }
                 }
             };
         }

@@ -63,7 +63,7 @@ impl FrameRate {
             format!("it holds no times and states no rate, so {fps} frames a second are assumed");
         Warning::new(WarningKind::Input, cause)
             .advise(phrase!["give the true rate with ", Setting::Fps])
-            .advise("as fps in a rig file")
+            .advise("set fps in a rig file")
     }
 
     pub fn fps(self) -> f64 {

@@ -116,7 +116,8 @@ pub fn within(area: &str, frame: Size) -> Result<Mask> {
 }
 
 fn polygon(text: &str) -> Result<Vec<RawPx>> {
-    let coordinate = |text| numbers(text, &[]).map(|[px]| px).filter(|px| px.abs() < 1e6);
+    let coordinate =
+        |text| numbers(text, &[]).map(|[px]| px).filter(|px| px.abs() <= Mask::MAX_COORDINATE_PX);
     let coordinates = text.split(',').map(coordinate).collect::<Option<Vec<_>>>();
     match coordinates.unwrap_or_default().as_chunks() {
         (corners, []) if corners.len() >= 3 => {

@@ -114,11 +114,10 @@ pub fn run(args: &Args, json: bool) -> Outcome {
 
     let bar = ProgressBar::new();
     let progress = bar.progress();
-    progress.report("reading", 0.0);
     let read = |inputs: &Inputs, keeps_first_frames| {
         let moments = Moments::new(inputs.names());
         let moments = if keeps_first_frames { moments.keeping_first_frames() } else { moments };
-        inputs.read_into(moments, args.moments.into())
+        inputs.read_into(moments, args.moments.into(), &progress)
     };
     let old = Calibration::load(output).ok();
     let first_frames;

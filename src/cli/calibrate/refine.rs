@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::flags::is_calibration;
 use crate::calibrate::{Moments, Refinement};
 use crate::error::{Error, Result};
+use crate::formats::is_toml_path;
 use crate::geometry::Calibration;
 use crate::pipeline::Inputs;
 
@@ -60,10 +61,8 @@ pub struct RefineArgs {
 impl RefineArgs {
     /// The calibration that was named, by its flag or among the inputs, and the other inputs.
     pub fn split(&self, inputs: &[PathBuf]) -> Result<(Option<PathBuf>, Vec<PathBuf>)> {
-        let is_start = |path: &PathBuf| {
-            let is_toml = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
-            self.refine && is_toml && Calibration::load(path).is_ok()
-        };
+        let is_start =
+            |path: &PathBuf| self.refine && is_toml_path(path) && Calibration::load(path).is_ok();
         let (mut named, others): (Vec<_>, Vec<_>) = inputs.iter().cloned().partition(is_start);
         named.extend(self.calibration.clone());
         if named.len() > 1 || others.is_empty() {

@@ -8,9 +8,6 @@ use crate::formats::syntax::toml_file::{Table, Value};
 use crate::geometry::{Bayer, Camera, Circle, Mask, PixelMap, RawPx, SensorModel, Vignetting};
 use crate::size::Size;
 
-/// Far outside any frame, and far from overflowing.
-const MAX_COORDINATE_PX: f64 = 1e7;
-
 /// The camera with what its table says of its mask and its sensor. Paths start from `folder`.
 pub(crate) fn read_camera_tables(table: Table, camera: Camera, folder: &Path) -> Result<Camera> {
     let pictures = Pictures { folder, frames: camera.size() };
@@ -53,9 +50,9 @@ fn read_mask(table: Table, pictures: &Pictures) -> Result<Mask> {
 
 fn coordinate(value: Value) -> Result<f64> {
     let number = value.number()?;
-    (number.abs() <= MAX_COORDINATE_PX)
-        .then_some(number)
-        .ok_or_else(|| value.must_be(format!("within {MAX_COORDINATE_PX} pixels of the frame")))
+    (number.abs() <= Mask::MAX_COORDINATE_PX).then_some(number).ok_or_else(|| {
+        value.must_be(format!("within {} pixels of the frame", Mask::MAX_COORDINATE_PX))
+    })
 }
 
 fn read_polygons(value: Value) -> Result<Vec<Vec<RawPx>>> {

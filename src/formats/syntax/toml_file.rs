@@ -320,3 +320,7 @@ impl<T> Located<T> {
         error.at_place(self.place.clone())
     }
 }
+
+pub(crate) fn is_toml_path(path: &Path) -> bool {
+    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"))
+}

@@ -97,7 +97,7 @@ impl Feed {
         Ok(feed)
     }
 
-    /// Pairs, plays and records as `setup` says, whose cameras must be the feed's. A recording
+    /// Pairs, plays and records as `config` says, whose cameras must be the feed's. A recording
     /// starts a new take, so call it whenever the stitcher is made from a new config.
     pub fn adopt(&mut self, config: &RunConfig) -> Result<()> {
         self.takes.truncate(1);

@@ -19,7 +19,7 @@ const FRAMES_SEEN_WHOLE: u64 = 100;
 const POLL: Duration = Duration::from_millis(200);
 
 /// How live cameras are filmed.
-pub(crate) struct Filming {
+pub(crate) struct FilmingLimits {
     pub format: Option<WireFormat>,
     /// A camera is left once it has given no new view for this long.
     pub patience: Duration,
@@ -27,7 +27,7 @@ pub(crate) struct Filming {
     pub stop: Stop,
 }
 
-impl Filming {
+impl FilmingLimits {
     pub const USUAL_PATIENCE_S: u32 = 60;
 }
 
@@ -44,15 +44,15 @@ impl BoardViews {
         progress: &Progress,
     ) -> Result<()> {
         let addresses = inputs.into_iter().map(|path| SourceAddress::from_path(path.as_ref()));
-        let patience = Duration::from_secs(Filming::USUAL_PATIENCE_S.into());
-        let filming = Filming { format: None, patience, stop: Stop::default() };
+        let patience = Duration::from_secs(FilmingLimits::USUAL_PATIENCE_S.into());
+        let filming = FilmingLimits { format: None, patience, stop: Stop::default() };
         self.read_as(addresses.collect::<Result<_>>()?, &filming, progress)
     }
 
     pub(crate) fn read_as(
         &mut self,
         inputs: Vec<SourceAddress>,
-        filming: &Filming,
+        filming: &FilmingLimits,
         progress: &Progress,
     ) -> Result<()> {
         let (mut photos, mut films) = (Vec::new(), Vec::new());
@@ -90,7 +90,7 @@ impl BoardViews {
     fn read_film(
         &mut self,
         request: &SourceRequest,
-        filming: &Filming,
+        filming: &FilmingLimits,
         progress: &Progress,
     ) -> Result<()> {
         let (mut camera, address) = (OpenCamera::of_request(request)?, &request.address);

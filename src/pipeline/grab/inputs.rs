@@ -3,10 +3,10 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::moments::collect_moments_in_step;
-use crate::calibrate::Moments;
-use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_files};
+use crate::calibrate::{Moments, Progress};
+use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_among};
 use crate::error::{Error, Phrase, Result, bail};
-use crate::formats::RigFile;
+use crate::formats::{RigFile, is_toml_path};
 use crate::frame::FrameView;
 use crate::geometry::{Calibration, Camera};
 use crate::pipeline::config::requests::camera_requests;
@@ -27,7 +27,7 @@ impl Moments {
             return Err(Error::usage("give at least one input, and ask for at least one moment"));
         }
         let inputs = Inputs::open(&paths)?;
-        inputs.read_into(Self::new(inputs.names()), count)
+        inputs.read_into(Self::new(inputs.names()), count, &Progress::default())
     }
 }
 
@@ -41,9 +41,7 @@ pub(crate) struct Inputs {
 
 impl Inputs {
     pub fn open(paths: &[PathBuf]) -> Result<Self> {
-        let is_rig =
-            |path: &&PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
-        match (paths.iter().find(is_rig), paths.len()) {
+        match (paths.iter().find(|path| is_toml_path(path)), paths.len()) {
             (Some(path), 1) => {
                 let rig = RigFile::load(path)?;
                 let sources = camera_requests(&rig)?;
@@ -58,12 +56,8 @@ impl Inputs {
             }
             (None, _) => {}
         }
-        let recordings: Vec<_> = paths.iter().filter_map(|path| recording_files(path)).collect();
-        if recordings.len() == paths.len() {
-            let sources = open_takes(&recordings.concat())?[0].cameras(false);
-            return Ok(Self::of(sources));
-        } else if !recordings.is_empty() {
-            return Err(Error::usage("a recording holds all the cameras; give no other input"));
+        if let Some(files) = recording_among(paths)? {
+            return Ok(Self::of(open_takes(&files)?[0].cameras(false)));
         }
         let addresses =
             paths.iter().map(|path| SourceAddress::from_path(path)).collect::<Result<Vec<_>>>()?;
@@ -102,10 +96,19 @@ impl Inputs {
     }
 
     /// Adds up to `count` of their moments to `moments`, which has their names.
-    pub fn read_into(&self, mut moments: Moments, count: usize) -> Result<Moments> {
-        let (remedy, mut add) =
-            (self.step_remedy.as_ref(), |frames: &[Option<FrameView>]| moments.add(frames));
-        let warnings = collect_moments_in_step(&self.sources, count, remedy, &mut add)?;
+    pub fn read_into(
+        &self,
+        mut moments: Moments,
+        count: usize,
+        progress: &Progress,
+    ) -> Result<Moments> {
+        progress.step("taking pictures", 0.0)?;
+        let mut add = |frames: &[Option<FrameView>]| {
+            moments.add(frames)?;
+            progress.step("taking pictures", moments.count() as f64 / count as f64)
+        };
+        let warnings =
+            collect_moments_in_step(&self.sources, count, self.step_remedy.as_ref(), &mut add)?;
         moments.warnings = warnings;
         Ok(moments)
     }

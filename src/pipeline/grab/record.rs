@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::capture::monotonic_now;
-use crate::error::{ErrorKind, Result, bail, log_warning};
+use crate::error::{ErrorKind, Result, Warning, WarningKind, bail};
 use crate::formats::RigFile;
 use crate::formats::recording::StateNote;
 use crate::frame::Timestamp;
@@ -36,7 +36,9 @@ pub(crate) fn record(rig: &RigFile, to: &Path, limit: Option<u64>, stop: &Stop) 
             let mut cameras = CameraConfig::all(&camera_requests(rig)?)?;
             CameraConfig::set_loops(&mut cameras, rig);
             if let Some(Err::<_, crate::Error>(error)) = unfit {
-                log_warning!(LeftOut, "recording without the calibration: {error}");
+                Warning::of_error(WarningKind::LeftOut, &error)
+                    .at("recording without the calibration")
+                    .log();
             }
             (cameras, None)
         }
@@ -73,7 +75,7 @@ pub(crate) fn record(rig: &RigFile, to: &Path, limit: Option<u64>, stop: &Stop) 
     if streams.iter().all(|stream| stream.recorded == 0) {
         bail!("stopped before the first frame; nothing was recorded");
     }
-    Ok(status.snapshot())
+    Ok(status.current_status())
 }
 
 struct Stream {

@@ -1,6 +1,6 @@
 //! What a running pipeline shows of itself.
 
+pub(crate) mod drawing;
 pub(super) mod monitor;
 pub(super) mod picture_watch;
-pub(crate) mod sketch;
 pub(super) mod viewfinder;

@@ -37,7 +37,7 @@ struct Pulse {
 impl Monitor {
     pub(crate) fn new(status: StatusBoard, ring: Arc<Ring>, calibration: &Calibration) -> Self {
         let now = Instant::now();
-        let pulse = Mutex::new(Pulse { latest: now, window: (now, status.snapshot()) });
+        let pulse = Mutex::new(Pulse { latest: now, window: (now, status.current_status()) });
         Self {
             status: Mutex::new(Arc::new(status)),
             ring,
@@ -81,7 +81,7 @@ impl Monitor {
         }
         let (status, seconds) = (self.status(), since.elapsed().as_secs_f64());
         let rate = |now: u64, then| (now.saturating_sub(then) as f64 / seconds * 1e2).round() / 1e2;
-        let now = status.snapshot();
+        let now = status.current_status();
         status.stitch.lock().fps = rate(now.stitch.frames, before.stitch.frames);
         for (index, (now, then)) in now.cameras.iter().zip(&before.cameras).enumerate() {
             if now.name == then.name {
@@ -111,12 +111,12 @@ impl Monitor {
         self.ring.newest(is_wanted, patience).filter(|panorama| is_wanted(panorama))
     }
 
-    pub fn snapshot(&self) -> Status {
-        let mut snapshot = self.status().snapshot();
+    pub fn current_status(&self) -> Status {
+        let mut current = self.status().current_status();
         if self.is_hung() {
-            snapshot.stitch.fps = 0.0;
+            current.stitch.fps = 0.0;
         }
-        snapshot
+        current
     }
 
     fn is_hung(&self) -> bool {
@@ -135,27 +135,27 @@ impl Monitor {
 
     /// All that is wrong at present, a line each.
     pub fn troubles(&self) -> Vec<String> {
-        let (snapshot, mut troubles) = (self.snapshot(), Vec::new());
+        let (current, mut troubles) = (self.current_status(), Vec::new());
         if self.is_hung() {
             troubles.push("the stitch loop is not running".to_owned());
         }
         if self.live_panorama(None, Duration::ZERO).is_none() {
             troubles.push("there is no live panorama".to_owned());
         }
-        for camera in snapshot.cameras.iter().filter(|camera| camera.state != CameraState::Live) {
+        for camera in current.cameras.iter().filter(|camera| camera.state != CameraState::Live) {
             troubles.push(format!("camera {:?} is {}", camera.name, camera.state.name()));
         }
-        for output in &snapshot.outputs {
+        for output in &current.outputs {
             match output.state {
                 OutputState::Ok => {}
                 OutputState::Stalled => troubles.push(format!("output {:?} is stalled", output.to)),
                 _ => troubles.push(format!("output {:?} has failed", output.to)),
             }
         }
-        if snapshot.recording.is_some_and(|recording| recording.error.is_some()) {
+        if current.recording.is_some_and(|recording| recording.error.is_some()) {
             troubles.push("the recording has failed".to_owned());
         }
-        if snapshot.ring_error.is_some() {
+        if current.ring_error.is_some() {
             troubles.push("the shared ring is gone".to_owned());
         }
         troubles
@@ -164,10 +164,9 @@ impl Monitor {
 
 /// A thread that hangs cannot say so itself.
 fn log_stalls(now: &Status, before: &Status) {
-    let stalled = |snapshot: &Status| -> Vec<String> {
-        let outputs = snapshot.outputs.iter().filter(|output| output.state == OutputState::Stalled);
-        let recording =
-            snapshot.recording.iter().filter(|it| it.is_stalled() && it.error.is_some());
+    let stalled = |current: &Status| -> Vec<String> {
+        let outputs = current.outputs.iter().filter(|output| output.state == OutputState::Stalled);
+        let recording = current.recording.iter().filter(|it| it.is_stalled() && it.error.is_some());
         outputs
             .map(|output| output.to.clone())
             .chain(recording.map(|_| "the recording".into()))

@@ -50,7 +50,7 @@ impl Outputs {
         Self { ring, deadline, current: Vec::new(), retired: Vec::new() }
     }
 
-    /// From the next panorama on, the outputs are those of `setup`. Unchanged ones run on.
+    /// From the next panorama on, the outputs are those of `config`. Unchanged ones run on.
     pub fn follow(&mut self, config: &RunConfig, status: &StatusBoard) -> Result<()> {
         let mut before = std::mem::take(&mut self.current);
         let take_unchanged = |request: &OutputRequest| {

@@ -109,7 +109,7 @@ impl StatusBoard {
         self.cameras[camera].1.lock()
     }
 
-    pub fn snapshot(&self) -> Status {
+    pub fn current_status(&self) -> Status {
         let now = monotonic_now();
         let camera = |(name, record): &(String, Mutex<CameraRecord>)| {
             let record = record.lock();

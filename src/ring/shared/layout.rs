@@ -92,14 +92,14 @@ pub(super) struct Description {
     size: [usize; 2],
     range: String,
     matrix: String,
-    planes: Vec<PlanePlace>,
+    planes: Vec<PlaneSpan>,
     pub cameras: Vec<String>,
     pub origin_px: Option<[f64; 2]>,
     pub mm_per_px: Option<f64>,
 }
 
 #[derive(PartialEq, Serialize, Deserialize)]
-struct PlanePlace {
+struct PlaneSpan {
     offset: usize,
     stride: usize,
     row_bytes: usize,
@@ -135,13 +135,13 @@ impl Description {
 }
 
 /// A slot is laid out as any [`Frame`] is.
-fn planes_of(spec: FrameSpec) -> Vec<PlanePlace> {
+fn planes_of(spec: FrameSpec) -> Vec<PlaneSpan> {
     let (mut planes, mut offset) = (Vec::new(), 0);
     for (plane, &(stride, len)) in
         Frame::layout(spec)[..spec.format().plane_count()].iter().enumerate()
     {
         let Size { width: row_bytes, height: rows } = spec.plane_size(plane);
-        planes.push(PlanePlace { offset, stride, row_bytes, rows });
+        planes.push(PlaneSpan { offset, stride, row_bytes, rows });
         offset += len;
     }
     planes

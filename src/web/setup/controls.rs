@@ -1,6 +1,6 @@
 //! The library's messages, in the words of the page's own controls.
 
-use crate::error::{Error, Message, Setting, Warning};
+use crate::error::{Error, Message, Place, Setting, Warning};
 
 pub(super) fn of_error(error: &Error) -> String {
     worded(error.message())
@@ -13,7 +13,10 @@ pub(super) fn of_warnings(warnings: &[Warning]) -> Vec<String> {
 /// Remedies that need something which the page lacks are left out.
 fn worded(message: &Message) -> String {
     message.worded(|setting, value| {
+        let is_at_fault = message.place() == Some(&Place::Setting(setting));
         Some(match (setting, value) {
+            (Setting::Distance, _) if is_at_fault => "The distance".into(),
+            (Setting::Rectangle, _) if is_at_fault => "The rectangle".into(),
             (Setting::Points, _) => "pairs under “Points”".into(),
             (Setting::PointsAlone, _) => "“Go by the points alone”".into(),
             (Setting::Mask, _) => "a mask under “Masks”".into(),

@@ -97,14 +97,14 @@ impl SetupSite {
 
 fn solution(session: &Session, query: &Query) -> Result<Option<Arc<Solution>>> {
     let edition: u32 = query.get("edition")?;
-    Ok(session.state.lock().outcome.solution.clone().filter(|it| it.sketch.edition == edition))
+    Ok(session.state.lock().outcome.solution.clone().filter(|it| it.drawing.edition == edition))
 }
 
 /// JSON, which is `null` for what there is not.
 fn answer(session: &Session, path: &str, query: &Query) -> Result<Response> {
     Ok(match path {
         "/setup/state" => json(view(session)),
-        "/setup/layout" => json(solution(session, query)?.as_ref().map(|it| &it.sketch)),
+        "/setup/layout" => json(solution(session, query)?.as_ref().map(|it| &it.drawing)),
         "/setup/pick" => {
             let point = CanvasPx::new(query.get("x")?, query.get("y")?);
             json(solution(session, query)?.and_then(|solution| solution.pick_at(point)))

@@ -97,12 +97,12 @@ fn filming(filming: &Filming) -> Value {
     })
 }
 
-fn figures(Solution { report, sketch, .. }: &Solution) -> Value {
+fn figures(Solution { report, drawing, .. }: &Solution) -> Value {
     let overlaps = report.pairs.iter().map(|pair| {
         json!({ "cameras": pair.cameras, "matches": pair.matches, "error_px": pair.error_px })
     });
     json!({
-        "edition": sketch.edition,
+        "edition": drawing.edition,
         "model": report.model,
         "reason": report.reason,
         "projection": report.projection,

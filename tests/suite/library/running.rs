@@ -153,16 +153,19 @@ fn a_live_rig_outlasts_a_lost_source_and_a_failing_sink_and_takes_a_new_calibrat
     eventually(|| latest_is(104, true));
 
     handle.reload_with(row(50));
+    handle.reload();
     eventually(|| latest_is(114, true));
     handle.reload_with(row_of_cameras(tempdir().unwrap().path(), 3, SIZE, 40));
     let refusal = eventually(|| handle.status().reloads.error);
     assert_eq!((refusal.camera(), handle.calibration().canvas_size().width), (Some("2"), 114));
     // The refused calibration is not tried again.
     handle.reload();
-    eventually(|| (handle.status().reloads.applied == 2).then_some(()));
+    eventually(|| handle.status().reloads.error.is_none().then_some(()));
     assert_eq!(handle.calibration().canvas_size().width, 114);
     handle.stop();
     assert_eq!(running.join().unwrap().unwrap().cameras[1].counts.losses, 1);
+    // The handle does not keep the source alive.
+    eventually(|| (Arc::strong_count(&is_unplugged) == 1).then_some(()));
 }
 
 #[test]

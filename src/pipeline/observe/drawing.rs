@@ -14,7 +14,7 @@ const MAX_SIGHTINGS: usize = 2_000_000;
 type Point = [f64; 2];
 
 #[derive(Serialize)]
-pub(crate) struct Sketch {
+pub(crate) struct CanvasDrawing {
     /// Changes with the calibration. Pictures are asked for by it, so that none is measured by
     /// another's scale.
     pub edition: u32,
@@ -38,7 +38,7 @@ struct Outline {
     outline: Vec<[Point; 2]>,
 }
 
-impl Sketch {
+impl CanvasDrawing {
     pub fn of(calibration: &Calibration) -> Self {
         let pair = |size: Size| [size.width, size.height];
         let cameras = calibration.cameras().iter().enumerate().map(|(index, camera)| {
