@@ -35,7 +35,7 @@ impl Timestamp {
     }
 
     /// The time from `earlier` to this; zero if `earlier` is later.
-    pub(crate) fn since(self, earlier: Self) -> Duration {
+    pub fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }
 

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use super::writer::{FrameTime, SinkWriter};
 use crate::error::Result;
 use crate::frame::FrameView;
+use crate::thread::without_panic;
 
 /// An output of one's own. A rig feeds it on a thread of its own, and counts it in its status.
 ///
@@ -17,10 +18,11 @@ pub trait Sink: Send {
     /// # Errors
     /// After an error the panorama counts as lost, and later ones are offered after a growing
     /// pause. A run that has an end gives the output up after four errors in a row, or after one
-    /// if it runs as fast as it can, and then ends with that error.
+    /// if it runs as fast as it can, and then ends with that error. A panic counts as an error.
     fn write(&mut self, panorama: &FrameView, time: FrameTime) -> Result<()>;
 
-    /// Follows the last panorama of a run, and the last of one size if a reload changes that.
+    /// Follows the last panorama that it has taken: at the end of a run, when a reload changes
+    /// their size, and after an error.
     ///
     /// # Errors
     /// As [`Self::write`].
@@ -42,7 +44,7 @@ impl OwnSink {
     }
 
     pub(super) fn open(&self) -> impl SinkWriter + use<> {
-        OwnWriter { own: self.clone(), written: 0 }
+        OwnWriter { own: self.clone(), written: 0, is_finished: false }
     }
 }
 
@@ -58,11 +60,19 @@ impl Eq for OwnSink {}
 struct OwnWriter {
     own: OwnSink,
     written: u64,
+    is_finished: bool,
+}
+
+impl OwnWriter {
+    fn call(&self, work: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
+        let outcome = without_panic(|| work(&mut *self.own.sink.lock()));
+        outcome.map_err(|error| error.at_address(&self.own.name))
+    }
 }
 
 impl SinkWriter for OwnWriter {
     fn write(&mut self, frame: &FrameView, time: FrameTime) -> Result<()> {
-        self.own.sink.lock().write(frame, time).map_err(|it| it.at_address(&self.own.name))?;
+        self.call(|sink| sink.write(frame, time))?;
         self.written += 1;
         Ok(())
     }
@@ -71,7 +81,17 @@ impl SinkWriter for OwnWriter {
         self.written
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        self.own.sink.lock().finish().map_err(|error| error.at_address(&self.own.name))
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.is_finished = true;
+        self.call(|sink| sink.finish())
+    }
+}
+
+impl Drop for OwnWriter {
+    /// The error that led here is the one to report, so a second one is not.
+    fn drop(&mut self) {
+        if self.written > 0 && !self.is_finished {
+            let _ = self.call(|sink| sink.finish());
+        }
     }
 }

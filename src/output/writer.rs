@@ -14,6 +14,7 @@ pub struct FrameTime {
     pub(crate) sequence: u64,
     /// On the cameras' clock.
     pub(crate) captured: Timestamp,
+    pub(crate) absent_cameras: usize,
 }
 
 impl FrameTime {
@@ -25,6 +26,11 @@ impl FrameTime {
     /// On the cameras' clock, with their offsets.
     pub fn captured(&self) -> Timestamp {
         self.captured
+    }
+
+    /// How many of the cameras are not in the panorama.
+    pub fn absent_cameras(&self) -> usize {
+        self.absent_cameras
     }
 
     /// By the calendar. Files have no date, and count from the run's start.

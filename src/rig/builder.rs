@@ -9,6 +9,7 @@ use super::runner::Rig;
 use crate::capture::{OwnSource, Source, SourceAddress};
 use crate::error::{Error, Result};
 use crate::formats::RigFile;
+use crate::formats::syntax::text::read_text;
 use crate::geometry::Calibration;
 use crate::output::{OutputTarget, OwnSink, Sink};
 use crate::pipeline::{Additions, Pace, Reload, RunConfig, Stop};
@@ -150,9 +151,10 @@ impl RigBuilder {
 
     /// `replacement` outranks any other calibration.
     pub(crate) fn config(&self, replacement: Option<Calibration>) -> Result<RunConfig> {
+        let supplied: Vec<_> = self.sources.iter().map(|(name, _)| name.as_str()).collect();
         let mut file = match &self.origin {
-            Origin::File(path) => RigFile::load(path)?,
-            Origin::Text(text) => RigFile::parse(text, Path::new("the rig"))?,
+            Origin::File(path) => RigFile::parse_beside(&read_text(path)?, path, &supplied)?,
+            Origin::Text(text) => RigFile::parse_beside(text, Path::new("the rig"), &supplied)?,
             Origin::Code => RigFile::empty(),
         };
         let mut added = Additions::default();

@@ -55,14 +55,14 @@ pub(crate) enum SourceEntry {
 }
 
 impl CameraEntry {
-    pub(super) fn read(table: Table) -> Result<Self> {
+    pub(super) fn read(table: Table, is_supplied: bool) -> Result<Self> {
         table.allow_only(&KEYS)?;
         let controls = table.optional("controls", |value| {
             value.table()?.values().into_iter().map(read_control).collect()
         })?;
         Ok(Self {
             name: table.require("name")?.located_text()?,
-            source: read_source(&table)?,
+            source: read_source(&table, is_supplied)?,
             live: table.optional("live", |value| Ok(value.located(value.boolean()?)))?,
             fps: table.optional("fps", |value| value.number_in(FPS))?,
             format: table.optional("format", Value::located_text)?,
@@ -76,14 +76,16 @@ impl CameraEntry {
     }
 }
 
-fn read_source(table: &Table) -> Result<Located<SourceEntry>> {
+fn read_source(table: &Table, is_supplied: bool) -> Result<Located<SourceEntry>> {
     let words = |value: Value, shape| {
         let items = value.items().ok().filter(|items| !items.is_empty());
         items.ok_or_else(|| value.must_be(shape))?[0].filled()?;
         value.texts()
     };
     let Some(command) = table.get("command") else {
-        let source = table.require("source")?;
+        // The name only holds the place of the source that replaces it.
+        let is_left_out = is_supplied && table.get("source").is_none();
+        let source = table.require(if is_left_out { "name" } else { "source" })?;
         return Ok(source.located(match source.items() {
             Ok(_) => SourceEntry::Chapters(words(source, "filled in")?),
             Err(_) => SourceEntry::One(source.filled()?.text()?.to_owned()),

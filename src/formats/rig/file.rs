@@ -61,6 +61,11 @@ impl RigFile {
 
     /// The text of a file at `path`.
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        Self::parse_beside(text, path, &[])
+    }
+
+    /// The same for a program that supplies some cameras. Those need no source, and no table.
+    pub fn parse_beside(text: &str, path: &Path, supplied: &[&str]) -> Result<Self> {
         parse_toml(path, text, |file| {
             file.check_format(FORMAT)?;
             if let Some(canvas) = file.get("canvas") {
@@ -83,8 +88,11 @@ impl RigFile {
             ])?;
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
             let calibration = file.optional("calibration", |value| value.filled()?.text())?;
-            let cameras =
-                named_cameras(&file)?.into_iter().map(|(table, _)| CameraEntry::read(table));
+            let has_tables = supplied.is_empty() || file.get("camera").is_some();
+            let tables = if has_tables { named_cameras(&file)? } else { Vec::new() };
+            let cameras = tables
+                .into_iter()
+                .map(|(table, name)| CameraEntry::read(table, supplied.contains(&name)));
             let (slots, shared_ring) = file.optional("ring", read_ring)?.unwrap_or_default();
             let (tolerance, longest) = file.optional("pairing", read_pairing)?.unwrap_or_default();
             Ok(Self {

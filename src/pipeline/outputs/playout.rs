@@ -163,7 +163,9 @@ impl Playout {
         self.on_the_way.push_back((started, is_repeat));
         let (sequence, captured) =
             (self.latest.sequence, Timestamp::from_signed(self.latest.time_ns));
-        self.sink.write(&self.latest.frame.view(), FrameTime { at, date, sequence, captured })?;
+        let absent_cameras = self.latest.capture_times.iter().filter(|it| it.is_none()).count();
+        let time = FrameTime { at, date, sequence, captured, absent_cameras };
+        self.sink.write(&self.latest.frame.view(), time)?;
         let is_slow = started.elapsed().as_secs_f64() * self.timeline.rate.fps() > 0.7;
         self.slow_writes = self.slow_writes << 1 | u32::from(is_slow);
         self.dub(false)

@@ -231,3 +231,89 @@ fn a_rig_catches_no_signal() {
     handle.stop();
     running.join().unwrap().unwrap();
 }
+
+/// Its frames' times are `stamp` of the right ones.
+struct Restamped(Counter, fn(Timestamp) -> Timestamp);
+
+impl Source for Restamped {
+    fn frame_period(&self) -> Duration {
+        PERIOD
+    }
+
+    fn is_live(&self) -> bool {
+        self.0.is_live()
+    }
+
+    fn read(&mut self, timeout: Duration) -> Result<Reading<'_>> {
+        Ok(match self.0.read(timeout)? {
+            Reading::Frame(frame, time) => Reading::Frame(frame, self.1(time)),
+            other => other,
+        })
+    }
+}
+
+fn two_cameras() -> (Calibration, [String; 2]) {
+    let calibration = row_of_cameras(tempdir().unwrap().path(), 2, SIZE, 48);
+    let names = [0, 1].map(|at| calibration.cameras()[at].name().to_owned());
+    (calibration, names)
+}
+
+#[test]
+fn a_live_source_on_another_clock_is_not_called_live() {
+    let (calibration, [first, second]) = two_cameras();
+    let rig = Rig::builder(calibration).source(&second, counter(SIZE, None));
+    let wrong = Restamped(counter(SIZE, None), |time| time + Duration::from_secs(3600));
+    let rig = rig.source(&first, wrong).build().unwrap();
+    let handle = rig.handle();
+    let running = std::thread::spawn(|| rig.run());
+    let panorama = handle.panoramas().next().unwrap();
+    handle.stop();
+    let status = running.join().unwrap().unwrap();
+    assert!(matches!(panorama.capture_times(), [None, Some(_)]));
+    assert_ne!(status.cameras[0].state, CameraState::Live);
+    assert_eq!(status.cameras[0].counts.dropped.damaged, status.cameras[0].counts.frames);
+}
+
+#[test]
+fn wrong_times_and_panics_end_a_run_of_files_with_their_cause() {
+    let stamps: [(fn(Timestamp) -> Timestamp, &str); 3] = [
+        (|_| Timestamp::default(), "no later than"),
+        (|time| time + Duration::from_secs(3600), "count from zero"),
+        (|_| panic!("a slip"), "panicked: a slip"),
+    ];
+    for (stamp, cause) in stamps {
+        let (calibration, [first, second]) = two_cameras();
+        let rig = Rig::builder(calibration).source(&first, counter(SIZE, Some(9)));
+        let rig = rig.source(&second, Restamped(counter(SIZE, Some(9)), stamp));
+        let error = rig.build().unwrap().run().unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+        assert_eq!(error.camera(), Some(&*second));
+    }
+}
+
+#[test]
+fn a_sink_that_panics_is_finished_and_own_sources_need_none_in_the_text() {
+    struct Brittle(Notes);
+    impl Sink for Brittle {
+        fn write(&mut self, panorama: &FrameView, time: FrameTime) -> Result<()> {
+            assert!(time.sequence() < 3, "enough");
+            self.0.write(panorama, time)
+        }
+
+        fn finish(&mut self) -> Result<()> {
+            self.0.finish()
+        }
+    }
+    let (_, [first, second]) = two_cameras();
+    for text in ["[ring]\nslots = 8".into(), format!("[[camera]]\nname = {first:?}\noffset_ms = 1")]
+    {
+        let notes = Notes::default();
+        let rig = Rig::from_text(text).calibration(two_cameras().0).as_fast_as_possible();
+        let rig =
+            rig.source(&first, counter(SIZE, Some(9))).source(&second, counter(SIZE, Some(9)));
+        let error = rig.sink("mine", Brittle(notes.clone())).build().unwrap().run().unwrap_err();
+        assert!(error.to_string().contains("panicked: enough"), "{error}");
+        let taken: Vec<_> = notes.0.lock().unwrap().iter().map(Option::is_some).collect();
+        assert_eq!(taken, [true, true, true, false]);
+    }
+}
