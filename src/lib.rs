@@ -6,6 +6,7 @@ mod error;
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 mod ioctl;
+mod least_squares;
 mod memory;
 mod size;
 mod thread;

@@ -11,6 +11,7 @@ use super::rig::LOST_PX;
 use super::{Evidence, Group, Observation, Rig};
 use crate::calibrate::statistics::median;
 use crate::geometry::RawPx;
+use crate::least_squares::{Descent, Estimate, GiveUp, Tolerance};
 
 /// Neighbouring matches share their errors, so an overlap never counts for more than this many.
 const MAX_INDEPENDENT_MATCHES: f64 = 200.0;
@@ -20,7 +21,6 @@ const MEDIAN_SIGMAS: f64 = 1.177;
 const KNEE_SIGMAS: f64 = 2.0;
 /// Matches that agree better than this share of their stated sigma are not believed to.
 const MIN_NOISE: f64 = 0.02;
-const LEAST_DAMPING: f64 = 1e-10;
 
 /// Fits a rig that is already near its place.
 pub(in crate::calibrate) fn adjust(rig: &mut Rig, evidence: &Evidence) {
@@ -45,26 +45,31 @@ pub(super) fn descend(rig: &mut Rig, evidence: &Evidence, start: Start, steps: u
     if problem.layout.len == 0 {
         return 0.0;
     }
-    let mut here = problem.normal_equations(rig);
-    let (first_cost, mut damping, mut taken) = (here.cost, 1e-8, 0);
-    while taken < steps && damping < 1e3 {
-        let step = here.factor(damping).map(|factor| -factor.solve(&here.gradient).column(0));
-        let next = step.and_then(|step| problem.layout.stepped(rig, evidence, &step));
-        let tried = next.map(|next| (problem.normal_equations(&next), next));
-        let least_gain = 1e-4 * here.cost + 1e-9;
-        match tried {
-            Some((there, next)) if there.cost < here.cost + least_gain => {
-                let gain = here.cost - there.cost;
-                (here, *rig) = (there, next);
-                if gain < least_gain && damping < 1e-5 {
-                    break;
-                }
-                (damping, taken) = ((damping / 20.0).max(LEAST_DAMPING), taken + 1);
-            }
-            _ => damping *= 30.0,
-        }
-    }
-    1.0 - here.cost / first_cost.max(f64::MIN_POSITIVE)
+    // A rig starts from a fit in closed form, so it needs hardly any damping.
+    let descent = Descent {
+        max_steps: steps,
+        first_damping: 1e-8,
+        stiffening: 30.0,
+        eased: |damping| (damping / 20.0).max(1e-10),
+        give_up: GiveUp::PastDamping(1e3),
+        tolerance: Tolerance::EitherWay { share: 1e-4, margin: 1e-9 },
+        settling_damping: 1e-5,
+    };
+    // The pass that gives the cost gives the equations too, so they go with the rig.
+    let estimate = |rig: Rig| {
+        let equations = problem.normal_equations(&rig);
+        let cost = equations.cost;
+        Estimate::new((rig, equations), cost)
+    };
+    let step = |(rig, equations): &(Rig, NormalEquations), _: &(), damping| {
+        let step = -equations.factor(damping)?.solve(&equations.gradient).column(0);
+        problem.layout.stepped(rig, evidence, &step).map(estimate)
+    };
+    let first = estimate(rig.clone());
+    let first_cost = first.cost;
+    let last = descent.minimise(first, |_| (), step);
+    *rig = last.value.0;
+    1.0 - last.cost / first_cost.max(f64::MIN_POSITIVE)
 }
 
 #[derive(Clone, Copy)]

@@ -9,6 +9,7 @@ use nalgebra::{Vector2, Vector3, Vector6};
 use super::diagonal_px;
 use crate::calibrate::board::Detection;
 use crate::geometry::{Intrinsics, LensModel, RawPx};
+use crate::least_squares::{Descent, Estimate, GiveUp, Tolerance};
 use crate::size::Size;
 
 /// fx, fy, cx, cy and five coefficients of distortion.
@@ -19,6 +20,16 @@ type LensMatrix = SMatrix<f64, UNKNOWNS, UNKNOWNS>;
 const PROBE: f64 = 1e-6;
 /// The angles from the axis at which a lens is checked for turning back.
 const RISE_STEPS: usize = 128;
+/// Steps are cheap, and fits are compared to a hundredth of their error, so each runs to its end.
+const DESCENT: Descent = Descent {
+    max_steps: 200,
+    first_damping: 1e-4,
+    stiffening: 5.0,
+    eased: |damping| (0.2 * damping).max(1e-12),
+    give_up: GiveUp::PastDamping(5e6),
+    tolerance: Tolerance::FallBelow(1e-7),
+    settling_damping: f64::INFINITY,
+};
 
 /// What a fit may vary.
 #[derive(Clone, Copy)]
@@ -233,24 +244,14 @@ impl Problem {
 
     /// The nearest minimum downhill of `start`.
     pub fn refine(&self, start: &Solution, terms: Terms) -> Solution {
-        let (mut best, mut cost, mut damping) = (start.clone(), self.cost(start, terms), 1e-4);
-        for _ in 0..200 {
-            let normal = self.linearise(&best, terms);
-            let (next, next_cost) = loop {
-                let next = normal.step(&best, damping).map(|next| (self.cost(&next, terms), next));
-                match next {
-                    Some((next_cost, next)) if next_cost < cost => break (next, next_cost),
-                    _ if damping > 1e6 => return best,
-                    _ => damping *= 5.0,
-                }
-            };
-            let has_settled = cost - next_cost < 1e-7 * cost;
-            (best, cost, damping) = (next, next_cost, (0.2 * damping).max(1e-12));
-            if has_settled {
-                break;
-            }
-        }
-        best
+        let estimate = |solution: Solution| {
+            let cost = self.cost(&solution, terms);
+            Estimate::new(solution, cost)
+        };
+        let linearise = |at: &Solution| self.linearise(at, terms);
+        let step =
+            |from: &Solution, normal: &Normal, damping| normal.step(from, damping).map(estimate);
+        DESCENT.minimise(estimate(start.clone()), linearise, step).value
     }
 
     /// The standard error of fx; infinite if the views leave it open.

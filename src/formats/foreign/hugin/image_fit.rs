@@ -5,11 +5,22 @@ use nalgebra::{DMatrix, DVector, Matrix3, Vector2, Vector3};
 use super::image::{ANGLES, FIELD_OF_VIEW, Image, Mapping, NAMES, RADIAL, SHIFT, TRANSLATION};
 use crate::formats::foreign::layout::pixel_grid;
 use crate::geometry::{Camera, Canvas, Intrinsics, LensModel, Projection};
+use crate::least_squares::{Descent, Estimate, GiveUp, Tolerance};
 
 /// No more variables are freed once the fit is this near.
 const EXACT_PX: f64 = 1e-4;
 /// Nor is another kind of lens tried.
 const NEAR_ENOUGH_PX: f64 = 0.03;
+/// Several fits are made for each camera, so each ends once a step gains little.
+const DESCENT: Descent = Descent {
+    max_steps: 25,
+    first_damping: 1e-6 * 10.0,
+    stiffening: 10.0,
+    eased: |damping| (damping / 100.0).max(1e-15) * 10.0,
+    give_up: GiveUp::AfterRefusals(12),
+    tolerance: Tolerance::LeavesAbove(0.999),
+    settling_damping: 1e-6,
+};
 
 /// A panorama ray and its raw pixel.
 type Sample = (Vector3<f64>, Vector2<f64>);
@@ -155,8 +166,10 @@ fn split_homography(
 }
 
 /// Levenberg-Marquardt on the misses, each times its length to the `power`.
-fn refine(mut image: Image, variables: &[usize], power: i32, samples: &[Sample]) -> Image {
+fn refine(image: Image, variables: &[usize], power: i32, samples: &[Sample]) -> Image {
     const PROBE: f64 = 1e-6;
+    /// Misses that are all below this leave nothing to gain.
+    const NO_MISS: f64 = 1e-7;
     let misses = |image: &Image| {
         let project = image.projector();
         let misses = samples.iter().map(|(ray, pixel)| project(ray) - pixel);
@@ -165,37 +178,27 @@ fn refine(mut image: Image, variables: &[usize], power: i32, samples: &[Sample])
             misses.flat_map(|miss| [miss.x, miss.y].map(|part| part * miss.norm().powi(power))),
         )
     };
-    let (mut here, mut damping) = (misses(&image), 1e-6);
-    for _ in 0..25 {
+    let estimate = |image: Image| {
+        let misses = misses(&image);
+        Estimate { cost: misses.norm(), is_exact: misses.amax() < NO_MISS, value: (image, misses) }
+    };
+    let linearise = |(image, here): &(Image, DVector<f64>)| {
         let slope = |&variable: &usize| {
-            let mut nudged = image;
+            let mut nudged = *image;
             nudged.values[variable] += PROBE;
-            (misses(&nudged) - &here) / PROBE
+            (misses(&nudged) - here) / PROBE
         };
         let jacobian = DMatrix::from_columns(&variables.iter().map(slope).collect::<Vec<_>>());
-        let (normal, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&here));
-        let better = (0..12).find_map(|_| {
-            damping *= 10.0;
-            let damped =
-                &normal + DMatrix::from_diagonal(&(normal.diagonal() * damping).add_scalar(1e-30));
-            let (step, mut moved) = (damped.cholesky()?.solve(&gradient), image);
-            variables
-                .iter()
-                .zip(&step)
-                .for_each(|(&variable, step)| moved.values[variable] -= step);
-            // Hugin takes no rectilinear view past 179°, and no view of zero.
-            let widest = (2.0 * moved.mapping.max_angle_rad()).to_degrees() - 1.0;
-            let there = misses(&moved);
-            ((0.01..widest).contains(&moved.values[FIELD_OF_VIEW]) && there.norm() < here.norm())
-                .then_some((moved, there))
-        });
-        let Some((moved, there)) = better else { break };
-        let has_settled =
-            (there.norm() > 0.999 * here.norm() && damping < 1e-6) || there.amax() < 1e-7;
-        (image, here, damping) = (moved, there, (damping / 100.0).max(1e-15));
-        if has_settled {
-            break;
-        }
-    }
-    image
+        (jacobian.tr_mul(&jacobian), jacobian.tr_mul(here))
+    };
+    let best = DESCENT.minimise(estimate(image), linearise, |from, (normal, gradient), damping| {
+        let damped =
+            normal + DMatrix::from_diagonal(&(normal.diagonal() * damping).add_scalar(1e-30));
+        let (step, mut moved) = (damped.cholesky()?.solve(gradient), from.0);
+        variables.iter().zip(&step).for_each(|(&variable, step)| moved.values[variable] -= step);
+        // Hugin takes no rectilinear view past 179°, and no view of zero.
+        let widest = (2.0 * moved.mapping.max_angle_rad()).to_degrees() - 1.0;
+        (0.01..widest).contains(&moved.values[FIELD_OF_VIEW]).then(|| estimate(moved))
+    });
+    best.value.0
 }
