@@ -8,6 +8,7 @@ use crate::frame::{Family, FrameView};
 use crate::geometry::{Lens, RawPx};
 use crate::size::Size;
 
+/// A sample of the rows is enough, and keeps up with a live picture.
 const SHARPNESS_ROWS: usize = 120;
 /// A corner is judged by the slopes within this many pixels.
 const WINDOW_PX: i32 = 5;
@@ -35,16 +36,22 @@ pub(crate) fn sharpness(frame: &FrameView) -> f64 {
 
 /// The nearest clear corner within `radius_px`, to a fraction of a pixel.
 pub(crate) fn nearest_corner(picture: &Picture, near: RawPx, radius_px: u8) -> Option<RawPx> {
+    /// Well within the window, so that no corner falls between two starts.
+    const START_SPACING_PX: usize = 2;
+    /// A clear corner settles in a few.
+    const MAX_ROUNDS: usize = 10;
+    /// Far finer than anyone clicks.
+    const SETTLED_PX: f64 = 0.01;
     let (near, radius) = (Vector2::new(near.x, near.y), i32::from(radius_px));
     let least = (MIN_SIGMAS * f64::from(picture.noise())).powi(2);
-    let offsets = (-radius..=radius).step_by(2);
+    let offsets = (-radius..=radius).step_by(START_SPACING_PX);
     let offsets = offsets.clone().flat_map(|y| offsets.clone().map(move |x| Vector2::new(x, y)));
     let corners = offsets.filter_map(|offset| {
         let mut at = near + offset.cast();
-        for _ in 0..10 {
+        for _ in 0..MAX_ROUNDS {
             let before = at;
             at = where_edges_meet(picture, before, least)?;
-            if (at - before).norm() < 0.01 {
+            if (at - before).norm() < SETTLED_PX {
                 return Some(at);
             }
         }

@@ -189,6 +189,8 @@ fn place_cameras(
     progress: &Progress,
     warnings: &mut Vec<Warning>,
 ) -> Result<(Choice, Option<SplineReport>)> {
+    /// A fit that leaves less of the guide's error shows that the guide was poor.
+    const REMATCH_ERROR_SHARE: f64 = 0.6;
     let step = |done| progress.step("adjusting", done);
     step(0.0)?;
     let by_points = conflicts::by_points_alone(evidence, search);
@@ -206,7 +208,7 @@ fn place_cameras(
             let error_px =
                 |rig: &Rig| evidence.matched().map(|it| rig.median_error_px(it)).sum::<f64>();
             let has_depth = evidence.has_depth;
-            if error_px(&choice.rig) < 0.6 * error_px(&guide) || has_depth {
+            if error_px(&choice.rig) < REMATCH_ERROR_SHARE * error_px(&guide) || has_depth {
                 let again = evidence::search_again(matcher, pictures, &choice.rig, &links);
                 *evidence = Evidence { has_depth, ..again };
                 adjust(&mut choice.rig, evidence);

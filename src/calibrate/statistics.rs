@@ -13,7 +13,9 @@ pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The mean of the smaller four fifths: steadier than a median, and as deaf to false matches.
 pub(super) fn trimmed_mean(mut values: Vec<f64>) -> f64 {
+    /// Leaves room for one false match in five.
+    const KEPT_FIFTHS: usize = 4;
     values.sort_by(f64::total_cmp);
-    values.truncate((values.len() * 4).div_ceil(5));
+    values.truncate((values.len() * KEPT_FIFTHS).div_ceil(5));
     values.iter().sum::<f64>() / values.len() as f64
 }

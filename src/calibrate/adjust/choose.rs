@@ -171,22 +171,36 @@ impl<'a> Judge<'a> {
     }
 
     fn started(&self, model: Model, freedom: Freedom) -> Option<Trial> {
+        /// A pose in closed form may still have whole loops to close.
+        const START_STEPS: usize = 10;
         let mut rig = start(&self.seed, (model, freedom), self.search.reference)?;
-        descend(&mut rig, &self.seed, Start::Rough, 10);
+        descend(&mut rig, &self.seed, Start::Rough, START_STEPS);
         Some(self.trial(rig))
     }
 
     fn trial(&self, mut rig: Rig) -> Trial {
-        descend(&mut rig, &self.seed, Start::Rough, 5);
+        /// A trial starts from a fitted rig, so a few steps take up a newly freed term.
+        const ROUGH_STEPS: usize = 5;
+        /// Trials are many, and need only be near enough to compare.
+        const NEAR_STEPS: usize = 6;
+        /// The loss that keeps to one layer settles more slowly.
+        const NEAR_STEPS_WITH_DEPTH: usize = 15;
+        /// Leaving out one region moves the fit only a little.
+        const REFIT_STEPS: usize = 4;
+        /// A seam's error lies between the fitted one and the held-out one.
+        const UNSEEN_SHARE: f64 = 0.5;
+        /// With depth, more of the held-out error is the scene's and not the model's.
+        const UNSEEN_SHARE_WITH_DEPTH: f64 = 0.25;
+        descend(&mut rig, &self.seed, Start::Rough, ROUGH_STEPS);
         descend(
             &mut rig,
             &self.evidence,
             Start::Near,
-            if self.evidence.has_depth { 15 } else { 6 },
+            if self.evidence.has_depth { NEAR_STEPS_WITH_DEPTH } else { NEAR_STEPS },
         );
         let refit = |(fitted, _): &(Evidence, _)| {
             let mut rig = rig.clone();
-            descend(&mut rig, fitted, Start::Near, 4);
+            descend(&mut rig, fitted, Start::Near, REFIT_STEPS);
             rig
         };
         let refits: Vec<_> = self.folds.par_iter().map(refit).collect();
@@ -210,7 +224,8 @@ impl<'a> Judge<'a> {
         );
         // A seam has all of its regions fitted, so the held-out error alone would be too gloomy;
         // the more so where a region may hold a layer of the scene that no other has.
-        let unseen_share = if self.evidence.has_depth { 0.25 } else { 0.5 };
+        let unseen_share =
+            if self.evidence.has_depth { UNSEEN_SHARE_WITH_DEPTH } else { UNSEEN_SHARE };
         let seams_px = fitted_px + unseen_share * (held_out_px - fitted_px);
         let score = seams_px + WOBBLE_WEIGHT * least_steady.1 + NEGLIGIBLE_PX;
         Trial { rig, score, held_out_px, regions_px, least_steady }
@@ -297,9 +312,14 @@ impl<'a> Judge<'a> {
 
     /// A fisheye shows as strong barrel distortion, or as an error that k1 could not mend.
     fn may_be_fisheye(&self, best: &Trial, undistorted_px: f64) -> bool {
+        /// This draws the corners in by 7%, which may be a fisheye's doing.
+        const STRONG_BARREL_K1: f64 = -0.07;
+        /// Far above the noise of matches, so worth the trial of another kind of lens.
+        const STUBBORN_ERROR_PX: f64 = 3.0;
         let mut terms = best.rig.nodes.iter().filter_map(|node| node.terms);
         let can_turn = matches!(best.rig.model, Model::Rotation | Model::Homography);
-        terms.any(|terms| terms[RADIAL[0]] < -0.07) || (can_turn && undistorted_px > 3.0)
+        terms.any(|terms| terms[RADIAL[0]] < STRONG_BARREL_K1)
+            || (can_turn && undistorted_px > STUBBORN_ERROR_PX)
     }
 
     fn pick<'t>(&self, trials: &'t [Trial]) -> Option<(&'t Trial, String)> {

@@ -181,11 +181,13 @@ impl Evidence {
 
     /// Brings in the world's plane, with all of its marks.
     pub fn add_plane(&mut self, model: Model, marks: &[Mark], sigma_px: f64) -> crate::Result<()> {
+        /// Seen from this far, the marks fill about as wide a view as an ordinary lens's.
+        const PLANE_DISTANCE_RADII: f64 = 4.0;
         let mean = |of: &dyn Fn(WorldMm) -> f64| {
             marks.iter().map(|mark| of(mark.world)).sum::<f64>() / marks.len() as f64
         };
         let center = WorldMm::new(mean(&|at| at.x), mean(&|at| at.y));
-        let unit = 4.0 * mean(&|at| at.distance(center));
+        let unit = PLANE_DISTANCE_RADII * mean(&|at| at.distance(center));
         let lens = Lens::new(Intrinsics::ideal(LensModel::Pinhole, unit, [center.x, center.y]))?;
         self.plane = Some(WorldPlane { model, lens });
         for Mark { camera, pixel, world, label } in marks {

@@ -6,9 +6,11 @@ use super::rig::LOST_PX;
 use super::{Evidence, Group, Model, Observation, RayPair, Rig, fit_rays};
 use crate::calibrate::statistics::median;
 
+/// Enough that some draw is likely to lie wholly on a layer with half of the matches.
 const DRAWS: usize = 400;
 /// The best draws are refitted to the matches near them, so many times each.
 const FINALISTS: usize = 8;
+/// Each refit takes in more of the layer, and a few reach its ends.
 const REFITS: usize = 5;
 /// A layer's thickness, as a share of the overlap's typical miss.
 const THICKNESS: f64 = 0.8;
@@ -20,6 +22,14 @@ pub(super) fn best_layers(rig: &Rig, evidence: &Evidence) -> Evidence {
 }
 
 fn best_layer(rig: &Rig, group: &Group) -> Option<Group> {
+    /// Leaves a layer some thickness where the matches are exact.
+    const MIN_THICKNESS_PX: f64 = 1e-3;
+    /// A match further from a layer gives it under a third of its support.
+    const MEMBER_THICKNESSES: f64 = 1.5;
+    /// One more than a homography needs, and few enough to lie on one layer often.
+    const DRAW_MATCHES: usize = 5;
+    /// A layer with under one in so many of the matches does not speak for the overlap.
+    const MAX_THINNING: usize = 4;
     let [from, to] = group.nodes.map(|node| rig.nodes[node].lens);
     let rays =
         group.observations.iter().map(|it| Some([from.unproject(it.from)?, to.unproject(it.to)?]));
@@ -34,7 +44,7 @@ fn best_layer(rig: &Rig, group: &Group) -> Option<Group> {
                 .collect(),
         )
     };
-    let thickness_px = THICKNESS * median(errors_of_fit(&rays)?) + 1e-3;
+    let thickness_px = THICKNESS * median(errors_of_fit(&rays)?) + MIN_THICKNESS_PX;
     let support = |errors: &[f64]| -> f64 {
         let near = |(error, seen): (&f64, &Observation)| {
             seen.salience / (1.0 + (error / thickness_px).powi(2))
@@ -42,19 +52,27 @@ fn best_layer(rig: &Rig, group: &Group) -> Option<Group> {
         errors.iter().zip(&group.observations).map(near).sum()
     };
     let refit = |errors: Vec<f64>, _| {
-        let near = rays.iter().zip(&errors).filter(|(_, error)| **error < 1.5 * thickness_px);
+        let near = rays
+            .iter()
+            .zip(&errors)
+            .filter(|(_, error)| **error < MEMBER_THICKNESSES * thickness_px);
         errors_of_fit(&near.map(|(pair, _)| *pair).collect::<Vec<_>>()).unwrap_or(errors)
     };
     let mut random = fastrand::Rng::with_seed(0);
-    let draws = (0..DRAWS)
-        .filter_map(|_| errors_of_fit(&[(); 5].map(|()| rays[random.usize(..rays.len())])));
+    let draws = (0..DRAWS).filter_map(|_| {
+        errors_of_fit(&[(); DRAW_MATCHES].map(|()| rays[random.usize(..rays.len())]))
+    });
     let mut draws: Vec<_> = draws.map(|errors| (support(&errors), errors)).collect();
     draws.sort_by(|a, b| b.0.total_cmp(&a.0));
     let finalists =
         draws.into_iter().take(FINALISTS).map(|(_, errors)| (0..REFITS).fold(errors, refit));
     let errors = finalists.max_by(|a, b| support(a).total_cmp(&support(b)))?;
-    let near =
-        group.observations.iter().zip(errors).filter(|(_, error)| *error < 1.5 * thickness_px);
+    let near = group
+        .observations
+        .iter()
+        .zip(errors)
+        .filter(|(_, error)| *error < MEMBER_THICKNESSES * thickness_px);
     let observations: Vec<_> = near.map(|(seen, _)| *seen).collect();
-    (4 * observations.len() > rays.len()).then(|| Group { observations, ..group.clone() })
+    (MAX_THINNING * observations.len() > rays.len())
+        .then(|| Group { observations, ..group.clone() })
 }

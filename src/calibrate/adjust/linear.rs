@@ -11,6 +11,8 @@ const MIN_OFF_LINE_SHARE: f64 = 0.01;
 
 /// The pose that takes each pair's first ray to its second; `None` if they do not fix one.
 pub(in crate::calibrate) fn fit_rays(model: Model, pairs: &[RayPair]) -> Option<Matrix3<f64>> {
+    /// A pose with less is singular but for rounding.
+    const MIN_DETERMINANT: f64 = 1e-12;
     let spread = |side: usize| {
         let rays: Vec<_> = pairs.iter().map(|pair| pair[side]).collect();
         off_line_share(&rays, model == Model::Homography) > MIN_OFF_LINE_SHARE
@@ -24,16 +26,19 @@ pub(in crate::calibrate) fn fit_rays(model: Model, pairs: &[RayPair]) -> Option<
         Model::Homography => homography(pairs),
         _ => planar(model, pairs),
     }?;
-    (pose.iter().all(|value| value.is_finite()) && pose.determinant().abs() > 1e-12).then_some(pose)
+    (pose.iter().all(|value| value.is_finite()) && pose.determinant().abs() > MIN_DETERMINANT)
+        .then_some(pose)
 }
 
 /// How far rays stray from one line, as a share of their spread along it. With `but_one`, the
 /// least such share when any one ray is left out.
 pub(in crate::calibrate) fn off_line_share(rays: &[Vector3<f64>], but_one: bool) -> f64 {
+    /// Rays that spread less are one ray but for rounding.
+    const MIN_SPREAD: f64 = 1e-14;
     let share = |moments: Matrix3<f64>| {
         let mut spreads: [f64; 3] = moments.symmetric_eigenvalues().into();
         spreads.sort_by(f64::total_cmp);
-        if spreads[1] > 1e-14 { (spreads[0].max(0.0) / spreads[1]).sqrt() } else { 0.0 }
+        if spreads[1] > MIN_SPREAD { (spreads[0].max(0.0) / spreads[1]).sqrt() } else { 0.0 }
     };
     let all: Matrix3<f64> = rays.iter().map(moment).sum();
     if !all.iter().all(|value| value.is_finite()) {
@@ -48,15 +53,25 @@ fn moment(ray: &Vector3<f64>) -> Matrix3<f64> {
 }
 
 fn rotation(pairs: &[RayPair]) -> Option<Matrix3<f64>> {
+    /// Far more than a sound matrix needs; it ends the work on one that is not.
+    const MAX_SVD_STEPS: usize = 200;
+    /// With less, the rays are all one, and leave the turn about it open.
+    const MIN_SINGULAR_VALUE: f64 = 1e-9;
     let products = pairs.iter().map(|[from, to]| to.normalize() * from.normalize().transpose());
-    let svd = products.sum::<Matrix3<f64>>().try_svd(true, true, f64::EPSILON, 200)?;
+    let svd = products.sum::<Matrix3<f64>>().try_svd(true, true, f64::EPSILON, MAX_SVD_STEPS)?;
     let (u, v_t) = (svd.u?, svd.v_t?);
     let unmirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant()));
-    (svd.singular_values[1] > 1e-9).then(|| u * unmirror * v_t)
+    (svd.singular_values[1] > MIN_SINGULAR_VALUE).then(|| u * unmirror * v_t)
 }
 
 /// The direct linear transform, on rays so that it holds past 90°.
 fn homography(pairs: &[RayPair]) -> Option<Matrix3<f64>> {
+    /// Far more than a sound matrix needs; it ends the work on one that is not.
+    const MAX_EIGEN_STEPS: usize = 500;
+    /// Not all, since a few false matches may fall on the wrong side.
+    const MOSTLY_AHEAD_SHARE: f64 = 0.9;
+    /// The same, where the solution came out with the opposite sign.
+    const MOSTLY_BEHIND_SHARE: f64 = 0.1;
     let root = |side: usize| {
         let moments: Matrix3<f64> = pairs.iter().map(|pair| moment(&pair[side])).sum();
         Some(moments.cholesky()?.l())
@@ -71,14 +86,14 @@ fn homography(pairs: &[RayPair]) -> Option<Matrix3<f64>> {
             normal += row * row.transpose();
         }
     }
-    let eigen = normal.try_symmetric_eigen(f64::EPSILON, 500)?;
+    let eigen = normal.try_symmetric_eigen(f64::EPSILON, MAX_EIGEN_STEPS)?;
     let entries = eigen.eigenvectors.column(eigen.eigenvalues.imin());
     let pose = to_root * Matrix3::from_fn(|row, column| entries[3 * row + column]) * whiten_from;
     let ahead = pairs.iter().filter(|[from, to]| (pose * from).dot(to) > 0.0).count();
     // Points on both sides of the horizon cannot be one view of a plane.
     let sign = match ahead as f64 / pairs.len() as f64 {
-        0.9.. => 1.0,
-        ..=0.1 => -1.0,
+        MOSTLY_AHEAD_SHARE.. => 1.0,
+        ..=MOSTLY_BEHIND_SHARE => -1.0,
         _ => return None,
     };
     Some(pose * sign / pose.determinant().abs().cbrt())

@@ -9,6 +9,7 @@ use crate::geometry::{Intrinsics, Lens, RawPx, Spline, straightened};
 
 /// The most unknowns that one observation depends on: two poses and two lenses.
 pub(super) const MAX_COLUMNS: usize = 2 * (8 + TERMS);
+/// The step of the numerical derivatives: about the root of an `f64`'s precision.
 const PROBE: f64 = 1e-7;
 
 /// Where each unknown stands in the vector.

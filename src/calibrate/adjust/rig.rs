@@ -123,6 +123,7 @@ impl Rig {
     /// Whether the reference camera's image plane shows every camera whole, and none so
     /// stretched that it is of no use.
     pub(super) fn fits_a_plane(&self, sensors: &[Sensor]) -> bool {
+        /// Past this, one corner is drawn many times as large as another.
         const MAX_DEPTH_RATIO: f64 = 3.0;
         self.nodes.iter().zip(sensors).all(|(node, sensor)| {
             let depth = |corner| {

@@ -24,9 +24,15 @@ const MIN_NOISE: f64 = 0.02;
 
 /// Fits a rig that is already near its place.
 pub(in crate::calibrate) fn adjust(rig: &mut Rig, evidence: &Evidence) {
+    /// The noise is judged anew as the fit improves, which takes only a few rounds.
+    const ROUNDS: usize = 3;
+    /// Enough to settle from near by; further steps would rest on stale noise.
+    const STEPS_PER_ROUND: usize = 12;
+    /// A round that lowers the cost by less has hardly changed the noise.
+    const MIN_GAIN_SHARE: f64 = 0.02;
     // The noise is judged anew as the fit improves.
-    for _ in 0..3 {
-        if descend(rig, evidence, Start::Near, 12) < 0.02 {
+    for _ in 0..ROUNDS {
+        if descend(rig, evidence, Start::Near, STEPS_PER_ROUND) < MIN_GAIN_SHARE {
             break;
         }
     }
@@ -141,13 +147,16 @@ struct Part {
 
 impl<'a> Problem<'a> {
     fn new(rig: &Rig, evidence: &'a Evidence, start: Start) -> Self {
+        /// Only part of the usual miss is the model's; the rest is the matches' own noise.
+        const SHARED_ERROR_SHARE: f64 = 0.5;
         let layout = Columns::new(rig, evidence);
         let errors: Vec<Vec<_>> =
             evidence.groups.par_iter().map(|it| rig.errors_px(it).collect()).collect();
         let groups = || evidence.groups.iter().zip(&errors);
         let matched = || groups().filter(|(group, _)| group.is_matched());
         // What the model cannot explain befalls sharp and blurred matches alike.
-        let shared_px = 0.5 * median(matched().map(|(_, errors)| median(errors.iter().copied())));
+        let shared_px = SHARED_ERROR_SHARE
+            * median(matched().map(|(_, errors)| median(errors.iter().copied())));
         let sigma = |seen: &Observation| seen.sigma_px.hypot(shared_px);
         let in_sigmas = |(group, errors): (&Group, &Vec<f64>)| {
             median(group.observations.iter().zip(errors).map(|(seen, error)| error / sigma(seen)))
@@ -260,8 +269,10 @@ pub(crate) struct Precision<'a> {
 
 impl<'a> Precision<'a> {
     pub fn new(rig: &'a Rig, evidence: &'a Evidence) -> Option<Self> {
+        /// Lets nearly singular equations be factored, without making the fit look surer.
+        const TOKEN_DAMPING: f64 = 1e-14;
         let problem = Problem::new(rig, evidence, Start::Near);
-        let factor = problem.normal_equations(rig).factor(1e-14)?;
+        let factor = problem.normal_equations(rig).factor(TOKEN_DAMPING)?;
         Some(Self { rig, problem, factor })
     }
 

@@ -1,6 +1,7 @@
 //! A first placing of the nodes, by joining them along their strongest evidence.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use nalgebra::{Matrix3, Vector3};
 
@@ -19,6 +20,14 @@ pub(super) fn start(
     (model, freedom): (Model, Freedom),
     reference: usize,
 ) -> Option<Rig> {
+    /// In the logarithm: near enough for the adjustment to do the rest.
+    const FOCAL_STEP: f64 = 0.08;
+    /// From the widest lens to a long one, since nothing is known of it yet.
+    const FOCAL_STEPS: Range<i32> = -10..40;
+    /// A narrower fisheye is as good as a pinhole.
+    const FISHEYE_FOCAL_STEPS: Range<i32> = -10..8;
+    /// A group that cannot be placed must not outweigh all the others.
+    const MAX_ERROR_PX: f64 = 1e4;
     let at_focal = |focal| {
         let mut rig = Rig::unplaced(evidence, (model, freedom), reference, focal)?;
         let clusters = join(&mut rig, evidence);
@@ -32,15 +41,16 @@ pub(super) fn start(
         return at_focal(USUAL_FOCAL);
     }
     // From 200° across the diagonal to 5°. A loop that closes marks the right one sharply.
-    let focals = if freedom.model == LensModel::Fisheye { -10..8 } else { -10..40 };
+    let focals =
+        if freedom.model == LensModel::Fisheye { FISHEYE_FOCAL_STEPS } else { FOCAL_STEPS };
     let badness = |rig: &Rig| -> f64 {
         let error = |group: &Group| {
             let misses = group.sample(SAMPLE).map(|seen| rig.miss(group.nodes, seen));
             median(misses.map(|miss| miss.map_or(f64::MAX, |miss| miss.norm())))
         };
-        evidence.groups.iter().map(|group| error(group).min(1e4).ln_1p()).sum()
+        evidence.groups.iter().map(|group| error(group).min(MAX_ERROR_PX).ln_1p()).sum()
     };
-    let rigs = focals.filter_map(|step| at_focal(0.08 * f64::from(step)));
+    let rigs = focals.filter_map(|step| at_focal(FOCAL_STEP * f64::from(step)));
     rigs.map(|rig| (badness(&rig), rig)).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
 
@@ -60,8 +70,10 @@ pub(in crate::calibrate) fn place_plane(rig: &mut Rig, evidence: &Evidence) -> O
 }
 
 fn ray_pairs(rig: &Rig, group: &Group) -> Vec<RayPair> {
+    /// A pose is fitted to this many times the sample, which dilutes false matches.
+    const POSE_SAMPLES: usize = 4;
     let [from, to] = group.nodes.map(|node| &rig.nodes[node]);
-    let count = if group.is_matched() { 4 * SAMPLE } else { usize::MAX };
+    let count = if group.is_matched() { POSE_SAMPLES * SAMPLE } else { usize::MAX };
     group.sample(count).filter_map(|seen| Some([from.ray(seen.from)?, to.ray(seen.to)?])).collect()
 }
 

@@ -10,6 +10,7 @@ use super::{Board, Point};
 
 /// The outer corner of a board scores about 2, a true corner about 0.01.
 const MAX_ASYMMETRY: f64 = 0.12;
+/// Low enough for a blurred corner; other symmetric things, such as dots, score less.
 const MIN_LIKENESS: f64 = 0.55;
 /// How far, in squares, a corner may lie from where it was expected.
 const MAX_SHIFT: f64 = 0.35;
@@ -35,12 +36,18 @@ impl Window {
 
     /// For a corner with something in the way.
     pub fn narrowed(self) -> Self {
-        Self { radius: 0.55 * self.radius, ..self }
+        /// About half: clear of most that is in the way, and still wider than the blur.
+        const NARROWING: f64 = 0.55;
+        Self { radius: NARROWING * self.radius, ..self }
     }
 
     /// Half of the window, as steps with their weights, about a pixel apart.
     fn steps(self, square_px: f64) -> impl Iterator<Item = (f64, f64, f64)> {
-        let count = (self.radius * square_px).ceil().clamp(4.0, 20.0) as i32;
+        /// Along the radius; fewer would hardly show four squares.
+        const MIN_STEPS: f64 = 4.0;
+        /// More would cost time and add little.
+        const MAX_STEPS: f64 = 20.0;
+        let count = (self.radius * square_px).ceil().clamp(MIN_STEPS, MAX_STEPS) as i32;
         let step = move |at: i32| (f64::from(at) + 0.5) * self.radius / f64::from(count);
         let all = (0..count).flat_map(move |v| (-count..count).map(move |u| (step(u), step(v))));
         all.map(move |(u, v)| (u, v, 1.0 - (u * u + v * v) / (self.radius * self.radius)))
@@ -62,26 +69,56 @@ pub(super) struct Corner {
 impl Corner {
     /// The corner near the origin of `map`, if there is one.
     pub fn locate(pyramid: &Pyramid, map: &LocalMap, window: Window) -> Option<Self> {
+        /// A smaller square is no wider than its own edges.
+        const MIN_SQUARE_PX: f64 = 3.0;
+        /// On a level where squares are this small, an edge pulls from across the window.
+        const ROUGH_SQUARE_PX: f64 = 8.0;
+        /// Near enough for the fine pass to take over.
+        const ROUGH_TOLERANCE_PX: f64 = 0.05;
+        /// The coarse level blurs a corner, so less is asked of it there.
+        const ROUGH_LIKENESS_SHARE: f64 = 0.5;
+        /// The bend is only estimated, so the window keeps to where it comes to this little.
+        const MAX_BEND_SQUARES: f64 = 0.01;
+        /// However strong the bend, a smaller window would hold too few pixels.
+        const MIN_RADIUS_SQUARES: f64 = 0.3;
+        /// On a level where squares are this large, the window has about a step a pixel.
+        const FINE_SQUARE_PX: f64 = 28.0;
+        /// Well below a corner's noise.
+        const FINE_TOLERANCE_PX: f64 = 0.003;
         let square_px = map.square_px();
-        if square_px.is_nan() || square_px < 3.0 {
+        if square_px.is_nan() || square_px < MIN_SQUARE_PX {
             return None;
         }
         // Sharp edges pull from no further than their width, so begin where they are wide.
-        let rough = Self::settle(pyramid.level_for(square_px, 8.0), map, map.origin, window, 0.05)?;
-        if rough.likeness < 0.5 * MIN_LIKENESS {
+        let rough = Self::settle(
+            pyramid.level_for(square_px, ROUGH_SQUARE_PX),
+            map,
+            map.origin,
+            window,
+            ROUGH_TOLERANCE_PX,
+        )?;
+        if rough.likeness < ROUGH_LIKENESS_SHARE * MIN_LIKENESS {
             return None;
         }
-        // The bend is only estimated, so keep to where it comes to little: a hundredth of a square.
-        let straight = (0.01 * square_px / map.bend_px()).sqrt().max(0.3);
+        let straight =
+            (MAX_BEND_SQUARES * square_px / map.bend_px()).sqrt().max(MIN_RADIUS_SQUARES);
         let window = Window { radius: window.radius.min(straight), ..window };
-        Self::settle(pyramid.level_for(square_px, 28.0), map, rough.point, window, 0.003)
-            .filter(|corner| corner.asymmetry < MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS)
+        Self::settle(
+            pyramid.level_for(square_px, FINE_SQUARE_PX),
+            map,
+            rough.point,
+            window,
+            FINE_TOLERANCE_PX,
+        )
+        .filter(|corner| corner.asymmetry < MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS)
     }
 
     /// Whether the origin of `map` is roughly a corner as it stands.
     pub fn is_likely(level: &Level, map: &LocalMap) -> bool {
+        /// A corner that is not yet centred looks this much less symmetric.
+        const UNSETTLED_ALLOWANCE: f64 = 3.0;
         Self::measure(level, map, Window::PLAIN).is_some_and(|(corner, _)| {
-            corner.asymmetry < 3.0 * MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS
+            corner.asymmetry < UNSETTLED_ALLOWANCE * MAX_ASYMMETRY && corner.likeness > MIN_LIKENESS
         })
     }
 
@@ -93,9 +130,11 @@ impl Corner {
         window: Window,
         tolerance: f64,
     ) -> Option<Self> {
+        /// A true corner settles in a few; this bounds the time spent on others.
+        const MAX_ROUNDS: usize = 12;
         let (mut moved, mut last) = (*map, None);
         moved.origin = start;
-        for _ in 0..12 {
+        for _ in 0..MAX_ROUNDS {
             let (corner, step) = Self::measure(level, &moved, window)?;
             moved.origin += step;
             if map.squares_to(moved.origin) > MAX_SHIFT {
@@ -111,6 +150,10 @@ impl Corner {
 
     /// The origin of `map` as a corner, and the Gauss-Newton step towards better symmetry.
     fn measure(level: &Level, map: &LocalMap, window: Window) -> Option<(Self, Point)> {
+        /// With more of the window beyond the picture, its symmetry says little.
+        const MIN_SEEN_SHARE: f64 = 0.5;
+        /// Levels that vary less, far under an 8-bit step, are blank.
+        const MIN_VARIANCE: f64 = 1e-7;
         let (mut normal, mut pull) = (Matrix4::zeros(), Vector4::zeros());
         let (mut whole, mut seen, mut odd) = (0.0, 0.0, 0.0);
         let (mut sum, mut squares, mut signs, mut signed) = (0.0, 0.0, 0.0, 0.0);
@@ -132,7 +175,7 @@ impl Corner {
             signed += weight * u.signum() * mean;
         }
         let even = squares - sum * sum / seen;
-        if seen < 0.5 * whole || even < 1e-7 * seen {
+        if seen < MIN_SEEN_SHARE * whole || even < MIN_VARIANCE * seen {
             return None;
         }
         let step = -normal.cholesky()?.solve(&pull);

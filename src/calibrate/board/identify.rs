@@ -10,6 +10,7 @@ use super::{Board, Index};
 /// The least correlation between a square's levels and a marker's bits. Correlation, unlike a
 /// threshold on each bit, still tells markers apart when blur has run the bits together.
 const MIN_CORRELATION: f64 = 0.7;
+/// One or two may be misread.
 const MIN_MARKERS: usize = 3;
 
 /// The board, and the lattice counted from its first inner corner.
@@ -31,10 +32,13 @@ pub(super) fn identify(
 }
 
 fn by_extent(lattice: &Lattice, board: &Board) -> Option<Lattice> {
+    /// Glare may hide some corners, but a lattice with fewer could be anything.
+    const MIN_FOUND_QUARTERS: i32 = 3;
     let counts @ [across, down] = board.inner_corners();
     let turned = (0..4).map(|turns| lattice.placed(Placement { turns, shift: [0, 0] }).trimmed());
     let fitting = turned.filter_map(|(lattice, extent)| {
-        let is_whole = extent == counts && 4 * lattice.points().count() as i32 >= 3 * across * down;
+        let is_whole = extent == counts
+            && 4 * lattice.points().count() as i32 >= MIN_FOUND_QUARTERS * across * down;
         is_whole.then_some(lattice)
     });
     // The colours tell which way up it is, where they can; else its rows run to the right.
@@ -52,6 +56,8 @@ fn by_markers(
     markers: &Markers,
     pyramid: &Pyramid,
 ) -> Option<(Board, Lattice)> {
+    /// A clear majority, which leaves room for misread markers.
+    const MIN_AGREEING_THIRDS: usize = 2;
     let side = markers.dictionary.marker_size();
     let bit_squares = markers.bit_mm() / boards[0].square_mm();
     let mut votes: BTreeMap<(usize, FirstSquare, Placement), usize> = BTreeMap::new();
@@ -76,7 +82,7 @@ fn by_markers(
     }
     let (&(rank, _, placement), &most) = votes.iter().max_by_key(|&(_, count)| count)?;
     let is_disputed = votes.iter().any(|(key, &count)| count == most && key.2 != placement);
-    (most >= MIN_MARKERS && 3 * most >= 2 * voters && !is_disputed)
+    (most >= MIN_MARKERS && 3 * most >= MIN_AGREEING_THIRDS * voters && !is_disputed)
         .then(|| (boards[rank], lattice.placed(placement)))
 }
 
@@ -96,15 +102,20 @@ fn read_bits(
     bit_squares: f64,
     pyramid: &Pyramid,
 ) -> Option<Vec<f64>> {
+    /// On a level where a bit is this wide, its middle is clear of its neighbours.
+    const BIT_PX: f64 = 3.0;
+    /// Of a corner's contrast: above a plain square's noise, below a blurred marker's.
+    const MIN_PATTERN_SHARE: f64 = 0.06;
     let map = lattice.map_at(square, 0.5)?;
-    let level = pyramid.level_for(map.square_px() * bit_squares, 3.0);
+    let level = pyramid.level_for(map.square_px() * bit_squares, BIT_PX);
     let step = |bit: usize| (bit as f64 - 0.5 * (side - 1) as f64) * bit_squares;
     let read = |bit: usize| Some(level.sample(map.at(step(bit % side), step(bit / side)))?.0);
     let levels: Vec<f64> = (0..side * side).map(read).collect::<Option<_>>()?;
     let mean = levels.iter().sum::<f64>() / levels.len() as f64;
     let length = levels.iter().map(|level| (level - mean).powi(2)).sum::<f64>().sqrt();
     let mut own_corners = (0..4).filter_map(|at| lattice.get([column + at % 2, row + at / 2]));
-    let is_patterned = length / side as f64 > 0.06 * own_corners.next()?.contrast.abs();
+    let is_patterned =
+        length / side as f64 > MIN_PATTERN_SHARE * own_corners.next()?.contrast.abs();
     is_patterned.then(|| levels.iter().map(|level| (mean - level) / length).collect())
 }
 

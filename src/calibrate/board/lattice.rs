@@ -81,7 +81,9 @@ impl Lattice {
 
     /// The map whose origin is `offset` squares to the right of and below a corner.
     pub fn map_at(&self, index: Index, offset: f64) -> Option<LocalMap> {
-        LocalMap::fit(around(index, 3).filter_map(|near| {
+        /// Enough corners for a quadratic, and near enough for one to hold.
+        const MAP_REACH_SQUARES: i32 = 3;
+        LocalMap::fit(around(index, MAP_REACH_SQUARES).filter_map(|near| {
             let step = [0, 1].map(|axis| f64::from(near[axis] - index[axis]) - offset);
             Some((step, self.corners.get(&near)?.point))
         }))
@@ -90,8 +92,10 @@ impl Lattice {
     /// Guesses from each row or column that leads to `index`, its squares shrinking by a steady
     /// ratio or one that changes. Towards a horizon a quadratic would have them turn back.
     fn continuations(&self, [column, row]: Index) -> impl Iterator<Item = LocalMap> {
+        /// Steady first; then either way, as under a fisheye or towards a horizon.
+        const RATIO_CHANGES: [f64; 3] = [1.0, 0.75, 1.3];
         let lines = |change: f64| [(0, 1), (0, -1), (1, 1), (1, -1)].map(|line| (change, line));
-        [1.0, 0.75, 1.3].into_iter().flat_map(lines).filter_map(move |(change, (axis, sign))| {
+        RATIO_CHANGES.into_iter().flat_map(lines).filter_map(move |(change, (axis, sign))| {
             let behind = |by: i32| {
                 let mut index = [column, row];
                 index[axis] -= sign * by;
@@ -114,6 +118,10 @@ impl Lattice {
 
     /// Adds corners up to `reach` from known ones. A place is tried again as its neighbours arrive.
     fn grow(&mut self, pyramid: &Pyramid, reach: i32, allowed: impl Fn(Index) -> bool) {
+        /// A single neighbour is too little to guess a place from.
+        const MIN_NEIGHBOURS: usize = 2;
+        /// Of the neighbours' contrast: low enough for a corner in a shadow.
+        const MIN_CONTRAST_SHARE: f64 = 0.2;
         let mut queue: VecDeque<_> =
             self.corners.keys().flat_map(|&at| around(at, reach)).collect();
         let mut neighbours_when_tried = BTreeMap::new();
@@ -122,12 +130,13 @@ impl Lattice {
                 continue;
             }
             let near: Vec<_> = around(index, reach).filter_map(|at| self.get(at)).collect();
-            if near.len() < 2 || neighbours_when_tried.insert(index, near.len()) == Some(near.len())
+            if near.len() < MIN_NEIGHBOURS
+                || neighbours_when_tried.insert(index, near.len()) == Some(near.len())
             {
                 continue;
             }
             // Faint chance patterns beside the board are not part of it.
-            let least = 0.2 * median(near.iter().map(|near| near.contrast.abs()));
+            let least = MIN_CONTRAST_SHARE * median(near.iter().map(|near| near.contrast.abs()));
             let found = (self.map_at(index, 0.0).into_iter().chain(self.continuations(index)))
                 .find_map(|map| self.locate(index, &map, pyramid));
             if let Some(corner) = found.filter(|corner| corner.contrast.abs() > least) {
@@ -140,14 +149,17 @@ impl Lattice {
     /// Keeps to a board of `counts` inner corners, looks for those still missing, and places each
     /// anew now that its neighbours show how the board bends.
     pub fn complete(&mut self, counts: Index, pyramid: &Pyramid) {
+        /// Steps over a corner that is hidden.
+        const GAP_REACH_SQUARES: i32 = 2;
+        /// The second round has better neighbours to go by.
+        const PLACING_ROUNDS: usize = 2;
         self.corners.retain(|&index, _| is_within(index, counts));
         let whole = self.window;
         for window in [whole.narrowed(), whole] {
             self.window = window;
-            self.grow(pyramid, 2, |index| is_within(index, counts));
+            self.grow(pyramid, GAP_REACH_SQUARES, |index| is_within(index, counts));
         }
-        // The second round has better neighbours to go by.
-        (0..2).for_each(|_| self.place_anew(pyramid));
+        (0..PLACING_ROUNDS).for_each(|_| self.place_anew(pyramid));
     }
 
     fn place_anew(&mut self, pyramid: &Pyramid) {
@@ -164,8 +176,12 @@ impl Lattice {
 
     /// Tells whether a corner is about as symmetric as most of these.
     fn clearness(&self) -> impl Fn(&Corner) -> bool + use<> {
+        /// So much more than usual is something in the way, and not noise.
+        const MAX_ASYMMETRY_MEDIANS: f64 = 5.0;
+        /// About a true corner's, which passes however clean the others are.
+        const CLEAR_ASYMMETRY: f64 = 0.015;
         let usual = median(self.corners.values().map(|corner| corner.asymmetry));
-        move |corner| corner.asymmetry < (5.0 * usual).max(0.015)
+        move |corner| corner.asymmetry < (MAX_ASYMMETRY_MEDIANS * usual).max(CLEAR_ASYMMETRY)
     }
 
     /// Without the corners that are much less symmetric than the rest.
@@ -189,6 +205,8 @@ impl Lattice {
 
     /// Without outer rows and columns that are mostly empty, counted from (0, 0); and its extent.
     pub fn trimmed(&self) -> (Self, Index) {
+        /// A row that is under about half full is chance corners beside the board.
+        const MIN_RIM_SHARE: f64 = 0.45;
         let mut lattice = self.clone();
         loop {
             let along = |axis: usize| lattice.corners.keys().map(move |index| index[axis]);
@@ -200,7 +218,7 @@ impl Lattice {
                 along(axis).filter(|&here| here == at).count() as f64 / f64::from(extent[1 - axis])
             };
             match rims.min_by(|&a, &b| filled(a).total_cmp(&filled(b))) {
-                Some(rim @ (axis, at)) if filled(rim) > 0.0 && filled(rim) < 0.45 => {
+                Some(rim @ (axis, at)) if filled(rim) > 0.0 && filled(rim) < MIN_RIM_SHARE => {
                     lattice.corners.retain(|index, _| index[axis] != at);
                 }
                 _ => {
@@ -216,10 +234,12 @@ impl Lattice {
     /// The usual length and width of the edges between corners. Movement smears one direction
     /// more than the other, and the worse one counts.
     pub fn square_and_blur_px(&self, pyramid: &Pyramid) -> Option<(f64, f64)> {
+        /// On a level where edges are this long, its own smoothing adds little blur.
+        const EDGE_PX: f64 = 40.0;
         let usual_edge = |[u, v]: Index| {
             let edges = self.corners.iter().filter_map(|([column, row], from)| {
                 let edge = self.get([column + u, row + v])?.point - from.point;
-                let level = pyramid.level_for(edge.norm(), 40.0);
+                let level = pyramid.level_for(edge.norm(), EDGE_PX);
                 let (_, slope) = level.sample(from.point + 0.5 * edge)?;
                 Some((edge.norm(), from.contrast.abs() / slope.norm().max(1e-9)))
             });

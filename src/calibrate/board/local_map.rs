@@ -21,6 +21,10 @@ impl LocalMap {
 
     /// Fits pairs of a step and its pixel, trusting the near ones most. `None` if they lie in a line.
     pub fn fit(known: impl Iterator<Item = ([f64; 2], Point)>) -> Option<Self> {
+        /// Steps whose moments have a smaller determinant lie in a line.
+        const MIN_SPREAD: f64 = 1e-6;
+        /// Weak enough to matter only where the corners leave a bend open.
+        const BEND_STIFFNESS: f64 = 1e-4;
         let (mut normal, mut sums) = (Matrix6::zeros(), Matrix6x2::zeros());
         for ([u, v], pixel) in known {
             let terms = Vector6::new(1.0, u, v, u * u, u * v, v * v);
@@ -29,11 +33,11 @@ impl LocalMap {
             sums += weighted * pixel.transpose();
         }
         let weight = normal[(0, 0)];
-        if normal.fixed_view::<3, 3>(0, 0).determinant() <= 1e-6 * weight.powi(3) {
+        if normal.fixed_view::<3, 3>(0, 0).determinant() <= MIN_SPREAD * weight.powi(3) {
             return None;
         }
         // Two rows of corners say nothing of the bend across them: take it as none.
-        (3..6).for_each(|term| normal[(term, term)] += 1e-4 * weight);
+        (3..6).for_each(|term| normal[(term, term)] += BEND_STIFFNESS * weight);
         let factors = normal.cholesky()?.solve(&sums);
         let term = |row: usize| factors.row(row).transpose();
         Some(Self { origin: term(0), axes: [1, 2].map(term), bends: [3, 4, 5].map(term) })

@@ -72,6 +72,8 @@ impl fmt::Display for Miss {
 /// Finds one of `boards`, which differ only in their scale and marker ids. A ChArUco board may be
 /// partly covered or cut off; a chessboard must show every row and column.
 pub(crate) fn find_board(boards: &[Board], picture: &Picture) -> Result<Detection, Miss> {
+    /// No board has fewer along a side, so a narrower grid is not worth reporting.
+    const MIN_GRID_CORNERS: usize = 3;
     let window = Window::for_board(boards.first().ok_or(Miss::NoBoard)?);
     let pyramid = Pyramid::new(picture);
     let mut strangers: Vec<Lattice> = Vec::new();
@@ -95,7 +97,7 @@ pub(crate) fn find_board(boards: &[Board], picture: &Picture) -> Result<Detectio
         }
     }
     let grids = strangers.iter().map(|lattice| lattice.trimmed().1.map(|side| side as usize));
-    let largest = grids.filter(|&[x, y]| x.min(y) >= 3).max_by_key(|[x, y]| x * y);
+    let largest = grids.filter(|&[x, y]| x.min(y) >= MIN_GRID_CORNERS).max_by_key(|[x, y]| x * y);
     Err(largest.map_or(Miss::NoBoard, |[x, y]| Miss::OtherGrid([x.max(y), x.min(y)])))
 }
 

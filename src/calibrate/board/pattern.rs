@@ -1,6 +1,7 @@
 //! A board's pattern, and the text that names it.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use calib_targets_aruco::Dictionary;
@@ -13,8 +14,11 @@ use crate::error::{Error, Result, bail};
 /// boards outlive versions of this program: never change a row, nor the order.
 const STANDARD: [(&str, f64, f64); 5] =
     [("a4", 25., 18.), ("a3", 35., 25.2), ("a2", 50., 36.), ("a1", 75., 54.), ("a0", 100., 72.)];
+/// Across and down, in about the proportions of A paper.
 const STANDARD_SQUARES: Index = [10, 7];
+/// Far from the low ids that other programs print.
 const STANDARD_FIRST_ID: usize = 700;
+/// Along a side; more is taken for a slip.
 const MAX_SQUARES: i32 = 100;
 
 const FORMS: &str = "write a4 (or a3 to a0) for a standard board, chessboard:9x6:25 (inner \
@@ -165,7 +169,9 @@ impl FromStr for Board {
 
 /// Reads `9x6`, and adds `extra` to each count to give squares.
 fn parse_counts(text: &str, extra: i32) -> Result<Index> {
-    let allowed = 4 - extra..=MAX_SQUARES - extra;
+    /// Along a side; fewer give too few corners to grow a lattice from.
+    const MIN_SQUARES: i32 = 4;
+    let allowed = MIN_SQUARES - extra..=MAX_SQUARES - extra;
     let count = |text: &str| text.trim().parse().ok().filter(|count| allowed.contains(count));
     match text.split_once(['x', '×']).map(|(across, down)| (count(across), count(down))) {
         Some((Some(across), Some(down))) => Ok([across + extra, down + extra]),
@@ -178,8 +184,10 @@ fn parse_counts(text: &str, extra: i32) -> Result<Index> {
 }
 
 fn parse_length(text: &str) -> Result<f64> {
+    /// From a microscope's target to a field; anything else is a slip.
+    const LENGTHS_MM: RangeInclusive<f64> = 1e-3..=1e5;
     match text.trim_end_matches("mm").trim().parse() {
-        Ok(mm) if (1e-3..=1e5).contains(&mm) => Ok(mm),
+        Ok(mm) if LENGTHS_MM.contains(&mm) => Ok(mm),
         _ => bail!("{text:?} must be a length in millimetres, above zero, as in 24.5"),
     }
 }

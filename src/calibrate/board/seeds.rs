@@ -14,6 +14,7 @@ const MAX_CANDIDATES: usize = 3000;
 const MAX_SEEDS: usize = 400;
 /// Samples on half of the ring about a candidate, and its radius in the level's pixels.
 const HALF_RING: usize = 10;
+/// Outside the blur of a corner, and inside the smallest square.
 const RING_RADIUS: f64 = 3.5;
 /// In the level's pixels. Larger squares are found on a coarser level.
 const SQUARE_RANGE: std::ops::Range<f64> = 5.0..100.0;
@@ -24,7 +25,9 @@ pub(super) struct Seed(pub LocalMap);
 impl Seed {
     /// Whether it starts from one of these corners.
     pub fn touches(&self, corners: &[Point]) -> bool {
-        let reach = 0.3 * self.0.square_px();
+        /// Well short of halfway to the next corner.
+        const SAME_CORNER_SQUARES: f64 = 0.3;
+        let reach = SAME_CORNER_SQUARES * self.0.square_px();
         corners.iter().any(|corner| (corner - self.0.origin).norm_squared() < reach * reach)
     }
 }
@@ -43,11 +46,16 @@ pub(super) fn find(level: &Level) -> Vec<Seed> {
 
 /// Likely corners, with axes of unit length.
 fn candidates(level: &Level) -> Vec<LocalMap> {
-    // The detector panics on a picture narrower than its ring, and no board fits in one.
-    if level.size.width.min(level.size.height) < 16 {
+    /// The detector panics on a picture narrower than its ring, and no board fits in one.
+    const MIN_SIDE_PX: usize = 16;
+    /// Keeps the gain finite in a black picture.
+    const MIN_WHITE: f32 = 1e-3;
+    /// The size is not known yet, and a small window fits within larger squares too.
+    const TRIAL_SQUARE_PX: f64 = 8.0;
+    if level.size.width.min(level.size.height) < MIN_SIDE_PX {
         return Vec::new();
     }
-    let gain = 255.0 / level.values.iter().fold(1e-3, |most, &value| value.max(most));
+    let gain = 255.0 / level.values.iter().fold(MIN_WHITE, |most, &value| value.max(most));
     let bytes: Vec<_> = level.values.iter().map(|value| (value * gain + 0.5) as u8).collect();
     let (width, height) = (level.size.width as u32, level.size.height as u32);
     let mut found =
@@ -59,7 +67,8 @@ fn candidates(level: &Level) -> Vec<LocalMap> {
     let likely = found.iter().filter_map(|corner| {
         let origin = level.to_raw(Point::new(corner.x.into(), corner.y.into()));
         let [a, b] = edge_directions(level, origin, &ring)?;
-        let small_square = LocalMap::flat(origin, [a, b].map(|axis| axis * 8.0 * level.scale));
+        let small_square =
+            LocalMap::flat(origin, [a, b].map(|axis| axis * TRIAL_SQUARE_PX * level.scale));
         Corner::is_likely(level, &small_square).then_some(LocalMap::flat(origin, [a, b]))
     });
     likely.take(MAX_CANDIDATES).collect()
@@ -73,6 +82,8 @@ fn direction(ring_step: f64) -> Point {
 /// The two edges that cross at `origin`, from a ring about it. Most texture fails here, at a
 /// fraction of the cost of the detector's own fit.
 fn edge_directions(level: &Level, origin: Point, ring: &[Point; HALF_RING]) -> Option<[Point; 2]> {
+    /// Opposite sides of a corner are alike; this allows for being off its centre.
+    const MAX_ODD_SHARE: f64 = 0.25;
     let (mut levels, mut odd) = ([0.0; HALF_RING], 0.0);
     for (both, step) in levels.iter_mut().zip(ring) {
         let (ahead, behind) = (level.sample(origin + step)?.0, level.sample(origin - step)?.0);
@@ -83,7 +94,7 @@ fn edge_directions(level: &Level, origin: Point, ring: &[Point; HALF_RING]) -> O
         .iter()
         .fold((f64::MAX, f64::MIN), |(low, high), &level| (low.min(level), high.max(level)));
     let levels = levels.map(|level| level - 0.5 * (darkest + lightest));
-    if odd > 0.25 * levels.iter().map(|level| level * level).sum::<f64>() {
+    if odd > MAX_ODD_SHARE * levels.iter().map(|level| level * level).sum::<f64>() {
         return None;
     }
     let mut edges = (0..HALF_RING).filter_map(|step| {
@@ -95,6 +106,7 @@ fn edge_directions(level: &Level, origin: Point, ring: &[Point; HALF_RING]) -> O
 
 /// The step to the nearest corner that shares the edge along `axis`.
 fn step_to_neighbour(from: &LocalMap, axis: Point, all: &[LocalMap], scale: f64) -> Option<Point> {
+    /// About 14°, which leaves room for a bent edge and for its rough direction.
     const MAX_SINE: f64 = 0.24;
     let steps = all.iter().filter_map(|to| {
         let step = to.origin - from.origin;

@@ -13,6 +13,7 @@ const PAPERS: [(&str, [f64; 2]); 5] = [
     ("A1", [594., 841.]),
     ("A0", [841., 1189.]),
 ];
+/// Printers cannot print to the paper's edge.
 const MARGIN_MM: f64 = 7.0;
 /// The height of the caption and scale bar below the squares, and the width that they need.
 const FOOTER_MM: [f64; 2] = [175.0, 16.0];

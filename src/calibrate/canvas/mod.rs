@@ -48,6 +48,7 @@ struct Window {
 impl Window {
     /// Whole pixels apart from zero, so that a camera at its own scale is copied, not resampled.
     fn covering(extent: Extent, px_per_unit: f64) -> Self {
+        /// Keeps an edge that misses a whole pixel by a trifle from losing its row.
         const SLACK_PX: f64 = 0.25;
         let first = (extent.low * px_per_unit).map(|at| (at - SLACK_PX).ceil());
         let last = (extent.high * px_per_unit).map(|at| (at + SLACK_PX).floor());
@@ -73,6 +74,10 @@ pub(super) fn lay_out(
     frame: &PlaneFrame,
     warnings: &mut Vec<Warning>,
 ) -> Result<Calibration> {
+    /// Covers the slack at both ends of a window, so that it stays within the size.
+    const ROUNDING_ROOM_PX: f64 = -0.6;
+    /// A canvas that keeps more of the cameras' resolution needs no warning.
+    const NOTABLE_SHRINKING: f64 = 0.9;
     let wishes = &request.canvas;
     let on_plane = rig.model != Model::Rotation
         || frame.is_wanted
@@ -107,7 +112,8 @@ pub(super) fn lay_out(
         (None, _) => sane(extent),
         (Some(Resolution::Scale(scale)), _) => native * scale,
         (Some(Resolution::Within(size)), _) => {
-            let room = Vector2::new(size.width as f64, size.height as f64).add_scalar(-0.6);
+            let room =
+                Vector2::new(size.width as f64, size.height as f64).add_scalar(ROUNDING_ROOM_PX);
             room.component_div(&extent.span()).min()
         }
         (Some(Resolution::MmPerPx(mm)), Some(mm_per_unit)) => mm_per_unit / mm,
@@ -118,7 +124,7 @@ pub(super) fn lay_out(
             ]));
         }
     };
-    if wishes.resolution.is_none() && px_per_unit < 0.9 * native {
+    if wishes.resolution.is_none() && px_per_unit < NOTABLE_SHRINKING * native {
         warnings.push(Warning::new(WarningKind::Canvas, format!(
             "at the cameras' own resolution the canvas would be very large, so it has {:.0}% of that",
             100.0 * px_per_unit / native

@@ -33,6 +33,8 @@ impl<'a> OnPlane<'a> {
         region: Option<[WorldMm; 2]>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
+        /// So small a change of scale is not worth resampling the reference camera.
+        const OWN_SCALE_TOLERANCE: f64 = 0.1;
         let (mut points, mut pixel_sizes, mut cut) = (Vec::new(), Vec::new(), Vec::new());
         for (camera, sensor) in evidence.sensors.iter().enumerate() {
             let stretches = |pixel| Some(frame.slopes(rig, camera, pixel)?.singular_values());
@@ -66,8 +68,11 @@ impl<'a> OnPlane<'a> {
         };
         // The reference camera's own scale is kept where it is as good as any.
         let usual = median(pixel_sizes.iter().map(|size| size.recip()));
-        let px_per_unit =
-            if evidence.plane.is_none() && (usual - 1.0).abs() < 0.1 { 1.0 } else { usual };
+        let px_per_unit = if evidence.plane.is_none() && (usual - 1.0).abs() < OWN_SCALE_TOLERANCE {
+            1.0
+        } else {
+            usual
+        };
         let origin = frame.origin.unwrap_or(seen.low);
         let asked = region.zip(frame.scale.as_ref()).and_then(|(corners, scale)| {
             Extent::around(corners.map(|at| origin + Vector2::new(at.x, at.y) / scale.mm_per_unit))
@@ -96,16 +101,21 @@ impl<'a> OnPlane<'a> {
 
 /// Where a camera is known to see the plane: at its marks, or else its middle and its overlaps.
 fn anchors(evidence: &Evidence, camera: usize) -> Vec<RawPx> {
+    /// Enough for a median.
+    const ANCHORS_PER_GROUP: usize = 16;
+    /// Fewer marks fix no view of a plane by themselves.
+    const MIN_MARKS: usize = 4;
     let seen_in = |marks: bool| -> Vec<RawPx> {
         let groups = evidence.groups.iter().filter(|it| it.nodes.contains(&camera));
         let groups = groups.filter(|it| (it.nodes[0] == evidence.plane_node()) == marks);
         let pixels = groups.flat_map(|it| {
-            it.sample(16).map(|seen| if it.nodes[0] == camera { seen.from } else { seen.to })
+            it.sample(ANCHORS_PER_GROUP)
+                .map(|seen| if it.nodes[0] == camera { seen.from } else { seen.to })
         });
         pixels.collect()
     };
     let mut pixels = seen_in(true);
-    if pixels.len() < 4 {
+    if pixels.len() < MIN_MARKS {
         pixels.extend(seen_in(false));
         pixels.push(evidence.sensors[camera].center());
     }
@@ -138,6 +148,8 @@ impl Ground for OnPlane<'_> {
     }
 
     fn calibration(&self, Window { px_per_unit, zero_px, size }: Window) -> Result<Calibration> {
+        /// Dividing by less would blow up the other entries.
+        const MIN_LAST_ENTRY_SHARE: f64 = 1e-3;
         let to_canvas =
             Matrix3::new_scaling(px_per_unit).append_translation(&zero_px) * self.frame.to_plane;
         let pose = |camera: usize| {
@@ -148,7 +160,9 @@ impl Ground for OnPlane<'_> {
             let center = self.evidence.sensors[camera].center();
             let depth = (homography.row(2).abs() * Vector2::new(center.x, center.y).push(1.0)).x;
             let last = homography.m33.abs();
-            Pose::Homography(homography / if last > 1e-3 * depth { last } else { depth })
+            Pose::Homography(
+                homography / if last > MIN_LAST_ENTRY_SHARE * depth { last } else { depth },
+            )
         };
         let origin = self.origin * px_per_unit + zero_px;
         let world = self

@@ -93,13 +93,21 @@ impl<'a> OnSphere<'a> {
 fn levelling(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
     /// The pull towards the cameras' own down, against edges that fan out.
     const OWN_DOWN_WEIGHT: f64 = 0.005;
+    /// Keeps a camera that looks straight up or down from passing for one on its side.
+    const SIDEWAYS_MARGIN: f64 = 0.3;
+    /// Of a right angle: a down so far from the cameras' own is likely the wrong axis.
+    const MAX_TILT_SHARE: f64 = 0.75;
     let mut own_down = rig.nodes[0].to_rig.column(1).into_owned();
     let (first_down, mut moments) = (own_down, Matrix3::zeros());
     for node in &rig.nodes[..evidence.sensors.len()] {
         let [x, y] = [0, 1].map(|axis| node.to_rig.column(axis).into_owned());
         // A camera that is mounted on its side has its axes swapped.
-        let (level, down) =
-            if x.dot(&first_down).abs() > y.dot(&first_down).abs() + 0.3 { (y, x) } else { (x, y) };
+        let (level, down) = if x.dot(&first_down).abs() > y.dot(&first_down).abs() + SIDEWAYS_MARGIN
+        {
+            (y, x)
+        } else {
+            (x, y)
+        };
         moments += level * level.transpose();
         own_down += down * down.dot(&first_down).signum();
     }
@@ -108,13 +116,14 @@ fn levelling(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
     let eigen = moments.symmetric_eigen();
     let down = eigen.eigenvectors.column(eigen.eigenvalues.imin()).into_owned();
     let down = down * down.dot(&own_down).signum();
-    let down = if down.angle(&own_down) < 0.75 * FRAC_PI_2 { down } else { own_down };
+    let down = if down.angle(&own_down) < MAX_TILT_SHARE * FRAC_PI_2 { down } else { own_down };
     let upright = Rotation3::rotation_between(&down, &Vector3::y());
     upright.unwrap_or_else(|| Rotation3::new(Vector3::z() * PI)).into_inner()
 }
 
 /// The heading opposite the widest gap between rays; `None` if they go all the way round.
 fn middle_heading(rays: &[Vector3<f64>]) -> Option<f64> {
+    /// A narrower gap may be only that between two sampled rays.
     const MIN_GAP_RAD: f64 = 0.05;
     let mut headings: Vec<_> = rays.iter().map(|ray| ray.x.atan2(ray.z)).collect();
     headings.sort_by(f64::total_cmp);

@@ -4,9 +4,11 @@
 use super::{Gaps, NEAR_PX, far_radii_px};
 use crate::calibrate::overlap::matching::{CameraPictures, Cells, Sighting};
 
+/// Few, since this runs beside the stitch; but several times the matches that convince.
 const CELLS: usize = 30;
 /// A camera that stands still is known by so many places, each looked for this near.
 const LANDMARKS: usize = 14;
+/// A camera that stands still needs no wider search.
 const GLANCE_PX: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,9 +66,11 @@ impl EarlierPicture {
 }
 
 fn judge(sighting: &Sighting, threshold_px: f64) -> Movement {
+    /// Of the threshold; the gap up to it keeps noise from flipping the verdict.
+    const STILL_SHARE: f64 = 0.5;
     let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), Some);
     match gaps.median_px() / threshold_px {
-        ..0.5 if sighting.has_matches() => Movement::Still,
+        ..STILL_SHARE if sighting.has_matches() => Movement::Still,
         _ if !sighting.is_convincing() && sighting.has_detail() => Movement::Changed,
         _ if !sighting.is_convincing() => Movement::Blank,
         1.0.. if gaps.look_like_a_movement() => Movement::Shifted(gaps.median_px()),

@@ -33,12 +33,25 @@ impl Gaps {
     /// Whether the gaps are those of a camera that moved: smooth, and nearly everywhere. Noise is
     /// not smooth, and parallax leaves some layer of the scene in place.
     pub fn look_like_a_movement(&self) -> bool {
+        /// Of the median gap: a layer that moves less has nearly stayed in place.
+        const MIN_LAYER_GAP_SHARE: f64 = 0.4;
+        /// So many of the matches make a layer of the scene; fewer may be false ones.
+        const LAYER_SHARE: f64 = 0.25;
         let median_px = self.median_px();
-        self.quantile_px(0.25) > 0.4 * median_px && self.scatter_px() < MAX_SCATTER * median_px
+        self.quantile_px(LAYER_SHARE) > MIN_LAYER_GAP_SHARE * median_px
+            && self.scatter_px() < MAX_SCATTER * median_px
     }
 
     /// The median of what an affine field leaves.
     fn scatter_px(&self) -> f64 {
+        /// The fit is linear, so a few rounds settle its weights.
+        const ROUNDS: usize = 5;
+        /// Keeps most of the noise, and lets go of false matches.
+        const KNEE_SCATTERS: f64 = 2.0;
+        /// Keeps the weights finite where the field is exact.
+        const MIN_KNEE_PX: f64 = 1e-3;
+        /// Keeps the equations solvable where the matches lie on a line.
+        const RIDGE: f64 = 1e-6;
         let middle = self.0.iter().map(|[at, _]| at).sum::<Vector2<f64>>() / self.0.len() as f64;
         let terms = |at: &Vector2<f64>| (at - middle).push(1.0);
         let mut field = Matrix3x2::zeros();
@@ -50,9 +63,9 @@ impl Gaps {
         };
         let scatter_px =
             |field: &Matrix3x2<f64>| median(self.0.iter().map(|it| left_px(field, it)));
-        for _ in 0..5 {
-            let knee_px = 2.0 * scatter_px(&field) + 1e-3;
-            let (mut normal, mut pull) = (Matrix3::identity() * 1e-6, Matrix3x2::zeros());
+        for _ in 0..ROUNDS {
+            let knee_px = KNEE_SCATTERS * scatter_px(&field) + MIN_KNEE_PX;
+            let (mut normal, mut pull) = (Matrix3::identity() * RIDGE, Matrix3x2::zeros());
             for seen @ [at, gap] in &self.0 {
                 let weight = (1.0 + (left_px(&field, seen) / knee_px).powi(2)).recip();
                 normal += terms(at) * weight * terms(at).transpose();

@@ -11,7 +11,9 @@ use crate::geometry::{Calibration, Camera, Canvas, CanvasPx, RawPx};
 const SURVEY: usize = 24;
 /// A frame that is smaller than this holds no patch to match.
 const MIN_SIDE_PX: usize = 24;
+/// Few, since this runs beside the stitch; but several times the matches that convince.
 const CELLS: usize = 40;
+/// The best cells, which alone are searched while most of them still match.
 const LANDMARKS: usize = 24;
 
 /// Where a pixel of one camera lies in another, if the canvas shows it. Beyond the canvas the
@@ -29,6 +31,8 @@ pub(in crate::calibrate) fn across(
 
 /// The pairs of cameras that share some of the canvas, the lower first.
 pub(in crate::calibrate) fn overlapping_pairs(calibration: &Calibration) -> Vec<[usize; 2]> {
+    /// A frame's edge may bulge between the places that were surveyed.
+    const BOX_SLACK_SHARE: f64 = 0.1;
     let cameras = calibration.cameras();
     let grid = |camera: usize| Sensor::of(&cameras[camera]).grid(SURVEY);
     // Boxes spare a large rig the trial of every pair.
@@ -36,7 +40,7 @@ pub(in crate::calibrate) fn overlapping_pairs(calibration: &Calibration) -> Vec<
         let points = grid(camera).filter_map(|at| calibration.raw_to_canvas(camera, at));
         let boxes = points.map(|at| [Vector2::new(at.x, at.y); 2]);
         let [low, high] = boxes.reduce(|a, b| [a[0].inf(&b[0]), a[1].sup(&b[1])])?;
-        let (slack, size) = (0.1 * (high - low), cameras[camera].size());
+        let (slack, size) = (BOX_SLACK_SHARE * (high - low), cameras[camera].size());
         (size.width.min(size.height) >= MIN_SIDE_PX).then(|| [low - slack, high + slack])
     };
     let bounds: Vec<_> = (0..cameras.len()).map(bounds).collect();
@@ -97,6 +101,10 @@ impl Seam {
         pictures: &[Option<&CameraPictures>],
         threshold_px: f64,
     ) {
+        /// Of the threshold: so far within it that noise cannot hide a movement.
+        const TIGHT_SHARE: f64 = 0.5;
+        /// With parallax, a sound seam may close on only this share of its matches.
+        const LAYER_SHARE: f64 = 0.25;
         (self.misalignment_px, self.fit) = (None, Fit::Unknown);
         let [Some(a), Some(b)] = self.cameras.map(|camera| pictures[camera]) else { return };
         let cameras = self.cameras.map(|camera| &calibration.cameras()[camera]);
@@ -104,7 +112,7 @@ impl Seam {
         let judge = |sighting: &Sighting| {
             let gaps = Gaps::new(sighting.matches.iter().map(|it| (it.a, it.b)), transfer);
             let fit = match gaps.median_px() / threshold_px {
-                ..0.5 => Fit::Tight,
+                ..TIGHT_SHARE => Fit::Tight,
                 ..1.0 => Fit::Closed,
                 _ if sighting.is_convincing() && gaps.look_like_a_movement() => Fit::Open,
                 _ => Fit::Unknown,
@@ -130,7 +138,8 @@ impl Seam {
         };
         (self.misalignment_px, self.fit) = (Some(gaps.median_px()), fit);
         self.was_ever_tight |= self.fit == Fit::Tight;
-        self.was_ever_sound |= gaps.quantile_px(0.25) < 0.5 * threshold_px || self.is_closed();
+        self.was_ever_sound |=
+            gaps.quantile_px(LAYER_SHARE) < TIGHT_SHARE * threshold_px || self.is_closed();
         if self.fit != Fit::Unknown {
             self.known_fit = self.fit;
         }

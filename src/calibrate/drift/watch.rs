@@ -33,9 +33,11 @@ pub(crate) enum Alarm {
 impl Alarm {
     /// A camera that was knocked stays where it is; what passes by does not.
     fn is_like(&self, other: &Self) -> bool {
+        /// Two measures of one shift differ by their noise, but by no more.
+        const MAX_SHIFT_RATIO: f64 = 1.25;
         match (self, other) {
             (Self::Moved { by_px: a, .. }, Self::Moved { by_px: b, .. }) => {
-                a.max(*b) < 1.25 * a.min(*b)
+                a.max(*b) < MAX_SHIFT_RATIO * a.min(*b)
             }
             _ => self == other,
         }

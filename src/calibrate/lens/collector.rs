@@ -11,6 +11,7 @@ const MAX_SPEED: f64 = 0.03;
 const MIN_NOVELTY: f64 = 0.025;
 /// The widest edges, in squares, and the width that passes however small the squares are.
 const MAX_BLUR: f64 = 0.25;
+/// Half as much again as the edges of a sharp picture.
 const SHARP_PX: f64 = 4.5;
 /// With fewer still views than this, the best of the moving ones make up the number.
 const ENOUGH_VIEWS: usize = 15;
@@ -54,6 +55,8 @@ impl Collector {
 
     /// Judges the view of one frame. `time` counts from any fixed moment.
     pub fn offer(&mut self, view: BoardView, time: Duration) -> BoardSighting {
+        /// A view replaces another only if it is sharper by more than noise.
+        const SHARPER_SHARE: f64 = 0.95;
         let is_still = self.previous.replace((view.clone(), time)).is_some_and(|(before, then)| {
             let allowed_px = MAX_SPEED * self.diagonal_px * time.saturating_sub(then).as_secs_f64();
             distance_px(&view.detection, &before.detection).is_some_and(|px| px <= allowed_px)
@@ -63,7 +66,7 @@ impl Collector {
         }
         let kept = if is_still { &mut self.still } else { &mut self.moving };
         let is_new = match same_place(kept, &view, self.diagonal_px) {
-            Some(at) if view.detection.blur_px < 0.95 * kept[at].detection.blur_px => {
+            Some(at) if view.detection.blur_px < SHARPER_SHARE * kept[at].detection.blur_px => {
                 kept[at] = view;
                 false
             }

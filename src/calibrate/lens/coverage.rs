@@ -5,6 +5,7 @@ use std::fmt;
 use crate::calibrate::board::Detection;
 use crate::size::Size;
 
+/// With the rows, a map that fits a terminal and divides into ninths.
 const COLUMNS: usize = 30;
 const ROWS: usize = 9;
 const PARTS: [[&str; 3]; 3] = [

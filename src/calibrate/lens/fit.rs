@@ -126,7 +126,11 @@ impl Problem {
 
     /// A miss beyond this is more than noise, and its pull stops growing.
     pub fn stray_px(&self) -> f64 {
-        (diagonal_px(self.size) / 2000.0).max(1.0)
+        /// The corners of a larger picture are blurred over more pixels.
+        const DIAGONAL_IN_STRAYS: f64 = 2000.0;
+        /// Several times a sharp corner's noise, however small the picture.
+        const MIN_STRAY_PX: f64 = 1.0;
+        (diagonal_px(self.size) / DIAGONAL_IN_STRAYS).max(MIN_STRAY_PX)
     }
 
     pub fn view_rms_px(&self, Solution { lens, poses }: &Solution) -> Vec<f64> {
@@ -150,13 +154,20 @@ impl Problem {
     /// By how much the radius grows more slowly than `least_slope` times an ideal fisheye's, at
     /// each angle that has not yet reached the frame's farthest corner.
     fn sags(&self, lens: &Intrinsics, least_slope: f64) -> [f64; RISE_STEPS] {
+        /// Leaves room for the tangential terms.
+        const CORNER_MARGIN: f64 = 1.02;
+        /// Just short of a right angle, where a pinhole's radius has no end.
+        const LAST_PINHOLE_RAD: f64 = 1.5;
+        /// Just short of straight behind.
+        const LAST_FISHEYE_RAD: f64 = 3.1;
+        /// A sag fades out towards the corner, so that the cost has no step there.
+        const FADE_RATE: f64 = 10.0;
         let sides = [self.size.width, self.size.height];
         let [x, y] = [0, 1].map(|axis| {
             lens.center_px[axis].max(sides[axis] as f64 - lens.center_px[axis])
                 / lens.focal_px[axis]
         });
-        // The margin leaves room for the tangential terms.
-        let needed = 1.02 * x.hypot(y);
+        let needed = CORNER_MARGIN * x.hypot(y);
         let mut radial = Intrinsics {
             distortion: lens.distortion,
             ..Intrinsics::ideal(lens.model, 1.0, [0.0; 2])
@@ -164,9 +175,9 @@ impl Problem {
         let last_angle = match lens.model {
             LensModel::Pinhole => {
                 radial.distortion[2..4].fill(0.0);
-                1.5
+                LAST_PINHOLE_RAD
             }
-            LensModel::Fisheye => 3.1,
+            LensModel::Fisheye => LAST_FISHEYE_RAD,
         };
         let step = last_angle / RISE_STEPS as f64;
         let (mut radius, mut farthest) = (0.0, 0.0_f64);
@@ -175,14 +186,18 @@ impl Problem {
             let next = radial.project(&Vector3::new(sin, 0.0, cos)).0.x;
             let slope = (next - radius) / step;
             (radius, farthest) = (next, farthest.max(next));
-            (least_slope - slope).min(10.0 * (needed - farthest)).max(0.0)
+            (least_slope - slope).min(FADE_RATE * (needed - farthest)).max(0.0)
         })
     }
 
     /// What `must_rise` adds to the misses, as if in pixels.
     fn penalties(&self, lens: &Intrinsics, terms: Terms) -> [f64; RISE_STEPS] {
-        let weight = if terms.must_rise { 10.0 * self.stray_px() } else { 0.0 };
-        self.sags(lens, 0.25).map(|sag| weight * sag)
+        /// Heavy enough to outweigh the few corners that pull the other way.
+        const SAG_WEIGHT_STRAYS: f64 = 10.0;
+        /// A penalty is never met in full, so it aims well above a slope of zero.
+        const MIN_SLOPE: f64 = 0.25;
+        let weight = if terms.must_rise { SAG_WEIGHT_STRAYS * self.stray_px() } else { 0.0 };
+        self.sags(lens, MIN_SLOPE).map(|sag| weight * sag)
     }
 
     /// Huber's.

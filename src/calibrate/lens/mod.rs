@@ -20,6 +20,7 @@ use crate::geometry::{Lens, LensModel, LensProfile, RawPx};
 use crate::size::Size;
 use fit::{Problem, Solution, Terms};
 
+/// Fewer views of a plane leave nothing spare to check a lens by.
 pub(crate) const MIN_VIEWS: usize = 3;
 /// Corners this close come from one picture; the noise of a second would move them further.
 const SAME_VIEW_PX: f64 = 0.005;
@@ -69,6 +70,8 @@ pub struct LensReport {
 
 /// Fits a lens to views from pictures of one size. With no `model`, it takes the one that fits.
 fn estimate_lens(size: Size, views: &[BoardView], model: Option<LensModel>) -> Result<LensReport> {
+    /// Views differ in sharpness, but one that is so much worse has another fault.
+    const STRAY_VIEW_MEDIANS: f64 = 5.0;
     let mut warnings = Vec::new();
     let mut views = distinct(views, &mut warnings);
     loop {
@@ -83,7 +86,7 @@ fn estimate_lens(size: Size, views: &[BoardView], model: Option<LensModel>) -> R
         let problem = Problem::new(size, views.iter().map(|view| &view.detection).collect());
         let (solution, advice) = solve(&problem, model)?;
         let errors = problem.view_rms_px(&solution);
-        let limit = (5.0 * median(errors.clone())).max(problem.stray_px());
+        let limit = (STRAY_VIEW_MEDIANS * median(errors.clone())).max(problem.stray_px());
         if errors.iter().all(|&error| error <= limit) {
             warnings.extend(advice);
             return judge(&problem, &solution, &views, warnings);
@@ -106,9 +109,10 @@ fn estimate_lens(size: Size, views: &[BoardView], model: Option<LensModel>) -> R
 
 /// The farthest that a corner moves between two views. A tilt on the spot moves only the outer ones.
 fn distance_px(a: &Detection, b: &Detection) -> Option<f64> {
+    /// A sample is enough, and keeps boards with thousands of corners cheap.
+    const SAMPLED_CORNERS: usize = 32;
     let in_b = |place| b.corners.iter().find(|corner| corner.1 == place).map(|corner| corner.0);
-    // A sample is enough, and keeps boards with thousands of corners cheap.
-    let sample = a.corners.iter().step_by(a.corners.len().div_ceil(32).max(1));
+    let sample = a.corners.iter().step_by(a.corners.len().div_ceil(SAMPLED_CORNERS).max(1));
     sample.filter_map(|&(at, place)| Some(in_b(place)?.distance(at))).reduce(f64::max)
 }
 
@@ -133,6 +137,10 @@ fn distinct<'a>(views: &'a [BoardView], warnings: &mut Vec<Warning>) -> Vec<&'a 
 
 /// The lens of the model asked for or else the better one, and advice if the other fits better.
 fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Option<Warning>)> {
+    /// A fisheye may be a little worse, where the pinhole falls short of the corners.
+    const FISHEYE_ALLOWANCE: f64 = 1.05;
+    /// Otherwise it must be clearly better.
+    const FISHEYE_HANDICAP: f64 = 0.9;
     let Some(start) = start::rough_fisheye(problem) else {
         return Err(Error::poor_fit(
             "no lens explains these views; check that they show one flat board, from one camera",
@@ -155,7 +163,8 @@ fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Optio
     };
     let (pinhole_px, fisheye_px) = (problem.rms_px(&pinhole), problem.rms_px(&fisheye));
     // Where both fit, the pinhole is the better known, unless it cannot reach the frame's corners.
-    let allowance = if problem.turns_back(&pinhole.lens) { 1.05 } else { 0.9 };
+    let allowance =
+        if problem.turns_back(&pinhole.lens) { FISHEYE_ALLOWANCE } else { FISHEYE_HANDICAP };
     Ok(match (fisheye_px < allowance * pinhole_px, model) {
         (true, None) => (fisheye, None),
         (true, Some(_)) => {
@@ -169,6 +178,10 @@ fn solve(problem: &Problem, model: Option<LensModel>) -> Result<(Solution, Optio
 
 /// Uses no more radial terms than help, since idle ones swing wildly where no board reached.
 fn fit_model(problem: &Problem, start: &Solution) -> Solution {
+    /// A term that gains less than a hundredth is idle.
+    const FEWER_TERMS_ALLOWANCE: f64 = 1.01;
+    /// A lens that reaches the frame's corners is worth a slightly larger error.
+    const RISING_ALLOWANCE: f64 = 1.03;
     let most = match start.lens.model {
         LensModel::Pinhole => 3,
         LensModel::Fisheye => 4,
@@ -179,7 +192,8 @@ fn fit_model(problem: &Problem, start: &Solution) -> Solution {
     }
     let errors: Vec<_> = fits.iter().map(|fit| problem.rms_px(fit)).collect();
     let least = errors[most - 2];
-    let enough = errors.iter().position(|&error| error <= 1.01 * least).unwrap_or(most - 2);
+    let enough =
+        errors.iter().position(|&error| error <= FEWER_TERMS_ALLOWANCE * least).unwrap_or(most - 2);
     let free = fits[enough].clone();
     if !problem.turns_back(&free.lens) {
         return free;
@@ -187,7 +201,9 @@ fn fit_model(problem: &Problem, start: &Solution) -> Solution {
     let terms = Terms { must_rise: true, ..Terms::radial(most) };
     let mut rising = fits.iter().chain([start]).map(|from| problem.refine(from, terms));
     rising
-        .find(|fit| problem.rms_px(fit) <= 1.03 * least && !problem.turns_back(&fit.lens))
+        .find(|fit| {
+            problem.rms_px(fit) <= RISING_ALLOWANCE * least && !problem.turns_back(&fit.lens)
+        })
         .unwrap_or(free)
 }
 
@@ -198,6 +214,10 @@ fn judge(
     views: &[&BoardView],
     mut warnings: Vec<Warning>,
 ) -> Result<LensReport> {
+    /// Corners are found far better than this, so the board or the model is wrong.
+    const MAX_RMS_SQUARES: f64 = 0.1;
+    /// However small the squares, a refusal needs more than a warning does.
+    const MAX_RMS_STRAYS: f64 = 2.0;
     const MORE_TILT: &str =
         "add views with the board close, and tilted by 30° or more to each side";
     let rms_px = problem.rms_px(solution);
@@ -209,7 +229,9 @@ fn judge(
     .advise("check that the board is flat and its squares are square")
     .advise("check that zoom and focus stayed the same")
     .advise(phrase!["check ", Setting::LensKind]);
-    if rms_px.is_nan() || rms_px > (0.1 * square_px).max(2.0 * problem.stray_px()) {
+    if rms_px.is_nan()
+        || rms_px > (MAX_RMS_SQUARES * square_px).max(MAX_RMS_STRAYS * problem.stray_px())
+    {
         return Err(misfit.into_error(ErrorKind::PoorFit));
     }
     if rms_px > problem.stray_px() {

@@ -11,18 +11,23 @@ use crate::geometry::{Intrinsics, Lens, LensModel};
 
 /// Focal lengths are tried from a tenth of the diagonal up, each this much above the last.
 const FOCAL_RATIO: f64 = 1.2;
+/// They end at nearly thirty diagonals, past any likely lens.
 const FOCAL_GUESSES: i32 = 32;
 
 /// A fisheye with one radial term.
 pub(super) fn rough_fisheye(problem: &Problem) -> Option<Solution> {
+    /// Shorter than that of a fisheye which sees all round.
+    const FIRST_FOCAL_DIAGONALS: f64 = 0.1;
+    /// About a corner's noise, below which a view earns no more credit.
+    const NOISE_PX: f64 = 0.1;
     let middle = [problem.size.width, problem.size.height].map(|side| 0.5 * (side as f64 - 1.0));
     let guesses = (0..FOCAL_GUESSES).filter_map(|guess| {
-        let focal_px = 0.1 * diagonal_px(problem.size) * FOCAL_RATIO.powi(guess);
+        let focal_px = FIRST_FOCAL_DIAGONALS * diagonal_px(problem.size) * FOCAL_RATIO.powi(guess);
         let lens = Lens::new(Intrinsics::ideal(LensModel::Fisheye, focal_px, middle)).ok()?;
         let poses = problem.views.iter().map(|view| pose(&lens, view)).collect::<Option<_>>()?;
         let solution = Solution { lens: *lens.intrinsics(), poses };
         // A sum of logarithms, so that no one view decides.
-        let score: f64 = problem.view_rms_px(&solution).iter().map(|px| (px + 0.1).ln()).sum();
+        let score: f64 = problem.view_rms_px(&solution).iter().map(|px| (px + NOISE_PX).ln()).sum();
         score.is_finite().then_some((score, solution))
     });
     let (_, best) = guesses.min_by(|a, b| a.0.total_cmp(&b.0))?;

@@ -14,6 +14,7 @@ use crate::geometry::RawPx;
 const MIN_MATCHES: usize = 10;
 /// Misses of this many times the matches' noise come from the scene.
 const DEPTH_SIGMAS: f64 = 3.0;
+/// However well the guide fits its own matches, it may be this far off between them.
 const MIN_RADIUS_PX: f64 = 3.0;
 /// Overlaps are looked for at this many places along each side of a frame.
 const SURVEY: usize = 12;
@@ -25,16 +26,21 @@ pub(crate) fn group(nodes: [usize; 2], matches: &[Match]) -> Group {
 
 /// Where parallax leaves a choice, the seam should close where there is most to see.
 fn weigh_by_contrast(group: &mut Group, matches: &[Match], first: &CameraPictures) {
+    /// A faint match still counts for something.
+    const MIN_SALIENCE: f64 = 0.1;
+    /// A few hard edges must not decide alone.
+    const MAX_SALIENCE: f64 = 5.0;
     let contrasts: Vec<_> =
         matches.iter().map(|it| contrast(&first.moments[it.moment], it.a)).collect();
     let mean = contrasts.iter().sum::<f64>() / contrasts.len() as f64;
     for (seen, contrast) in group.observations.iter_mut().zip(contrasts) {
-        seen.salience = ((contrast + 1e-12) / (mean + 1e-12)).clamp(0.1, 5.0);
+        seen.salience = ((contrast + 1e-12) / (mean + 1e-12)).clamp(MIN_SALIENCE, MAX_SALIENCE);
     }
 }
 
 /// The slope of brightness around a pixel, in the direction in which it is least.
 fn contrast(picture: &Picture, at: RawPx) -> f64 {
+    /// In pixels: about the middle of a matched patch.
     const SIDE: usize = 11;
     let first =
         |at: f64, len: usize| (at.round() as usize).saturating_sub(SIDE / 2).min(len - SIDE);
@@ -57,7 +63,17 @@ pub(crate) fn search_again(
     rig: &Rig,
     links: &Evidence,
 ) -> Evidence {
-    let reach_px = |link: &Group| 2.0 * quantile(rig.errors_px(link), 0.9);
+    /// Nearly all of a link's misses, but not its false matches.
+    const REACH_QUANTILE: f64 = 0.9;
+    /// The guide is further off where it had no matches.
+    const REACH_MARGIN: f64 = 2.0;
+    /// A search that finds under one in so many of a link's matches does not replace it.
+    const MAX_THINNING: usize = 4;
+    /// So many precise matches do, however many the link had.
+    const AMPLE_MATCHES: usize = 100;
+    /// The median miss of chance matches is over half the radius.
+    const CHANCE_RADIUS_DIVISOR: f64 = 2.0;
+    let reach_px = |link: &Group| REACH_MARGIN * quantile(rig.errors_px(link), REACH_QUANTILE);
     let usual_reach_px = links.matched().map(reach_px).fold(0.0, f64::max);
     let search = |pair: [usize; 2]| {
         let link = links.matched().find(|link| link.nodes == pair);
@@ -72,12 +88,20 @@ pub(crate) fn search_again(
         weigh_by_contrast(&mut found, &matches, &pictures[pair[0]]);
         let count = found.observations.len();
         match link {
-            Some(link) if count < (link.observations.len() / 4).clamp(MIN_MATCHES, 100) => {
+            Some(link)
+                if count
+                    < (link.observations.len() / MAX_THINNING)
+                        .clamp(MIN_MATCHES, AMPLE_MATCHES) =>
+            {
                 found.observations.extend(&link.observations);
                 Some(found)
             }
             // Chance matches would lie anywhere within the radius.
-            None if count < MIN_MATCHES || rig.median_error_px(&found) > radius_px / 2.0 => None,
+            None if count < MIN_MATCHES
+                || rig.median_error_px(&found) > radius_px / CHANCE_RADIUS_DIVISOR =>
+            {
+                None
+            }
             _ => Some(found),
         }
     };

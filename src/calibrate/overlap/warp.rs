@@ -31,7 +31,15 @@ impl Warp {
 
     /// The freest fit that the number of pairs bears with plenty to spare.
     pub fn through(pairs: &[[RawPx; 2]], mirrored: bool) -> Option<Self> {
-        let models = [(Model::Homography, 16), (Model::Affine, 10), (Model::Similarity, 2)];
+        /// Four times what it needs, since it is used beyond its pairs.
+        const MIN_HOMOGRAPHY_PAIRS: usize = 16;
+        /// Over three times what it needs, likewise.
+        const MIN_AFFINE_PAIRS: usize = 10;
+        let models = [
+            (Model::Homography, MIN_HOMOGRAPHY_PAIRS),
+            (Model::Affine, MIN_AFFINE_PAIRS),
+            (Model::Similarity, 2),
+        ];
         let borne = models.into_iter().filter(|&(_, least)| pairs.len() >= least);
         let mut fits = borne.filter_map(|(model, _)| Self::fitted(model, pairs, mirrored));
         fits.find(|fit| fit.is_mirrored() == mirrored)

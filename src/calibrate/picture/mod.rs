@@ -9,6 +9,7 @@ use crate::size::Size;
 const OUTLIER_SHARE: f64 = 0.002;
 /// A deep frame with fewer levels than this is blank, and stretching would only show its noise.
 const MIN_RANGE: f32 = 16.0;
+/// So many rows give plenty of samples for a median.
 const NOISE_ROWS: usize = 32;
 
 /// One gray picture, at the depth of the frame that it came from.
@@ -162,6 +163,10 @@ impl Picture {
     /// Fills `levels` from row `y`, starting at column `x`: 0 is black and 1 is white. The
     /// outliers of a deep picture reach a little beyond.
     pub fn read(&self, x: usize, y: usize, levels: &mut [f32]) {
+        /// A dead pixel may lie many ranges below black, and would swamp its neighbours.
+        const MIN_LEVEL: f32 = -0.5;
+        /// Likewise a hot one above white.
+        const MAX_LEVEL: f32 = 2.0;
         let run = y * self.size.width + x..y * self.size.width + x + levels.len();
         match &self.samples {
             Samples::Shallow(values) => {
@@ -172,7 +177,7 @@ impl Picture {
             Samples::Deep { values, black, range } => {
                 let gain = range.recip();
                 for (level, &value) in levels.iter_mut().zip(&values[run]) {
-                    *level = ((f32::from(value) - black) * gain).clamp(-0.5, 2.0);
+                    *level = ((f32::from(value) - black) * gain).clamp(MIN_LEVEL, MAX_LEVEL);
                 }
             }
         }

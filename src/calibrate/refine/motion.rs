@@ -89,7 +89,11 @@ impl Kind {
 
     /// How much it could go wrong beyond an overlap, in freedoms. A slide is nearly a pan.
     pub fn risk(&self) -> f64 {
-        self.directions.len().min(7) as f64 + 0.3 * f64::from(self.slides)
+        /// The freest kind counts as only one more than a shear.
+        const MAX_RISKY_FREEDOMS: usize = 7;
+        /// Its two directions add little that a pan and a tilt do not have.
+        const SLIDE_RISK: f64 = 0.3;
+        self.directions.len().min(MAX_RISKY_FREEDOMS) as f64 + SLIDE_RISK * f64::from(self.slides)
     }
 
     /// Whether it can make a picture longer one way, and so close two seams that pull apart.

@@ -21,8 +21,11 @@ const TRIAL_MATCHES_EACH: [usize; 2] = [16, 400];
 const GAIN: f64 = 1.08;
 /// Neighbouring matches share their errors, so an overlap never counts for more than this many.
 const MAX_INDEPENDENT_MATCHES: f64 = 60.0;
+/// No match is trusted beyond this, however well it fits.
 const MIN_NOISE_PX: f64 = 0.01;
+/// Enough for the knee to follow a large bump down to the noise.
 const MAX_STEPS: usize = 15;
+/// A step this short is well below the least noise.
 const SETTLED_PX: f64 = 2e-3;
 /// The step of the derivatives, in units of a direction.
 const PROBE: f64 = 1e-3;
@@ -55,10 +58,16 @@ struct Unknowns<'a> {
 impl Problem<'_> {
     /// The simplest of `kinds` that predicts matches left out of the fit about as well as any.
     pub fn best_fit(&self, kinds: &[Kind], groups: &[Group]) -> Option<Fit> {
+        /// High, since a turn moves only part of an overlap far; but below false matches.
+        const BUMP_QUANTILE: f64 = 0.75;
+        /// Keeps the prior from pinning a camera whose seams look closed.
+        const MIN_BUMP_PX: f64 = 0.1;
+        /// Among kinds that all fit almost exactly, this lets the simplest win.
+        const NEGLIGIBLE_NOISE_SHARE: f64 = 0.2;
         let pulls = |group: &&Group| group.nodes.iter().any(|it| self.place(*it).is_some());
         let groups: Vec<_> = groups.iter().filter(pulls).cloned().collect();
-        let bump_px = groups.iter().map(|it| gaps(self.cameras, it).quantile_px(0.75));
-        let bump_px = bump_px.fold(0.1, f64::max);
+        let bump_px = groups.iter().map(|it| gaps(self.cameras, it).quantile_px(BUMP_QUANTILE));
+        let bump_px = bump_px.fold(MIN_BUMP_PX, f64::max);
         let [least, most] = TRIAL_MATCHES_EACH;
         let each = (TRIAL_MATCHES / groups.len().max(1)).clamp(least, most);
         let mut few = groups.clone();
@@ -76,7 +85,9 @@ impl Problem<'_> {
             Some((fit, unknowns, amounts))
         };
         let trials: Vec<_> = kinds.par_iter().filter_map(trial).collect();
-        let cost = |fit: &Fit| (fit.held_out_px + 0.2 * MIN_NOISE_PX) * GAIN.powf(fit.kind.risk());
+        let cost = |fit: &Fit| {
+            (fit.held_out_px + NEGLIGIBLE_NOISE_SHARE * MIN_NOISE_PX) * GAIN.powf(fit.kind.risk())
+        };
         let (fit, unknowns, amounts) =
             trials.into_iter().min_by(|a, b| cost(&a.0).total_cmp(&cost(&b.0)))?;
         Some(Fit { cameras: unknowns.cameras(&unknowns.descend(amounts, &groups)?)?, ..fit })
@@ -135,6 +146,8 @@ impl Unknowns<'_> {
 
     /// Gauss-Newton with Cauchy's loss, whose knee follows each overlap's error down.
     fn descend(&self, mut amounts: DVector<f64>, groups: &[Group]) -> Option<DVector<f64>> {
+        /// Keeps most of an overlap's matches, and lets go of false ones.
+        const KNEE_MEDIANS: f64 = 2.0;
         for _ in 0..MAX_STEPS {
             let cameras = self.cameras(&amounts)?;
             let typical_px = |group| median(errors_px(&cameras, group)).max(MIN_NOISE_PX);
@@ -149,7 +162,7 @@ impl Unknowns<'_> {
             }
             for (group, typical_px) in groups.iter().zip(typical_px) {
                 let (columns, normal, pull) =
-                    self.part(&cameras, group, noise_px, 2.0 * typical_px);
+                    self.part(&cameras, group, noise_px, KNEE_MEDIANS * typical_px);
                 for (i, &row) in columns.iter().enumerate() {
                     gradient[row] += pull[i];
                     columns
@@ -208,12 +221,18 @@ impl Unknowns<'_> {
 
 /// By its series, since the entries differ so much in scale that norms say nothing of convergence.
 fn exponential(generator: &Matrix3<f64>) -> Matrix3<f64> {
+    /// Reaches an `f64`'s precision for turns of up to a radian.
+    const SERIES_TERMS: i32 = 20;
     let identity = Matrix3::identity();
-    (1..=20).rev().fold(identity, |rest, term| identity + generator * rest / f64::from(term))
+    (1..=SERIES_TERMS)
+        .rev()
+        .fold(identity, |rest, term| identity + generator * rest / f64::from(term))
 }
 
 /// The furthest that any of a camera's pixels on the canvas moves, from one pose to another.
 pub(super) fn shift_px(canvas: &Canvas, poses: [&Camera; 2]) -> f64 {
+    /// Along each side; a movement is smooth, so few places find its largest.
+    const SURVEY: usize = 9;
     let moved = |pixel: RawPx| Some(across(canvas, poses, pixel)?.distance(pixel));
-    Sensor::of(poses[0]).grid(9).filter_map(moved).fold(0.0, f64::max)
+    Sensor::of(poses[0]).grid(SURVEY).filter_map(moved).fold(0.0, f64::max)
 }

@@ -13,6 +13,7 @@ use crate::geometry::{Calibration, Camera};
 
 /// A camera that is this near its reference picture, or a seam this near closing, is left alone.
 const STILL_PX: f64 = 0.1;
+/// Twice that, since a seam has parallax besides noise.
 const CLOSED_PX: f64 = 0.2;
 /// No calibration is perfect: beside a wide gap, one under this share of it and a pixel is old.
 const OLD_SHARE: f64 = 0.2;
@@ -55,9 +56,11 @@ pub(super) fn by_seams(
     seams: &[Group],
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<usize>> {
+    /// A wider gap shows, so it is mended however old it may be.
+    const MAX_OLD_PX: f64 = 1.0;
     let (cameras, canvas) = (calibration.cameras(), calibration.canvas());
     let worst_px = seams.iter().map(|seam| movement_px(cameras, seam)).fold(0.0, f64::max);
-    let limit_px = (OLD_SHARE * worst_px).clamp(CLOSED_PX, 1.0);
+    let limit_px = (OLD_SHARE * worst_px).clamp(CLOSED_PX, MAX_OLD_PX);
     let [closed, open] = sort_seams(cameras, seams, limit_px);
     let culprits = blame(cameras.len(), &closed, &open);
     let mut moved: Vec<_> = culprits.iter().flat_map(|it| it.cameras.iter().copied()).collect();

@@ -10,10 +10,13 @@ use crate::geometry::PixelMap;
 const WHITE: f64 = u16::MAX as f64;
 /// From a median deviation to a sigma.
 const SIGMA: f64 = 1.4826;
+/// Keeps nearly all of the noise, and drops what strikes a single frame.
 const CLIP_SIGMAS: f64 = 3.0;
+/// Among millions of pixels, noise alone reaches five or six.
 const BAD_SIGMAS: f64 = 8.0;
 /// A flat's pixel that is this far from its neighbours is beyond correcting.
 const BAD_RESPONSE: f64 = 0.2;
+/// Leaves room for hot pixels, but not for an overexposed middle.
 const MAX_CLIPPED_SHARE: f64 = 0.01;
 
 /// How the frames' values at one pixel become one.
@@ -57,9 +60,13 @@ impl CombinedFrames {
 
     /// Refuses a flat that cannot show how the light falls off.
     pub fn check_as_flat(&self) -> Result<()> {
+        /// The mean of a pixel that clips in most frames lies this near white.
+        const CLIPPED_LEVELS: f64 = 1.5;
         let samples = &self.map.samples;
-        let clipped =
-            samples.iter().filter(|&&it| f64::from(it) > WHITE - 1.5 * self.level).count();
+        let clipped = samples
+            .iter()
+            .filter(|&&it| f64::from(it) > WHITE - CLIPPED_LEVELS * self.level)
+            .count();
         let share = clipped as f64 / samples.len() as f64;
         if share > MAX_CLIPPED_SHARE {
             bail!("{:.0}% of the flat is clipped; take it again with less light", 100.0 * share);
@@ -69,6 +76,8 @@ impl CombinedFrames {
 
     /// Marks the pixels that stand out from the nearest of their colour, which lie `pitch` apart.
     pub fn mark_bad(&self, is_flat: bool, pitch: usize, bad: &mut [u16]) {
+        /// Plenty for a median, at a cost that does not grow with the sensor.
+        const NOISE_SAMPLES: usize = 20_000;
         let PixelMap { size, channels, samples, .. } = &self.map;
         let (row_len, step) = (size.width * channels, pitch * channels);
         let typical_around = |at: usize| {
@@ -88,7 +97,9 @@ impl CombinedFrames {
         let excess = |at: usize| f64::from(samples[at]) - typical_around(at);
         let noise = SIGMA
             * median(
-                (0..samples.len()).step_by((samples.len() / 20_000) | 1).map(|at| excess(at).abs()),
+                (0..samples.len())
+                    .step_by((samples.len() / NOISE_SAMPLES) | 1)
+                    .map(|at| excess(at).abs()),
             );
         let limit = BAD_SIGMAS * noise.max(self.level);
         bad.par_iter_mut().enumerate().for_each(|(pixel, bad)| {

@@ -9,10 +9,13 @@ use crate::geometry::{Knots, RawPx, Spline, straightened};
 /// Away from the evidence a field fades over this share of the diagonal, and past the next it is zero.
 const FADE_SHARE: f64 = 1.0 / 16.0;
 const REACH_SHARE: f64 = 0.25;
+/// Matches lie no closer, so finer cells would have nothing to go by.
 const MIN_SPACING_PX: f64 = 12.0;
 /// At each round the loss lets go of misses a third as long.
 const ROUNDS: i32 = 4;
+/// Bounds the time of a round; the next goes on from where it ends.
 const MAX_STEPS: usize = 100;
+/// The share of the pull that may be left: far below the noise of the misses.
 const TOLERANCE: f64 = 3e-4;
 
 type Shifts = Vec<Vector2<f64>>;
@@ -52,6 +55,20 @@ const BENDS: [(Stencil, f64); 3] = [
 
 /// `rig`, which has no splines, with some of `cells` cells along each camera's longer side.
 pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
+    /// So many of the largest errors are passed over.
+    const SLIPS: f64 = 2.5;
+    /// Among many matches, a share is false and not just one or two.
+    const MAX_HEIGHT_QUANTILE: f64 = 0.98;
+    /// Keeps the stiffness finite on a surface that is flat.
+    const MIN_HEIGHT_PX: f64 = 0.05;
+    /// At first the loss must keep hold of the highest bulge.
+    const FIRST_KNEE_HEIGHTS: f64 = 2.0;
+    /// For each round: gently enough for the fit to keep up.
+    const KNEE_SHRINKING: f64 = 3.0;
+    /// The loss never lets go of an overlap's ordinary misses.
+    const MIN_KNEE_MEDIANS: f64 = 3.0;
+    /// Only part of the usual miss is the model's; the rest is the matches' own noise.
+    const SHARED_ERROR_SHARE: f64 = 0.5;
     let mut len = 0;
     let sheet = |sensor: &Sensor| {
         let longer = sensor.size.width.max(sensor.size.height);
@@ -68,10 +85,11 @@ pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
     };
     // A slip or two among few points must not pass for the height of the surface.
     let height_px = |errors: Vec<f64>| {
-        let share = (1.0 - 2.5 / errors.len() as f64).clamp(0.0, 0.98);
+        let share = (1.0 - SLIPS / errors.len() as f64).clamp(0.0, MAX_HEIGHT_QUANTILE);
         quantile(errors, share)
     };
-    let height_px = height_px(errors_px(rig, true)).max(height_px(errors_px(rig, false))).max(0.05);
+    let height_px =
+        height_px(errors_px(rig, true)).max(height_px(errors_px(rig, false))).max(MIN_HEIGHT_PX);
     // With this factor the prior's own spread is half of that height: two cameras share the work.
     let stiffness = 0.5 / (height_px * height_px);
 
@@ -80,8 +98,11 @@ pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
         let mut rows = Vec::new();
         for group in &evidence.groups {
             let typical_px = median(bent.errors_px(group));
-            let knee_px = (2.0 * height_px / 3.0_f64.powi(round)).max(3.0 * typical_px);
-            let row = |seen| row([rig, &bent], &sheets, group, seen, [0.5 * typical_px, knee_px]);
+            let knee_px = (FIRST_KNEE_HEIGHTS * height_px / KNEE_SHRINKING.powi(round))
+                .max(MIN_KNEE_MEDIANS * typical_px);
+            let row = |seen| {
+                row([rig, &bent], &sheets, group, seen, [SHARED_ERROR_SHARE * typical_px, knee_px])
+            };
             rows.extend(group.observations.iter().filter_map(row));
         }
         System { sheets: &sheets, rows, stiffness }.solve(&is_free, &mut shifts);
@@ -95,10 +116,14 @@ pub(super) fn fit(rig: &Rig, evidence: &Evidence, cells: usize) -> Option<Rig> {
 
 /// Whether each node is within reach of some evidence.
 fn free_nodes(sheets: &[Sheet], evidence: &Evidence) -> Vec<bool> {
+    /// The reach is long, so a sample outlines the evidence well enough.
+    const PLACES_PER_GROUP: usize = 300;
     let of_camera = |(camera, (sheet, sensor)): (usize, (&Sheet, &Sensor))| {
         let groups = evidence.groups.iter().filter(|group| group.nodes.contains(&camera));
         let places = groups.flat_map(|group| {
-            group.sample(300).map(|seen| if group.nodes[0] == camera { seen.from } else { seen.to })
+            group
+                .sample(PLACES_PER_GROUP)
+                .map(|seen| if group.nodes[0] == camera { seen.from } else { seen.to })
         });
         let (places, knots) = (places.collect::<Vec<_>>(), sheet.knots);
         // A node bears on two cells each way.
@@ -118,6 +143,8 @@ fn row(
     seen: &Observation,
     [shared_px, knee_px]: [f64; 2],
 ) -> Option<Row> {
+    /// A miss within its own noise is no outlier.
+    const MIN_KNEE_SIGMAS: f64 = 2.0;
     let land = |rig: &Rig, dx: f64, dy: f64| {
         let at = rig.transfer(group.nodes, RawPx::new(seen.from.x + dx, seen.from.y + dy))?;
         Some(Vector2::new(at.x, at.y))
@@ -140,7 +167,7 @@ fn row(
         let steps = [here - land(flat, 1.0, 0.0)?, here - land(flat, 0.0, 1.0)?];
         from = Some(side(group.nodes[0], seen.from, Matrix2::from_columns(&steps)));
     }
-    let knee_px = knee_px.max(2.0 * seen.sigma_px);
+    let knee_px = knee_px.max(MIN_KNEE_SIGMAS * seen.sigma_px);
     let variance = seen.sigma_px.powi(2) + shared_px.powi(2);
     let weight = 1.0 / variance / (1.0 + miss.norm_squared() / knee_px.powi(2));
     Some(Row { to, from, target, weight })

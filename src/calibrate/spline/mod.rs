@@ -20,11 +20,13 @@ const NEGLIGIBLE_PX: f64 = 0.02;
 /// The places matched, over all overlaps, and the bounds for one.
 const PLACES: usize = 30_000;
 const PLACES_EACH: [usize; 2] = [150, 1200];
+/// One for each square of a block of two by two.
 const FOLDS: usize = 4;
 /// With more evidence than this, one fold says enough.
 const PLENTY: usize = 1500;
 /// Neighbouring matches share pixels, so they are left out in squares of this share of the diagonal.
 const BLOCK_SHARE: f64 = 1.0 / 24.0;
+/// About a patch's side.
 const MIN_BLOCK_PX: f64 = 20.0;
 /// Fewer given points cannot tell a surface from a slip.
 const MIN_POINTS: usize = 12;
@@ -81,6 +83,8 @@ fn total(errors: Errors) -> f64 {
 
 /// An overlap that was matched by other means, and where patches do worse, keeps what it has.
 fn match_again(guide: &Rig, evidence: &mut Evidence, pictures: &[CameraPictures]) {
+    /// Patches that match under one in so many of the old places do worse there.
+    const MAX_THINNING: usize = 2;
     let count = PLACES / evidence.matched().count().max(1);
     let sensors = &evidence.sensors;
     evidence.groups.par_iter_mut().filter(|old| old.is_matched()).for_each(|old| {
@@ -88,7 +92,9 @@ fn match_again(guide: &Rig, evidence: &mut Evidence, pictures: &[CameraPictures]
         let transfer = |pixel| guide.transfer(nodes, pixel);
         let cells = Cells::new(pair, &transfer, count.clamp(PLACES_EACH[0], PLACES_EACH[1]));
         let found = cells.search(pair, &transfer, error_limit_px(&sensors[nodes[1]]).max(NEAR_PX));
-        if found.has_matches() && 2 * found.matches.len() > old.observations.len().min(count) {
+        if found.has_matches()
+            && MAX_THINNING * found.matches.len() > old.observations.len().min(count)
+        {
             *old = group(nodes, &found.matches);
         }
     });
@@ -167,6 +173,8 @@ fn split(evidence: &Evidence, fold: usize, with_points: bool) -> (Evidence, Vec<
 
 /// A bulge may be a small part of the overlaps, so only the very worst errors are cut down.
 fn capped_mean(errors_px: Vec<f64>) -> f64 {
-    let cap_px = quantile(errors_px.iter().copied(), 0.98);
+    /// Cuts down false matches, and leaves a bulge of a few percent its weight.
+    const CAP_QUANTILE: f64 = 0.98;
+    let cap_px = quantile(errors_px.iter().copied(), CAP_QUANTILE);
     errors_px.iter().map(|error| error.min(cap_px)).sum::<f64>() / errors_px.len().max(1) as f64
 }

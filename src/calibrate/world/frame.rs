@@ -16,6 +16,7 @@ use crate::geometry::{Calibration, RawPx};
 const MAX_SCALE_CONFLICT: f64 = 0.03;
 /// Marks that span less than this share of what the cameras see are bunched.
 const BUNCHED_SHARE: f64 = 0.35;
+/// Over all cameras. Each costs a solve, and the error varies smoothly.
 const MAX_ERROR_SAMPLES: usize = 300;
 
 pub(crate) struct PlaneFrame {
@@ -42,6 +43,8 @@ pub(in crate::calibrate) fn settle(
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Result<PlaneFrame> {
+    /// A shorter distance would leave the scale in doubt by over a tenth.
+    const MIN_LENGTH_SIGMAS: f64 = 10.0;
     let (world, mut doubt) = (&request.world, 0.0);
     if let Some(rectangle) = &world.rectangle {
         doubt = rectangle::add(rectangle, rig, evidence, warnings)?;
@@ -66,7 +69,7 @@ pub(in crate::calibrate) fn settle(
     for distance in &world.distances {
         let [(a, a_px), (b, b_px)] = [place(&distance.ends[0])?, place(&distance.ends[1])?];
         let (length, error) = ((a - b).norm(), CLICK_SIGMA_PX * a_px.hypot(b_px));
-        if length < 10.0 * error {
+        if length < MIN_LENGTH_SIGMAS * error {
             return Err(Error::invalid(
                 "its two ends are the same place, or nearly; measure across the scene",
             )
@@ -115,6 +118,8 @@ impl PlaneFrame {
 
     /// `measures` holds the millimetres per unit that each distance gives, and its doubt.
     fn take_distances(&mut self, measures: &[(f64, f64)], other_doubt: f64) -> Result<()> {
+        /// Clicks alone seldom part two distances by more.
+        const CONFLICT_SIGMAS: f64 = 3.0;
         if measures.is_empty() {
             return Ok(());
         }
@@ -128,7 +133,7 @@ impl PlaneFrame {
         });
         for (index, (measured, doubt)) in measures.iter().enumerate() {
             let conflict = (measured / scale.mm_per_unit - 1.0).abs();
-            if conflict > MAX_SCALE_CONFLICT + 3.0 * doubt + other_doubt {
+            if conflict > MAX_SCALE_CONFLICT + CONFLICT_SIGMAS * doubt + other_doubt {
                 return Err(Error::poor_fit(format!(
                     "number {} contradicts the scale from {} by {:.0}%",
                     index + 1,
@@ -154,6 +159,12 @@ impl PlaneFrame {
     }
 
     fn warn(&self, rig: &Rig, evidence: &Evidence, warnings: &mut Vec<Warning>) {
+        /// Fewer cannot spare any to test a lens term by.
+        const MIN_MARKS_FOR_LENS: usize = 12;
+        /// Along each side of a frame: enough for a median.
+        const SURVEY: usize = 5;
+        /// The median place lies about halfway out, so the whole view is this many across.
+        const SPAN_IN_REACHES: f64 = 4.0;
         let model = evidence.plane.map(|plane| plane.model);
         if self.scale.is_some() && model != Some(Model::Homography) {
             warnings.push(Warning::new(WarningKind::Scale, format!(
@@ -177,7 +188,7 @@ impl PlaneFrame {
             )));
         }
         let bare_lens = evidence.sensors.iter().any(|sensor| sensor.lens.is_none());
-        if bare_lens && evidence.matched().next().is_none() && marks.len() < 12 {
+        if bare_lens && evidence.matched().next().is_none() && marks.len() < MIN_MARKS_FOR_LENS {
             warnings.push(Warning::new(WarningKind::Scale, "there is too little evidence to find lens distortion, so the expected error leaves it out").advise(phrase!["give ", Setting::Lens]));
         }
         if self.to_plane.determinant() < 0.0 {
@@ -190,11 +201,11 @@ impl PlaneFrame {
             marks.iter().fold((marks[0], marks[0]), |(low, high), at| (low.inf(at), high.sup(at)));
         let reach = |camera: usize| {
             let places = evidence.sensors[camera]
-                .grid(5)
+                .grid(SURVEY)
                 .filter_map(move |at| rig.transfer([camera, plane], at));
             places.map(move |at| (Vector2::new(at.x, at.y) - (low + high) / 2.0).norm())
         };
-        let spread = (high - low).norm() / (4.0 * median((0..plane).flat_map(reach)));
+        let spread = (high - low).norm() / (SPAN_IN_REACHES * median((0..plane).flat_map(reach)));
         if spread < BUNCHED_SHARE {
             warnings.push(Warning::new(WarningKind::Points, format!(
                 "the known points are bunched, spanning about {:.0}% of what the cameras see, so errors grow \

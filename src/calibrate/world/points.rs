@@ -87,6 +87,8 @@ fn tie(place: &[(usize, &ControlPoint)], evidence: &mut Evidence) -> Result<()> 
 
 /// The freest way for the plane to lie that the marks fix and the cameras' model allows.
 fn plane_model(marks: &[Mark], cameras: Option<Model>) -> Result<Model> {
+    /// From so far, the angles between rays are in proportion to distances on the plane.
+    const VIEW_DISTANCE_SPANS: f64 = 10.0;
     let mut places: Vec<_> = marks.iter().map(|mark| mark.world).collect();
     places.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
     places.dedup();
@@ -99,7 +101,8 @@ fn plane_model(marks: &[Mark], cameras: Option<Model>) -> Result<Model> {
         _ => Model::Homography,
     };
     let first = places[0];
-    let depth = 10.0 * places.iter().map(|place| place.distance(first)).fold(0.0, f64::max);
+    let depth =
+        VIEW_DISTANCE_SPANS * places.iter().map(|place| place.distance(first)).fold(0.0, f64::max);
     let rays: Vec<_> =
         places.iter().map(|at| Vector3::new(at.x - first.x, at.y - first.y, depth)).collect();
     if off_line_share(&rays, model == Model::Homography) < MIN_OFF_LINE_SHARE {

@@ -1,5 +1,7 @@
 //! The four corners of a rectangle in the scene, in any order.
 
+use std::ops::Range;
+
 use nalgebra::{Matrix3, Vector3};
 
 use super::ray_of;
@@ -21,6 +23,8 @@ pub(super) fn add(
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Result<f64> {
+    /// The doubt is about a sigma, so a true size seldom misses by more.
+    const MISFIT_DOUBTS: f64 = 2.0;
     let no_rectangle = || {
         Error::invalid(
             "these corners cannot be a rectangle's: three lie on a line, or one lies \
@@ -57,7 +61,7 @@ pub(super) fn add(
             let misfit = |ratio: f64| (ratio / aspect).ln().abs();
             let swap = misfit(height / width) + CLEARLY.ln() < misfit(width / height);
             let size = if swap { [height, width] } else { [width, height] };
-            if misfit(size[0] / size[1]) > CLEARLY.ln() + 2.0 * doubt {
+            if misfit(size[0] / size[1]) > CLEARLY.ln() + MISFIT_DOUBTS * doubt {
                 warnings.push(Warning::new(WarningKind::Points, format!(
                     "the rectangle looks {aspect:.2} times as wide as high, not {:.2}; check its corners and size",
                     size[0] / size[1]
@@ -87,7 +91,16 @@ pub(super) fn add(
 
 /// The width over the height of the rectangle that `view` shows, and the doubt in that.
 fn proportions(view: &Matrix3<f64>, focal_is_known: bool) -> (f64, f64) {
+    /// As a share: clicks and the lens leave about this much, even at a known focal length.
     const LEAST_DOUBT: f64 = 0.01;
+    /// Sides within about 3° of the picture's plane say nothing of the focal length.
+    const MIN_CONVERGENCE: f64 = 0.05;
+    /// From a very wide lens to a long one; anything else comes from the clicks' noise.
+    const PLAUSIBLE_ZOOMS: Range<f64> = 0.3..5.0;
+    /// As a factor: four clicks give a focal length only roughly.
+    const FOUND_ZOOM_DOUBT: f64 = 1.2;
+    /// As a factor: most lenses lie within it of an ordinary one.
+    const GUESSED_ZOOM_DOUBT: f64 = 2.0;
     let (across, down) = (view.column(0), view.column(1));
     // With a focal length `zoom` times the supposed one.
     let aspect = |zoom: f64| {
@@ -97,9 +110,12 @@ fn proportions(view: &Matrix3<f64>, focal_is_known: bool) -> (f64, f64) {
         return (aspect(1.0), LEAST_DOUBT);
     }
     // Where both pairs of sides converge, only one focal length makes them meet at right angles.
-    let converge = [across, down].iter().all(|side| side.z.abs() > 0.05 * side.norm());
+    let converge = [across, down].iter().all(|side| side.z.abs() > MIN_CONVERGENCE * side.norm());
     let zoom = (-across.xy().dot(&down.xy()) / (across.z * down.z)).sqrt();
-    let (zoom, range) =
-        if converge && (0.3..5.0).contains(&zoom) { (zoom, 1.2) } else { (1.0, 2.0) };
+    let (zoom, range) = if converge && PLAUSIBLE_ZOOMS.contains(&zoom) {
+        (zoom, FOUND_ZOOM_DOUBT)
+    } else {
+        (1.0, GUESSED_ZOOM_DOUBT)
+    };
     (aspect(zoom), (aspect(zoom * range) / aspect(zoom)).ln().abs().max(LEAST_DOUBT))
 }

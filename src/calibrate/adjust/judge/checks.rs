@@ -5,17 +5,29 @@ use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phra
 
 /// An overlap whose typical match misses by more than this is not calibrated.
 pub(crate) fn error_limit_px(sensor: &Sensor) -> f64 {
-    (0.008 * sensor.diagonal_px()).max(3.0)
+    /// Of the diagonal: the room that the matcher leaves for parallax.
+    const ERROR_LIMIT_SHARE: f64 = 0.008;
+    /// Noise does not shrink with the picture.
+    const MIN_ERROR_LIMIT_PX: f64 = 3.0;
+    (ERROR_LIMIT_SHARE * sensor.diagonal_px()).max(MIN_ERROR_LIMIT_PX)
 }
 
 /// Past this a seam shows.
 pub(crate) fn visible_error_px(sensor: &Sensor) -> f64 {
-    (0.0005 * sensor.diagonal_px()).max(1.0)
+    /// Of the diagonal: about a pixel, when the picture fills a screen.
+    const VISIBLE_SHARE: f64 = 0.0005;
+    /// A step of less than a pixel is lost in the interpolation.
+    const MIN_VISIBLE_PX: f64 = 1.0;
+    (VISIBLE_SHARE * sensor.diagonal_px()).max(MIN_VISIBLE_PX)
 }
 
 /// No careful click is further off than this.
 fn point_limit_px(sensor: &Sensor) -> f64 {
-    (0.002 * sensor.diagonal_px()).max(3.0)
+    /// Of the diagonal: a few pixels of a screen that shows the whole picture.
+    const POINT_LIMIT_SHARE: f64 = 0.002;
+    /// Several sigmas of a click, however small the picture.
+    const MIN_POINT_LIMIT_PX: f64 = 3.0;
+    (POINT_LIMIT_SHARE * sensor.diagonal_px()).max(MIN_POINT_LIMIT_PX)
 }
 
 pub(crate) fn pair_name(evidence: &Evidence, [a, b]: [usize; 2]) -> String {
@@ -43,6 +55,8 @@ pub(crate) fn judge(
     search: Search,
     warnings: &mut Vec<Warning>,
 ) -> Result<()> {
+    /// Corners that move by this share of the diagonal are not placed at all.
+    const MAX_WOBBLE_SHARE: f64 = 0.15;
     let rig = &choice.rig;
     judge_points(rig, evidence, warnings)?;
     let remedies = if search.models.len() == 1 {
@@ -94,7 +108,7 @@ pub(crate) fn judge(
         .advise("spread detail over them")
         .advise(phrase!["add ", Setting::Points])
         .advise(phrase!["give ", Setting::Model, " that is simpler"]);
-    if wobble_px > 0.15 * sensor.diagonal_px() {
+    if wobble_px > MAX_WOBBLE_SHARE * sensor.diagonal_px() {
         return Err(unsteady.into_error(ErrorKind::PoorFit));
     }
     if wobble_px > error_limit_px(sensor) {
@@ -104,6 +118,8 @@ pub(crate) fn judge(
 }
 
 fn judge_points(rig: &Rig, evidence: &Evidence, warnings: &mut Vec<Warning>) -> Result<()> {
+    /// A point that is halfway to the limit may be a slip, and earns a warning.
+    const DOUBTFUL_SHARE: f64 = 0.5;
     let mut misses = Vec::new();
     for group in &evidence.groups {
         let Trust::Given(labels) = &group.trust else { continue };
@@ -125,7 +141,7 @@ fn judge_points(rig: &Rig, evidence: &Evidence, warnings: &mut Vec<Warning>) -> 
     if share > 1.0 {
         return Err(fault.into_error(ErrorKind::PoorFit).at("the points contradict each other"));
     }
-    if share > 0.5 {
+    if share > DOUBTFUL_SHARE {
         warnings.push(fault);
     }
     Ok(())

@@ -49,13 +49,19 @@ pub(crate) fn guide(
 
 /// The index of the one overlap without which all others agree, and the rig that they give.
 fn find_false_link(links: &Evidence, rig: &Rig, search: Search) -> Option<(usize, Rig)> {
+    /// Overlaps this far within their error limits hide no false one worth the refits.
+    const MIN_STRAIN: f64 = 0.25;
+    /// Leaving out any overlap eases the rest a little; a false one, by this factor.
+    const MIN_RELIEF: f64 = 3.0;
+    /// In error limits: a false overlap then misses by more than parallax could.
+    const MIN_FALSE_STRAIN: f64 = 2.0;
     let strain = |rig: &Rig, link: &Group| {
         rig.median_error_px(link) / error_limit_px(&links.sensors[link.nodes[1]])
     };
     let worst =
         |rig: &Rig, of: &Evidence| of.matched().map(|it| strain(rig, it)).fold(0.0, f64::max);
     let before = worst(rig, links);
-    if before < 0.25 {
+    if before < MIN_STRAIN {
         return None;
     }
     let matched = links.groups.iter().enumerate().filter(|(_, link)| link.is_matched());
@@ -68,7 +74,8 @@ fn find_false_link(links: &Evidence, rig: &Rig, search: Search) -> Option<(usize
         let link = rest.groups.remove(suspect);
         rest.hops_from(link.nodes[0])[link.nodes[1]]?;
         let rig = choose(&rest, search)?.rig;
-        let mended = worst(&rig, &rest) < before / 3.0 && strain(&rig, &link) > 2.0;
+        let mended =
+            worst(&rig, &rest) < before / MIN_RELIEF && strain(&rig, &link) > MIN_FALSE_STRAIN;
         mended.then_some((suspect, rig))
     };
     let mut culprits: Vec<_> = suspects.iter().take(MAX_SUSPECTS).filter_map(without).collect();
@@ -106,10 +113,18 @@ fn points_rms_px(rig: &Rig, evidence: &Evidence) -> f64 {
 /// The rig that the points give, if they place every camera with some to spare and agree. They
 /// then show their own precision, which `evidence` takes on where it is better than supposed.
 pub(crate) fn by_points_alone(evidence: &mut Evidence, search: Search) -> Option<Choice> {
+    /// Points show their precision only in spare coordinates: one point for each pose.
+    const MIN_SPARE_PER_POSE: usize = 2;
+    /// A sigma from fewer spare coordinates is itself too uncertain.
+    const MIN_SPARE: usize = 8;
+    /// Points that scatter this much more than supposed disagree with each other.
+    const MAX_SIGMA_RATIO: f64 = 2.0;
     let points = evidence.with_groups(evidence.given().cloned());
     let measured: usize = points.groups.iter().map(|group| 2 * group.observations.len()).sum();
     let poses = points.sensors.len() - usize::from(points.plane.is_none());
-    let spare = measured.checked_sub(8 * poses).filter(|&spare| spare >= (2 * poses).max(8))?;
+    let spare = measured
+        .checked_sub(8 * poses)
+        .filter(|&spare| spare >= (MIN_SPARE_PER_POSE * poses).max(MIN_SPARE))?;
     let choice =
         choose(&points, Search { models: &search.models[search.models.len() - 1..], ..search })?;
     let sigma_px =
@@ -117,7 +132,7 @@ pub(crate) fn by_points_alone(evidence: &mut Evidence, search: Search) -> Option
     let given = evidence.groups.iter_mut().filter(|group| !group.is_matched());
     let mut agree = true;
     for seen in given.flat_map(|group| &mut group.observations) {
-        agree &= sigma_px < 2.0 * seen.sigma_px;
+        agree &= sigma_px < MAX_SIGMA_RATIO * seen.sigma_px;
         seen.sigma_px = seen.sigma_px.min(sigma_px.max(MIN_POINT_SIGMA_PX));
     }
     agree.then_some(choice)
@@ -131,11 +146,16 @@ pub(crate) fn unless_points_object(
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Choice {
+    /// Matches always cost the points a little; by this factor, they contradict them.
+    const MAX_WORSENING: f64 = 2.0;
+    /// Keeps points that fit almost exactly from objecting to a trifle.
+    const NEGLIGIBLE_PX: f64 = 0.05;
     let Some(mut alone) = by_points else { return joint };
     let [before, after] = [&alone, &joint].map(|choice| points_rms_px(&choice.rig, evidence));
     let errors = evidence.matched().map(|link| (alone.rig.median_error_px(link), link.nodes));
     let worst = errors.max_by(|a, b| a.0.total_cmp(&b.0));
-    let Some((error_px, nodes)) = worst.filter(|_| after > 2.0 * before + 0.05) else {
+    let Some((error_px, nodes)) = worst.filter(|_| after > MAX_WORSENING * before + NEGLIGIBLE_PX)
+    else {
         return joint;
     };
     warnings.push(Warning::new(WarningKind::Points, format!(

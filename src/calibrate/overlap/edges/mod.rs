@@ -14,6 +14,7 @@ use seams::{Piece, STEPS, Seam, Seams};
 
 /// The work grows with the cube of the count.
 pub(crate) const MAX_TILES: usize = 150;
+/// A layout grows from each of so many of the surest tiles, in case one misleads.
 const STARTS: usize = 3;
 /// Across a seam with more misfit than this, the picture does not go on.
 const MAX_MISFIT: f32 = 1.0;
@@ -114,6 +115,8 @@ impl Arrangement {
     }
 
     fn judged(&self, seams: &Seams) -> Vec<Placed> {
+        /// Seams that bear each other out need only part of the lead of a lone one.
+        const HELD_LEAD_DIVISOR: f32 = 4.0;
         let all: Vec<_> = self.seams(seams).collect();
         all.iter().for_each(|(tiles, it)| {
             log::debug!("tiles {tiles:?}: misfit {:.2}, lead {:.2}", it.misfit, it.lead);
@@ -123,8 +126,9 @@ impl Arrangement {
             seam.is_mutual && seam.misfit < GOOD_MISFIT + (MAX_MISFIT - GOOD_MISFIT) * seam.lead
         };
         // Chance seldom gives one tile two best neighbours that also fit each other's places.
-        let is_held =
-            |tile: usize| of(tile).filter(|it| is_good(it) && it.lead > MIN_LEAD / 4.0).count() > 1;
+        let is_held = |tile: usize| {
+            of(tile).filter(|it| is_good(it) && it.lead > MIN_LEAD / HELD_LEAD_DIVISOR).count() > 1
+        };
         let convincing = all.iter().filter(|(tiles, seam)| {
             is_good(seam) && (seam.lead > MIN_LEAD || tiles.iter().all(|&tile| is_held(tile)))
         });

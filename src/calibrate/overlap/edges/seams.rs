@@ -37,12 +37,16 @@ impl Edge {
     /// Against another that faces it. Each side predicts half of the step across the seam, which
     /// counts for less where the tiles themselves are restless.
     fn misfit(&self, other: &Self, noise: f32) -> f32 {
+        /// Slopes within this much noise are none, and earn a row no more weight.
+        const CALM_SIGMAS: f32 = 4.0;
+        /// Each side predicts half of the step, and is half believed, as slopes are noisy.
+        const SLOPE_WEIGHT: f32 = 0.25;
         let ([a, before], [b, after]) = (&self.0, &other.0);
         let rows = a.iter().zip(before).zip(b.iter().zip(after));
         let steps = rows.map(|((a, before), (b, after))| {
             let slopes = [a - before, after - b];
-            let weight = (slopes[0].abs() + slopes[1].abs() + 4.0 * noise).recip();
-            (b - a - 0.25 * (slopes[0] + slopes[1]), weight)
+            let weight = (slopes[0].abs() + slopes[1].abs() + CALM_SIGMAS * noise).recip();
+            (b - a - SLOPE_WEIGHT * (slopes[0] + slopes[1]), weight)
         });
         let steps: Vec<_> = steps.filter(|it| (it.0 + it.1).is_finite()).collect();
         if a.len() != b.len() || 2 * steps.len() <= a.len() {
@@ -103,11 +107,13 @@ impl Seams {
 
     /// With `next` one of [`STEPS`] from `piece`.
     pub fn between(&self, piece: Piece, step: usize, next: Piece) -> Seam {
+        /// A seam's misfit differs by rounding between its two directions.
+        const TIE_RATIO: f32 = 1.0001;
         let [a, b] = [(piece, 0), (next, 1)].map(|((tile, orientation), side)| {
             tile * Orientation::COUNT + self.facing[orientation.index()][step][side]
         });
         let misfit = self.misfits[a * self.edges + b];
-        let is_best = |edge: usize| misfit.is_finite() && misfit <= self.least[edge][0] * 1.0001;
+        let is_best = |edge: usize| misfit.is_finite() && misfit <= self.least[edge][0] * TIE_RATIO;
         let lead =
             |edge: usize| (1.0 - misfit / self.least[edge][usize::from(is_best(edge))]).max(-1.0);
         Seam { misfit, lead: 0.5 * (lead(a) + lead(b)), is_mutual: is_best(a) && is_best(b) }

@@ -5,16 +5,20 @@ use std::f32::consts::{FRAC_PI_2, PI, TAU};
 use super::Raster;
 use super::detect::{Blob, ScaleSpace};
 
+/// Along each side. This and the directions are SIFT's.
 const CELLS: usize = 4;
 const DIRECTIONS: usize = 8;
 pub(crate) const DESCRIPTOR_LEN: usize = CELLS * CELLS * DIRECTIONS;
 /// The square roots of the histograms' shares (RootSIFT), scaled to fill a byte.
 pub(crate) type Descriptor = [u8; DESCRIPTOR_LEN];
 
+/// A cell's side, in the blob's sigmas, as in SIFT.
 const CELL_SIGMAS: f32 = 3.0;
+/// Along each side: less than a sigma apart, so that no detail falls between them.
 const SAMPLES_PER_CELL: usize = 4;
 /// The samples reach half a cell beyond the outer cells, as far as those take votes.
 const SAMPLES: usize = (CELLS + 1) * SAMPLES_PER_CELL;
+/// Ten degrees each, as in SIFT.
 const ANGLE_BINS: usize = 36;
 
 /// One descriptor for each leading direction of the blob.
@@ -59,7 +63,11 @@ fn gradients(
 /// One over the sigma of the window on a grid, in samples. A direction's window is narrow, so
 /// that it is round within its square.
 fn bell_rate(side: usize) -> f32 {
-    (if side == SAMPLES { 2.5 } else { 5.5 }) / side as f32
+    /// Across the grid: the sigma is then half of the descriptor's width, as in SIFT.
+    const DESCRIPTOR_WINDOW_SIGMAS: f32 = 2.5;
+    /// Across the grid: next to no weight is left at its edges.
+    const DIRECTION_WINDOW_SIGMAS: f32 = 5.5;
+    (if side == SAMPLES { DESCRIPTOR_WINDOW_SIGMAS } else { DIRECTION_WINDOW_SIGMAS }) / side as f32
 }
 
 /// The direction of a vector, in 0..=1 turns, to a quarter of a degree.
@@ -82,8 +90,14 @@ fn split(position: f32) -> (usize, f32) {
 }
 
 fn leading_angles(layer: &Raster, blob: &Blob) -> Vec<f32> {
+    /// Along each side: 4.5 sigmas each way, as in SIFT.
+    const DIRECTION_SAMPLES: usize = 12;
+    /// Enough that one direction's noisy votes make one peak.
+    const SMOOTHING_PASSES: usize = 4;
+    /// A peak so near the highest may be the highest in another picture.
+    const MIN_PEAK_SHARE: f32 = 0.8;
     let mut votes = [0.0; ANGLE_BINS];
-    gradients(layer, blob, (12, 0.0), |_, length, turns| {
+    gradients(layer, blob, (DIRECTION_SAMPLES, 0.0), |_, length, turns| {
         let (bin, share) = split(turns * ANGLE_BINS as f32);
         votes[bin % ANGLE_BINS] += length * (1.0 - share);
         votes[(bin + 1) % ANGLE_BINS] += length * share;
@@ -91,12 +105,12 @@ fn leading_angles(layer: &Raster, blob: &Blob) -> Vec<f32> {
     let beside = |votes: &[f32; ANGLE_BINS], bin: usize| {
         (votes[(bin + ANGLE_BINS - 1) % ANGLE_BINS], votes[(bin + 1) % ANGLE_BINS])
     };
-    for _ in 0..4 {
+    for _ in 0..SMOOTHING_PASSES {
         votes = std::array::from_fn(|bin| {
             beside(&votes, bin).0 + 2.0 * votes[bin] + beside(&votes, bin).1
         });
     }
-    let enough = 0.8 * votes.into_iter().fold(0.0, f32::max);
+    let enough = MIN_PEAK_SHARE * votes.into_iter().fold(0.0, f32::max);
     let peaks = votes.iter().enumerate().filter_map(|(bin, &here)| {
         let (before, after) = beside(&votes, bin);
         let offset = 0.5 * (before - after) / (before - 2.0 * here + after);
@@ -107,6 +121,10 @@ fn leading_angles(layer: &Raster, blob: &Blob) -> Vec<f32> {
 }
 
 fn descriptor(layer: &Raster, blob: &Blob, angle: f32) -> Descriptor {
+    /// Of the descriptor's length, as in SIFT.
+    const MAX_VOTE_SHARE: f32 = 0.2;
+    /// Entries seldom pass a half, so this fills a byte.
+    const BYTE_GAIN: f32 = 512.0;
     // A rim of cells and a wrapped direction take the votes that fall outside.
     let mut votes = [[[0.0; DIRECTIONS + 2]; CELLS + 2]; CELLS + 2];
     gradients(layer, blob, (SAMPLES, angle), |offset, length, turns| {
@@ -126,8 +144,8 @@ fn descriptor(layer: &Raster, blob: &Blob, angle: f32) -> Descriptor {
         cell[bin] + if bin == 0 { cell[DIRECTIONS] } else { 0.0 }
     });
     // One hard edge, which lighting changes most, must not rule the rest.
-    let limit = 0.2 * histograms.iter().map(|vote| vote * vote).sum::<f32>().sqrt();
+    let limit = MAX_VOTE_SHARE * histograms.iter().map(|vote| vote * vote).sum::<f32>().sqrt();
     let histograms = histograms.map(|vote| vote.min(limit));
     let total = histograms.iter().sum::<f32>().max(f32::MIN_POSITIVE);
-    histograms.map(|vote| (512.0 * (vote / total).sqrt() + 0.5) as u8)
+    histograms.map(|vote| (BYTE_GAIN * (vote / total).sqrt() + 0.5) as u8)
 }

@@ -6,12 +6,15 @@ use super::Raster;
 
 /// An octave narrower than this holds no blob worth having.
 pub(super) const MIN_SIDE: usize = 24;
+/// As in SIFT: more would find more blobs, but less stable ones.
 const LAYERS_PER_OCTAVE: usize = 3;
+/// The blur of each octave's first layer, in its pixels, as in SIFT.
 const BASE_SIGMA: f32 = 1.6;
 /// About the rounding of 8-bit levels.
 const MIN_CONTRAST: f32 = 0.0015;
 /// The largest ratio of a blob's two curvatures; beyond it, it slides along an edge.
 const MAX_ELONGATION: f32 = 10.0;
+/// In an octave's pixels. Nearer the edge, the blur rests on made-up levels.
 const BORDER: usize = 4;
 
 #[derive(Clone, Copy)]
@@ -130,9 +133,13 @@ impl Octave<'_> {
 
     /// Finds the extremum between the samples, by a quadratic fit.
     fn settle(&self, mut at: [usize; 3]) -> Option<Blob> {
+        /// An extremum that wanders further is not stable.
+        const MAX_MOVES: usize = 4;
+        /// Over half a sample, so that an extremum midway does not hop to and fro.
+        const MAX_OFFSET: f32 = 0.6;
         let Raster { width, height, .. } = self.layers[0];
         let bounds = [BORDER..width - BORDER, BORDER..height - BORDER, 1..LAYERS_PER_OCTAVE + 1];
-        for _ in 0..4 {
+        for _ in 0..MAX_MOVES {
             let stepped = |i: usize, along_i: isize, j: usize, along_j: isize| {
                 let mut step = [0; 3];
                 step[i] += along_i;
@@ -149,7 +156,7 @@ impl Octave<'_> {
                 }
             });
             let offset = -curvature.try_inverse()? * slope;
-            if offset.amax() < 0.6 {
+            if offset.amax() < MAX_OFFSET {
                 let flat = curvature.fixed_view::<2, 2>(0, 0);
                 let (trace, determinant) = (flat.trace(), flat[0] * flat[3] - flat[1] * flat[2]);
                 let round =

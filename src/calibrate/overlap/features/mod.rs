@@ -9,6 +9,8 @@ mod raster;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
 use fast_image_resize::images::{TypedImage, TypedImageRef};
 use fast_image_resize::pixels::F32;
 use fast_image_resize::{FilterType, ResizeAlg, ResizeOptions, Resizer};
@@ -50,13 +52,15 @@ pub(crate) fn detect(
     budget: Budget,
     usable: impl Fn(RawPx) -> bool,
 ) -> Vec<Feature> {
+    /// The sigma that a picture is taken to have of itself, raw or shrunk.
+    const OWN_BLUR_PX: f64 = 0.5;
     let Some((base, step_px)) = resample(picture, budget.pixels) else { return Vec::new() };
     // Raster and picture share their outer edges, half a pixel beyond the first centres.
     let to_raw = |blob: &Blob| {
         let along = |axis: usize| (blob.base_position()[axis] + 0.5) * step_px[axis] - 0.5;
         RawPx::new(along(0), along(1))
     };
-    let space = ScaleSpace::new(&base, (0.5 / step_px[0]).max(0.5) as f32);
+    let space = ScaleSpace::new(&base, (OWN_BLUR_PX / step_px[0]).max(OWN_BLUR_PX) as f32);
     let mut blobs = space.blobs();
     blobs.retain(|blob| usable(to_raw(blob)));
     let region_side = (base.levels.len() as f64 / REGIONS).sqrt();
@@ -81,9 +85,13 @@ pub(crate) fn detect(
 
 /// The picture at about `pixels`, and the raw pixels in one of them along x and y.
 fn resample(picture: &Picture, pixels: f64) -> Option<(Raster, [f64; 2])> {
+    /// Enlarging more than twice shows no more blobs.
+    const MIN_STEP_PX: f64 = 0.5;
+    /// So small a change of size is not worth the blur of resampling.
+    const UNSCALED_STEPS_PX: Range<f64> = 0.9..1.1;
     let size = picture.size();
-    let step = (size.area() as f64 / pixels).sqrt().max(0.5);
-    let step = if (0.9..1.1).contains(&step) { 1.0 } else { step };
+    let step = (size.area() as f64 / pixels).sqrt().max(MIN_STEP_PX);
+    let step = if UNSCALED_STEPS_PX.contains(&step) { 1.0 } else { step };
     let [width, height] = [size.width, size.height].map(|side| (side as f64 / step) as usize);
     if width.min(height) < detect::MIN_SIDE {
         return None;

@@ -71,7 +71,9 @@ impl Raster {
 
     /// Blurred by a Gaussian.
     pub fn blurred(&self, sigma: f32) -> Self {
-        let reach = 2 * (1.5 * sigma).ceil() as usize;
+        /// Past three sigmas a Gaussian has next to no weight.
+        const HALF_REACH_SIGMAS: f32 = 1.5;
+        let reach = 2 * (HALF_REACH_SIGMAS * sigma).ceil() as usize;
         let mut taps: Vec<f32> =
             (0..=reach).map(|at| (-0.5 * (at as f32 / sigma).powi(2)).exp()).collect();
         let total = 2.0 * taps.iter().sum::<f32>() - taps[0];

@@ -22,9 +22,11 @@ const PATCH_SCALES: [f64; 3] = [1.0, 2.0, 4.0];
 const GOOD_SIGMA: f64 = 0.06;
 /// A guide that stretches more than this leaves nothing to compare.
 const MAX_STRETCH: f64 = 8.0;
+/// Matches this near rest mostly on the same pixels.
 const SAME_DETAIL_PX: f64 = 5.0;
 /// Of a match's nearest neighbours, so many must depart from the guide as it does.
 const NEIGHBOURS: usize = 8;
+/// One neighbour may have met the same look-alike.
 const MIN_SUPPORT: usize = 2;
 /// How fast the guide's error may change with distance, on one surface.
 const DEPARTURE_SLOPE: f64 = 0.03;
@@ -84,6 +86,12 @@ impl Search<'_> {
     /// The matches that depart from the guide as some of their neighbours do. One that stands
     /// alone is a look-alike, found because the true place is hidden or beyond the radius.
     pub fn supported(&self, matches: impl Iterator<Item = Match>) -> Vec<Match> {
+        /// For what the matches' sigmas do not know of.
+        const SLACK_PX: f64 = 0.5;
+        /// Noise seldom parts two true matches by more.
+        const NOISE_SIGMAS: f64 = 3.0;
+        /// Without a limit, a distant neighbour would agree with anything in the radius.
+        const MAX_DISTANCE_RADII: f64 = 10.0;
         let with_departure = |found: Match| {
             let there = Vector2::new(found.b.x, found.b.y);
             Some((found, there, there - self.guide(Vector2::new(found.a.x, found.a.y))?))
@@ -98,9 +106,11 @@ impl Search<'_> {
             }
             let alike = nearest.iter().take(NEIGHBOURS + 1).filter(
                 |(squared, (other, _, its_departure))| {
-                    let noise_px = 0.5 + 3.0 * found.sigma_px.hypot(other.sigma_px);
+                    let noise_px = SLACK_PX + NOISE_SIGMAS * found.sigma_px.hypot(other.sigma_px);
                     (its_departure - departure).norm()
-                        < noise_px + DEPARTURE_SLOPE * squared.sqrt().min(10.0 * self.radius_px)
+                        < noise_px
+                            + DEPARTURE_SLOPE
+                                * squared.sqrt().min(MAX_DISTANCE_RADII * self.radius_px)
                 },
             );
             // The match is among its own nearest.
@@ -139,7 +149,12 @@ impl Search<'_> {
     }
 
     fn search_cell(&self, centre: Vector2<f64>, half: Vector2<f64>) -> Option<Cell> {
-        let anchors = [[0.0, 0.0], [-0.7, -0.7], [0.7, -0.7], [-0.7, 0.7], [0.7, 0.7]];
+        /// A cell's middle, then near its corners, for one that the overlap only cuts.
+        const ANCHORS: [[f64; 2]; 5] =
+            [[0.0, 0.0], [-0.7, -0.7], [0.7, -0.7], [-0.7, 0.7], [0.7, 0.7]];
+        /// Each costs a search, so only the best are tried after the typical one.
+        const FURTHER_MOMENTS: usize = 2;
+        let anchors = ANCHORS;
         let mut anchors =
             anchors.into_iter().map(|share| centre + half.component_mul(&Vector2::from(share)));
         let grids = self.grids(anchors.find(|&at| self.overlaps(at))?)?;
@@ -150,7 +165,7 @@ impl Search<'_> {
         // The typical moment shows what stands still; on a bare wall the best shows a passer-by.
         let typical = corners.len() / 2;
         let detail = corners.get(typical)?.strength;
-        let mut tries = std::iter::once(typical).chain(0..typical.min(2));
+        let mut tries = std::iter::once(typical).chain(0..typical.min(FURTHER_MOMENTS));
         Some(Cell { detail, found: tries.find_map(|at| self.follow(&corners[at])) })
     }
 
@@ -162,7 +177,9 @@ impl Search<'_> {
         half: Vector2<f64>,
         grids: &[Grid; 2],
     ) -> Option<Corner> {
-        let bin = (half.max() / 8.0).max(grids[0].step_px()).round();
+        /// Enough to choose a corner by, at a cost that does not grow with the cell.
+        const HALF_CELL_SAMPLES: f64 = 8.0;
+        let bin = (half.max() / HALF_CELL_SAMPLES).max(grids[0].step_px()).round();
         let reach_px = half.add_scalar(bin * (BLOCK / 2 + 1) as f64);
         let window = Window::cut(&self.cameras[0].moments[moment], centre, reach_px, bin as usize)?;
         let raster = &window.raster;

@@ -16,6 +16,7 @@ use crate::geometry::RawPx;
 
 /// Steps from a patch's centre to its edge: the largest of which the overlap holds enough.
 const REACHES: [usize; 3] = [20, 13, 8];
+/// Twice as many as must agree, since some will be blank.
 const ENOUGH_PATCHES: usize = 16;
 /// Samples compared in one search, and the bounds that hold for its patches all the same.
 const WORK: usize = 10_000_000;
@@ -39,10 +40,14 @@ pub(crate) fn align(
     bound_px: f64,
     metric: Metric,
 ) -> Option<Vec<Match>> {
+    /// A search costs the square of its radius, so a wider one starts coarser.
+    const MAX_BOUND_RADII: f64 = 2.0;
+    /// The bound is a guess, and holds along each axis: a diagonal is longer.
+    const BOUND_ALLOWANCE: f64 = 1.5;
     let mut level = Level { cameras, warp: start, scale: 1.0 };
     let step_px = level.patches()?.1[0][1].step_px();
     let has_room = |level: Level| level.patches().is_some_and(|it| it.1.len() >= MIN_TO_BELIEVE);
-    while bound_px / (step_px * level.scale) > 2.0 * RADIUS as f64
+    while bound_px / (step_px * level.scale) > MAX_BOUND_RADII * RADIUS as f64
         && has_room(Level { scale: 2.0 * level.scale, ..level })
     {
         level.scale *= 2.0;
@@ -79,7 +84,7 @@ pub(crate) fn align(
             is_settled = true;
         }
     }
-    let stays = |found: &Match| start.miss_px([found.a, found.b]) <= 1.5 * bound_px;
+    let stays = |found: &Match| start.miss_px([found.a, found.b]) <= BOUND_ALLOWANCE * bound_px;
     believed.filter(|matches| 2 * matches.iter().filter(|it| stays(it)).count() > matches.len())
 }
 
@@ -99,6 +104,7 @@ impl Level<'_> {
 
     /// Their reach, and their grids in both cameras. `None` if the overlap holds none.
     fn patches(&self) -> Option<(usize, Vec<[Grid; 2]>)> {
+        /// The overlap is looked for at this many places along each side, to find a thin one.
         const SURVEY: usize = 128;
         let transfer = |at| self.warp.apply(at);
         let search = Search { cameras: self.cameras, transfer: &transfer, radius_px: 0.0 };
@@ -128,13 +134,16 @@ impl Level<'_> {
 
     /// How many patches are not blank, and the matches among them.
     fn search(&self, metric: Metric, radius: usize) -> (usize, Vec<Match>) {
+        /// So little of a patch may lie beyond the picture without moving its peak.
+        const OVERHANG_STEPS: usize = 3;
         let Some((reach, patches)) = self.patches() else { return (0, Vec::new()) };
         let count = (WORK / ((2 * reach + 1) * (2 * radius + 1)).pow(2)).max(PATCHES[0]);
         let patches = fastrand::Rng::with_seed(1).choose_multiple(patches, count);
         let pictures = self.cameras.map(|camera| &camera.moments[0]);
         let seek = |grids: [Grid; 2]| {
             let found = Probe::new(pictures, grids, reach, radius)?.find(metric);
-            let found = found.filter(|it| self.holds(1, &grids[1].moved(it.0), reach - 3));
+            let found =
+                found.filter(|it| self.holds(1, &grids[1].moved(it.0), reach - OVERHANG_STEPS));
             Some(found.map(|(offset, sigma)| Match {
                 a: grids[0].position(Vector2::zeros()),
                 b: grids[1].position(offset),
@@ -149,7 +158,10 @@ impl Level<'_> {
 
 /// `guide`, corrected to suit the most matches, and those matches.
 fn consensus(matches: &[Match], guide: &Warp, tolerance_px: f64) -> Option<(Warp, Vec<Match>)> {
+    /// Enough pairs that some are both true, even where few patches are.
     const SAMPLES: usize = 200;
+    /// In tolerances: wide at first, so that a fit to two matches can grow.
+    const SLACKS: [f64; 4] = [2.0, 2.0, 1.5, 1.0];
     let ends = |found: &Match| Some([guide.apply(found.a)?, found.b]);
     let pairs: Vec<[RawPx; 2]> = matches.iter().filter_map(ends).collect();
     let agreeing = |warp: &Warp, slack: f64| -> Vec<_> {
@@ -161,7 +173,7 @@ fn consensus(matches: &[Match], guide: &Warp, tolerance_px: f64) -> Option<(Warp
         Warp::fitted(Model::Similarity, &sample, false)
     });
     let mut correction = samples.max_by_key(|warp| agreeing(warp, 1.0).len())?;
-    for slack in [2.0, 2.0, 1.5, 1.0] {
+    for slack in SLACKS {
         correction = Warp::through(&agreeing(&correction, slack), false)?;
     }
     let warp = Warp(correction.0 * guide.0);

@@ -18,6 +18,7 @@ const MIN_LEAD_SHARE: f64 = 0.2;
 const MIN_LEAD: f64 = 0.015;
 /// A patch whose levels span less than this is blank.
 const MIN_SPAN: f64 = 0.004;
+/// Interpolation leaves this much, in steps, however clean the patch.
 const MIN_SIGMA: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +41,8 @@ impl Metric {
 
     /// In nats, of `patch` and the part of `area` that begins at `x`, `y`. Both hold bins.
     fn score(self, patch: &Raster, area: &Raster, x: usize, y: usize) -> f64 {
+        /// About nine tenths squared; it keeps the score of a perfect match finite.
+        const MAX_EXPLAINED_SHARE: f64 = 0.8;
         let rows = (0..patch.height).map(|row| patch.row(row).iter().zip(&area.row(y + row)[x..]));
         let count = patch.levels.len() as f64;
         if self == Self::Correlation {
@@ -54,7 +57,7 @@ impl Metric {
             let [a, b, aa, bb, ab] = sums;
             let correlation = (ab - a * b) / ((aa - a * a) * (bb - b * b)).max(1e-9).sqrt();
             // The information of normal levels, were they never to agree better than by nine tenths.
-            return -0.5 * (1.0 - 0.8 * correlation.clamp(0.0, 1.0).powi(2)).ln();
+            return -0.5 * (1.0 - MAX_EXPLAINED_SHARE * correlation.clamp(0.0, 1.0).powi(2)).ln();
         }
         let mut joint = [[0.0_f32; BINS]; BINS];
         for (&a, &b) in rows.flatten() {
@@ -83,8 +86,10 @@ struct Binning {
 impl Binning {
     /// `None` for a blank patch.
     fn of(patch: &Raster) -> Option<Self> {
+        /// A few specks must not squeeze all other levels into one bin.
+        const RANGE_QUANTILES: [f64; 2] = [0.005, 0.995];
         let levels = || patch.levels.iter().map(|&level| f64::from(level));
-        let [low, high] = [0.005, 0.995].map(|share| quantile(levels(), share));
+        let [low, high] = RANGE_QUANTILES.map(|share| quantile(levels(), share));
         let gain = ((BINS - 1) as f64 / (high - low)) as f32;
         (high - low > MIN_SPAN).then_some(Self { low: low as f32, gain })
     }
@@ -132,6 +137,10 @@ impl Probe {
 
     /// The offset of the one place that fits, and its sigma, both in steps.
     pub fn find(&self, metric: Metric) -> Option<(Vector2<f64>, f64)> {
+        /// Each removes most of what is left of the pull.
+        const ROUNDS: usize = 4;
+        /// The true peak lies within about a step of the highest score.
+        const MAX_TRAVEL_STEPS: f64 = 1.2;
         let scores = self.scores(metric, Vector2::zeros(), self.radius);
         let places = || (0..).map(|at| [at % scores.width, at / scores.width]).zip(&scores.levels);
         let (best, &peak) = places().max_by(|a, b| a.1.total_cmp(b.1))?;
@@ -146,7 +155,7 @@ impl Probe {
         // Sampling anew until the scores on both sides are equal leaves no pull to whole steps.
         let start = Vector2::from(best).cast::<f64>().add_scalar(-(self.radius as f64));
         let (mut offset, mut sigma) = (start, 0.0);
-        for _ in 0..4 {
+        for _ in 0..ROUNDS {
             let near = self.scores(metric, offset, 1);
             let at = |x, y| f64::from(near.at(x, y));
             let slope = 0.5 * Vector2::new(at(2, 1) - at(0, 1), at(1, 2) - at(1, 0));
@@ -156,7 +165,7 @@ impl Probe {
             offset += inverse * slope;
             sigma =
                 (0.5 * inverse.trace() * SAMPLES_PER_NOISE / self.patch.levels.len() as f64).sqrt();
-            if (offset - start).amax() > 1.2 {
+            if (offset - start).amax() > MAX_TRAVEL_STEPS {
                 return None;
             }
         }

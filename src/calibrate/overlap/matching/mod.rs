@@ -210,10 +210,23 @@ pub(crate) type Watcher<'a> = &'a (dyn Fn(f64) -> bool + Sync);
 
 /// Shares the work out, so that many cameras or moments do not take much longer than few.
 fn budget(cameras: usize, moments: usize) -> Budget {
+    /// Searched over all of a camera's moments, which bounds the time for a clip.
+    const CAMERA_PIXELS: f64 = 12e6;
+    /// A smaller picture leaves too little of a thin overlap.
+    const MIN_PIXELS: f64 = 0.4e6;
+    /// Full HD: features only guide the search that gives the precision.
+    const MAX_PIXELS: f64 = 2.1e6;
+    /// Over all pairs and moments, which bounds the time for a large rig.
+    const DESCRIPTOR_PRODUCTS: f64 = 1.5e8;
+    /// About ten for each region of a picture, so that a thin overlap has some.
+    const MIN_FEATURES: f64 = 1200.0;
+    /// Comparing costs their square, and more would be mostly faint ones.
+    const MAX_FEATURES: f64 = 6000.0;
     let comparisons = (cameras * cameras.saturating_sub(1) / 2 * moments).max(1) as f64;
     Budget {
-        pixels: (12e6 / moments.max(1) as f64).clamp(0.4e6, 2.1e6),
-        features: (1.5e8 / comparisons).sqrt().clamp(1200.0, 6000.0) as usize,
+        pixels: (CAMERA_PIXELS / moments.max(1) as f64).clamp(MIN_PIXELS, MAX_PIXELS),
+        features: (DESCRIPTOR_PRODUCTS / comparisons).sqrt().clamp(MIN_FEATURES, MAX_FEATURES)
+            as usize,
     }
 }
 

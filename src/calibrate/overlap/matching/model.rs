@@ -42,11 +42,13 @@ impl Optics {
     }
 
     fn pixel(&self, ray: &Vector3<f64>, bend: f64) -> Option<Vector2<f64>> {
+        /// A ray with less lies on the horizon or behind it.
+        const MIN_DEPTH: f64 = 1e-9;
         if let Some(lens) = &self.lens {
             return lens.project(ray).map(|at| Vector2::new(at.x, at.y));
         }
         let depth = 0.5 * (ray.z + (ray.z * ray.z - 4.0 * bend * ray.xy().norm_squared()).sqrt());
-        (depth > 1e-9).then(|| self.centre + ray.xy() * (self.half_diagonal_px / depth))
+        (depth > MIN_DEPTH).then(|| self.centre + ray.xy() * (self.half_diagonal_px / depth))
     }
 
     /// Takes a pixel to its ray, for a camera with no lens.
@@ -115,7 +117,10 @@ impl<'a> Model<'a> {
         weight: impl Fn(f64) -> f64,
         bend_cost_px: f64,
     ) -> Option<Self> {
+        /// The step of the numerical derivatives.
         const NUDGE: f64 = 1e-6;
+        /// Of the trace: too little to hold back what the matches do fix.
+        const RIDGE_SHARE: f64 = 1e-9;
         let (mut normal, mut pull) = (SMatrix::<f64, 10, 10>::zeros(), SVector::<f64, 10>::zeros());
         let bent_more = Self { bend: self.bend + NUDGE, ..*self };
         let linearize = |rays: &Rays| {
@@ -145,7 +150,7 @@ impl<'a> Model<'a> {
         normal[(9, 9)] += bend_cost_px * bend_cost_px;
         pull[9] -= bend_cost_px * bend_cost_px * self.bend;
         // The homography's scale is free; this pins it.
-        normal += SMatrix::identity() * (1e-9 * normal.trace());
+        normal += SMatrix::identity() * (RIDGE_SHARE * normal.trace());
         let step = normal.cholesky()?.solve(&pull);
         Some(Self {
             homography: (self.homography + Matrix3::from_column_slice(&step.as_slice()[..9]))
@@ -158,6 +163,8 @@ impl<'a> Model<'a> {
 
 /// The homography between raw pixels that suits the matches best, by the direct linear transform.
 pub(super) fn plain_homography(optics: &[Optics; 2], matches: &[Match]) -> Option<Matrix3<f64>> {
+    /// Far more than a sound matrix needs; it ends the work on one that is not.
+    const MAX_EIGEN_STEPS: usize = 1000;
     let [from, to] = optics.each_ref().map(Optics::normalizer);
     let lift = |at: RawPx| Vector3::new(at.x, at.y, 1.0);
     let mut normal = SMatrix::<f64, 9, 9>::zeros();
@@ -166,7 +173,7 @@ pub(super) fn plain_homography(optics: &[Optics; 2], matches: &[Match]) -> Optio
         let rows = SMatrix::<f64, 2, 9>::from_fn(|row, n| across_b[(row, n % 3)] * a[n / 3]);
         normal += rows.transpose() * rows / matched.sigma_px.powi(2);
     }
-    let eigen = normal.try_symmetric_eigen(f64::EPSILON, 1000)?;
+    let eigen = normal.try_symmetric_eigen(f64::EPSILON, MAX_EIGEN_STEPS)?;
     let least = eigen.eigenvectors.column(eigen.eigenvalues.imin());
     let homography = to.try_inverse()? * Matrix3::from_iterator(least.iter().copied()) * from;
     let depth: f64 = matches.iter().map(|matched| (homography * lift(matched.a)).z).sum();

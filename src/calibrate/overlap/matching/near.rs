@@ -65,7 +65,9 @@ impl Sighting {
 
     /// Whether most cells matched, as landmarks do while little has changed.
     pub fn is_nearly_whole(&self) -> bool {
-        self.has_matches() && 3 * self.matches.len() >= 2 * self.cells
+        /// Leaves room for somebody who hides a few cells.
+        const MIN_MATCHED_THIRDS: usize = 2;
+        self.has_matches() && 3 * self.matches.len() >= MIN_MATCHED_THIRDS * self.cells
     }
 
     /// Whether the matches speak for the overlap as a whole.
@@ -76,7 +78,9 @@ impl Sighting {
 
     /// Whether there is enough to see that a lack of matches means something.
     pub fn has_detail(&self) -> bool {
-        self.detailed_cells >= (self.cells / 2).max(2 * MIN_MATCHES)
+        /// With fewer, even a true overlap might give too few matches.
+        const MIN_DETAILED_CELLS: usize = 2 * MIN_MATCHES;
+        self.detailed_cells >= (self.cells / 2).max(MIN_DETAILED_CELLS)
     }
 
     /// This one if it convinces; else whichever has more matches, this or the `wider` search.

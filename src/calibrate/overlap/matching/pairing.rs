@@ -69,7 +69,9 @@ impl Nearest {
 }
 
 fn distance(product: f32) -> f32 {
-    (2.0 - 2.0 * product).max(1e-4).sqrt()
+    /// Keeps the ratio of two equal descriptors finite, and at one.
+    const MIN_SQUARED_DISTANCE: f32 = 1e-4;
+    (2.0 - 2.0 * product).max(MIN_SQUARED_DISTANCE).sqrt()
 }
 
 fn unit_columns(features: &[&Feature]) -> DMatrix<f32> {
@@ -82,6 +84,12 @@ fn unit_columns(features: &[&Feature]) -> DMatrix<f32> {
 }
 
 fn mutual(a: &[&Feature], b: &[&Feature], moment: usize) -> Pairing {
+    /// A match that is over twice as near as its rival stands out, even among twins.
+    const MIN_TWIN_RATIO: f32 = 0.5;
+    /// Even the smallest blob is placed no better.
+    const BASE_SIGMA_PX: f64 = 0.2;
+    /// A wider blob has a flatter peak.
+    const SIGMA_PER_SCALE: f64 = 0.1;
     let mut pairing = Pairing { candidates: Vec::new(), repeated: Vec::new() };
     if a.len().min(b.len()) < 2 {
         return pairing;
@@ -101,11 +109,16 @@ fn mutual(a: &[&Feature], b: &[&Feature], moment: usize) -> Pairing {
     for (i, forth) in of_a.iter().enumerate() {
         let (back, from, to) = (of_b[forth.index], a[i], b[forth.index]);
         let ratio = distance(forth.best) / distance(forth.next.max(back.next));
-        if distance(forth.next) < TWIN_DISTANCE && ratio > 0.5 {
+        if distance(forth.next) < TWIN_DISTANCE && ratio > MIN_TWIN_RATIO {
             pairing.repeated.push(from.at);
         } else if back.index == i && ratio < MAX_RATIO {
             pairing.candidates.push(Candidate {
-                matched: Match { a: from.at, b: to.at, sigma_px: 0.2 + 0.1 * to.scale_px, moment },
+                matched: Match {
+                    a: from.at,
+                    b: to.at,
+                    sigma_px: BASE_SIGMA_PX + SIGMA_PER_SCALE * to.scale_px,
+                    moment,
+                },
                 zoom: to.scale_px / from.scale_px,
                 turn: to.angle - from.angle,
                 sightings: 1,
@@ -147,6 +160,8 @@ impl Squares {
 
 /// Keeps one candidate for each place of either camera: the one seen most often.
 fn merge_places(mut candidates: Vec<Candidate>, place_px: f64) -> Vec<Candidate> {
+    /// Repeats count for little, since a false match in a still scene repeats too.
+    const SIGHTINGS_POWER: f32 = 0.25;
     candidates.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
     let near = |a: RawPx, b: RawPx| a.distance(b) < place_px;
     let (mut merged, mut squares) = (Vec::<Candidate>::new(), Squares::new(place_px));
@@ -163,7 +178,9 @@ fn merge_places(mut candidates: Vec<Candidate>, place_px: f64) -> Vec<Candidate>
             }
         }
     }
-    let doubt = |candidate: &Candidate| candidate.ratio / (candidate.sightings as f32).powf(0.25);
+    let doubt = |candidate: &Candidate| {
+        candidate.ratio / (candidate.sightings as f32).powf(SIGHTINGS_POWER)
+    };
     merged.sort_by(|a, b| doubt(a).total_cmp(&doubt(b)));
     for end in [|matched: &Match| matched.a, |matched: &Match| matched.b] {
         let (mut kept, mut squares) = (Vec::new(), Squares::new(place_px));

@@ -13,7 +13,9 @@ const SIDE: usize = 2 * REACH + 1;
 const CORE: usize = 16;
 /// A search further than this many steps starts on a coarser grid.
 const MAX_SEARCH: usize = 10;
+/// Lower than the final correlation, since a peak is found only to a whole step.
 const MIN_PEAK: f32 = 0.6;
+/// Aligned patches that agree less do not show the same thing.
 const MIN_CORRELATION: f64 = 0.8;
 /// A patch less certain than this, in steps, is noise or a plain edge.
 const MAX_SIGMA: f64 = 0.35;
@@ -43,6 +45,8 @@ impl Patch<'_> {
 
     /// The match, if there is just one within `radius_px` of where it is expected.
     pub fn find(&self, radius_px: f64) -> Option<Match> {
+        /// A smaller search cannot show that a peak stands alone.
+        const MIN_RADIUS_STEPS: f64 = 2.0;
         let radius = radius_px / self.grids[1].step_px();
         let coarseness = radius / MAX_SEARCH as f64;
         let (start, radius) = if coarseness > 1.0 {
@@ -51,7 +55,8 @@ impl Patch<'_> {
         } else {
             (*self, radius)
         };
-        let (template, window, offset) = start.correlate(radius.ceil().max(2.0) as usize)?;
+        let (template, window, offset) =
+            start.correlate(radius.ceil().max(MIN_RADIUS_STEPS) as usize)?;
         let (found, moved) = start.moved(offset).align(&template, &window)?;
         ((moved.grids[1].centre - self.grids[1].centre).norm() <= radius_px).then_some(found)
     }
@@ -73,13 +78,17 @@ impl Patch<'_> {
 
     /// Each inner sample's weight: a bell, less what either camera does not see.
     fn weights(&self) -> Option<Vec<f32>> {
+        /// The blur carries what is not seen about this far.
+        const MARGIN_STEPS: f64 = 2.0;
+        /// With less of its weight left, a patch is mostly some other place.
+        const MIN_SEEN_SHARE: f32 = 0.5;
         let bell: [f32; SIDE] = std::array::from_fn(|at| {
             1.0 - ((at as f32 - REACH as f32) / (REACH as f32 + 1.0)).powi(2)
         });
         let mut weights: Vec<_> = inner().map(|(x, y)| bell[x] * bell[y]).collect();
         let whole: f32 = weights.iter().sum();
         for (camera, grid) in self.cameras.iter().zip(&self.grids) {
-            let margin_px = 2.0 * grid.step_px();
+            let margin_px = MARGIN_STEPS * grid.step_px();
             let reach_px = grid.steps.abs().column_sum().max() * REACH as f64;
             if camera.mask.is_some()
                 || !camera.sees(grid.position(Vector2::zeros()), margin_px + reach_px)
@@ -91,23 +100,30 @@ impl Patch<'_> {
             }
         }
         let seen: f32 = weights.iter().sum();
-        (seen > 0.5 * whole).then(|| weights.iter().map(|weight| weight / seen).collect())
+        (seen > MIN_SEEN_SHARE * whole)
+            .then(|| weights.iter().map(|weight| weight / seen).collect())
     }
 
     /// Moves the second grid until the patches agree, whatever their gain and offset.
     fn align(mut self, template: &Raster, window: &Window) -> Option<(Match, Self)> {
+        /// A true match settles in a few.
+        const MAX_ROUNDS: usize = 8;
+        /// Further on, it has left the peak that the correlation found.
+        const MAX_TRAVEL_STEPS: f64 = 1.5;
+        /// About the least sigma of a match, so another round would add nothing.
+        const SETTLED_STEPS: f64 = 0.03;
         let weights = self.weights()?;
         let template = Standard::new(template, &weights)?;
         let mut travelled = Vector2::zeros();
-        for _ in 0..8 {
+        for _ in 0..MAX_ROUNDS {
             let seen = Standard::new(&window.sample(&self.grids[1], REACH), &weights)?;
             let fit = Comparison::new(&template, &seen, &weights);
             let step = fit.detail.try_inverse()? * fit.pull;
             (self, travelled) = (self.moved(step), travelled + step);
-            if travelled.norm() > 1.5 {
+            if travelled.norm() > MAX_TRAVEL_STEPS {
                 return None;
             }
-            if step.norm() < 0.03 {
+            if step.norm() < SETTLED_STEPS {
                 let sigma = fit.sigma(&weights)?;
                 // The shift is that of the detail, which matters where the guide's shape is off.
                 let middle = template.centre_of_detail(&weights);
@@ -136,6 +152,8 @@ struct Standard(Vec<[f32; 3]>);
 
 impl Standard {
     fn new(patch: &Raster, weights: &[f32]) -> Option<Self> {
+        /// A patch with less is flat but for rounding.
+        const MIN_VARIANCE: f32 = 1e-9;
         let mut samples = Vec::with_capacity(weights.len());
         for y in 1..SIDE - 1 {
             let columns =
@@ -158,7 +176,7 @@ impl Standard {
         for sample in &mut samples {
             (0..3).for_each(|n| sample[n] = (sample[n] - means[n]) * gain);
         }
-        (variance > 1e-9).then_some(Self(samples))
+        (variance > MIN_VARIANCE).then_some(Self(samples))
     }
 
     fn centre_of_detail(&self, weights: &[f32]) -> Vector2<f64> {
@@ -220,6 +238,8 @@ impl Comparison {
 
 /// The middle of a patch, at zero mean and unit length.
 fn unit_core(patch: &Raster) -> Option<[[f32; CORE]; CORE]> {
+    /// Under one 8-bit step in all: the patch is blank.
+    const MIN_LENGTH: f32 = 1e-3;
     let first = REACH - CORE / 2;
     let mut core: [[f32; CORE]; CORE] =
         std::array::from_fn(|y| std::array::from_fn(|x| patch.at(first + x, first + y)));
@@ -227,7 +247,7 @@ fn unit_core(patch: &Raster) -> Option<[[f32; CORE]; CORE]> {
     let mean = levels.iter().sum::<f32>() / levels.len() as f32;
     let length = levels.iter().map(|level| (level - mean).powi(2)).sum::<f32>().sqrt();
     levels.iter_mut().for_each(|level| *level = (*level - mean) / length);
-    (length > 1e-3).then_some(core)
+    (length > MIN_LENGTH).then_some(core)
 }
 
 /// The normalised correlation of `core` at each offset in `area`.
@@ -262,15 +282,24 @@ fn correlations(core: &[[f32; CORE]; CORE], mut area: Raster) -> Raster {
 
 /// The position of the highest peak inside the rim, if it is high and no other comes near.
 fn lone_peak(scores: &Raster) -> Option<Vector2<f64>> {
+    /// A lower peak can neither be the best nor rival it.
+    const MIN_RIVAL_SHARE: f32 = 0.5;
+    /// A peak whose misfit is this near the best's could be the true one.
+    const RIVAL_MISFIT_RATIO: f32 = 1.5;
+    /// Sampling alone parts two nearly perfect peaks by about this much.
+    const RIVAL_MARGIN: f32 = 0.03;
     let inside = (1..scores.height - 1).flat_map(|y| (1..scores.width - 1).map(move |x| (x, y)));
     let is_peak = |&(x, y): &(usize, usize)| {
         let score = scores.at(x, y);
-        score > 0.5 * MIN_PEAK && (0..9).all(|n| scores.at(x + n % 3 - 1, y + n / 3 - 1) <= score)
+        score > MIN_RIVAL_SHARE * MIN_PEAK
+            && (0..9).all(|n| scores.at(x + n % 3 - 1, y + n / 3 - 1) <= score)
     };
     let mut peaks: Vec<_> = inside.filter(is_peak).map(|(x, y)| (scores.at(x, y), x, y)).collect();
     peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
     let &(best, x, y) = peaks.first()?;
-    let rivalled = peaks.get(1).is_some_and(|(next, ..)| 1.0 - next < 1.5 * (1.0 - best) + 0.03);
+    let rivalled = peaks
+        .get(1)
+        .is_some_and(|(next, ..)| 1.0 - next < RIVAL_MISFIT_RATIO * (1.0 - best) + RIVAL_MARGIN);
     let between = |before: f32, after: f32| {
         f64::from(0.5 * (after - before) / (2.0 * best - before - after + 1e-9))
     };

@@ -4,14 +4,18 @@
 //! threshold. Samples are drawn from candidates whose zoom and turn agree, the most trusted first.
 
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use nalgebra::{Rotation2, Vector2};
 
 use super::model::{Model, Optics, Rays};
 use super::pairing::Candidate;
 
+/// Any will do; it is fixed so that results repeat.
 const SEED: u64 = 0x5eed;
+/// The most trusted come first, so later ones would seldom start a better model.
 const ANCHORS: usize = 150;
+/// Two for each of the first bends.
 const SAMPLES_PER_ANCHOR: usize = 6;
 /// The noise levels, as shares of the tolerance.
 const NOISE_LEVELS: [f64; 3] = [1.0, 0.5, 0.25];
@@ -27,6 +31,12 @@ pub(super) struct Consensus<'a> {
 impl<'a> Consensus<'a> {
     /// `rays` are those of `candidates`.
     pub fn fit(&self, candidates: &[Candidate], rays: &[Rays]) -> Option<Model<'a>> {
+        /// A few more tries may still better the best model.
+        const MAX_EXPLAINED_ANCHORS: usize = 12;
+        /// Of the best quality: polishing may make up the rest.
+        const PROMISING_SHARE: f64 = 0.5;
+        /// A sample's own four matches always fit, so something else must too.
+        const MIN_QUALITY: f64 = 4.05;
         let mut random = fastrand::Rng::with_seed(SEED);
         let mut best: Option<(f64, Model)> = None;
         let mut explained = 0;
@@ -34,7 +44,7 @@ impl<'a> Consensus<'a> {
             // Anchors that the best model explains would soon only find it again.
             if best.is_some_and(|(_, model)| self.accepts(&model, &rays[index])) {
                 explained += 1;
-                if explained > 12 {
+                if explained > MAX_EXPLAINED_ANCHORS {
                     continue;
                 }
             }
@@ -56,7 +66,7 @@ impl<'a> Consensus<'a> {
             });
             let Some(rough) = samples.max_by(|a, b| a.0.total_cmp(&b.0)) else { continue };
             let record = best.map_or(0.0, |(quality, _)| quality);
-            if rough.0 > (0.5 * record).max(4.05) {
+            if rough.0 > (PROMISING_SHARE * record).max(MIN_QUALITY) {
                 best = Some(self.polish(rough, rays))
                     .filter(|(quality, _)| *quality > record)
                     .or(best);
@@ -84,8 +94,10 @@ impl<'a> Consensus<'a> {
 
     /// Reweighted least squares, at first with a wide reach, so that a local fit can grow.
     fn polish(&self, mut best: (f64, Model<'a>), rays: &[Rays]) -> (f64, Model<'a>) {
+        /// In tolerances, for each round: ending at one, by which a model is scored.
+        const REACHES: [f64; 8] = [3.0, 3.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0];
         let mut model = best.1;
-        for reach in [3.0, 3.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0] {
+        for reach in REACHES {
             let weight = |squared_miss| self.closeness(squared_miss / (reach * reach), 2);
             let Some(improved) = model.improved(rays, weight, self.tolerance_px) else { break };
             model = improved;
@@ -100,13 +112,19 @@ impl<'a> Consensus<'a> {
 
 /// Whether another candidate roughly follows the anchor's zoom and turn.
 fn agreement_with(anchor: &Candidate, tolerance_px: f64) -> impl Fn(&Candidate) -> bool {
+    /// Loose, since perspective changes the zoom across an overlap.
+    const ZOOM_RATIOS: Range<f64> = 0.55..1.8;
+    /// Of the distance from the anchor, whose zoom and turn are only rough.
+    const MAX_DEPARTURE_SHARE: f64 = 0.6;
+    /// Loose too, yet it keeps only a fifth of chance directions.
+    const MAX_TURN_RAD: f64 = 0.6;
     let similarity = Rotation2::new(anchor.turn).matrix() * anchor.zoom;
     move |other| {
         let (from, to) = (&anchor.matched, &other.matched);
         let expected = similarity * Vector2::new(to.a.x - from.a.x, to.a.y - from.a.y);
         let found = Vector2::new(to.b.x - from.b.x, to.b.y - from.b.y);
-        (0.55..1.8).contains(&(other.zoom / anchor.zoom))
-            && (found - expected).norm() < tolerance_px + 0.6 * expected.norm()
-            && ((other.turn - anchor.turn + PI).rem_euclid(TAU) - PI).abs() < 0.6
+        ZOOM_RATIOS.contains(&(other.zoom / anchor.zoom))
+            && (found - expected).norm() < tolerance_px + MAX_DEPARTURE_SHARE * expected.norm()
+            && ((other.turn - anchor.turn + PI).rem_euclid(TAU) - PI).abs() < MAX_TURN_RAD
     }
 }

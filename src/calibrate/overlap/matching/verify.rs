@@ -12,7 +12,9 @@ use super::robust::Consensus;
 use super::{Attempt, CameraPictures, Failure, Link, Match, Matcher};
 use crate::geometry::RawPx;
 
+/// A picture with fewer is called blank, if it fails to match.
 const MIN_FEATURES: usize = 20;
+/// Twice the four that any homography fits.
 const MIN_PLACES: usize = 8;
 /// The room for parallax, as a share of the picture's diagonal.
 const TOLERANCE: f64 = 0.008;
@@ -51,6 +53,12 @@ struct Pair<'a> {
 
 /// Each camera is taken from its own matcher.
 pub(super) fn judge(matchers: [&Matcher; 2], cameras: [usize; 2]) -> Result<Link, Attempt> {
+    /// In a small picture too, one blob is found this far apart at two scales.
+    const MIN_PLACE_PX: f64 = 2.5;
+    /// The noise of features does not shrink with the picture.
+    const MIN_TOLERANCE_PX: f64 = 3.0;
+    /// If one feature in so many has twins, repetition is the likely cause of a failure.
+    const FEATURES_PER_REPEAT: usize = 5;
     let failed = |places, failure| Attempt { cameras, places, failure };
     let sides = [0, 1].map(|side| (matchers[side], cameras[side]));
     let [a, b] = sides.map(|(of, camera)| &of.features[camera]);
@@ -58,12 +66,12 @@ pub(super) fn judge(matchers: [&Matcher; 2], cameras: [usize; 2]) -> Result<Link
     let blank = blank.map(|(_, camera)| Failure::Blank { camera });
     let optics = sides.map(|(of, at)| Optics::new(of.cameras[at].size(), of.lenses[at]));
     let least_diagonal_px = 2.0 * optics[0].half_diagonal_px.min(optics[1].half_diagonal_px);
-    let pairing = pairing::pair(a, b, (PLACE * least_diagonal_px).max(2.5));
+    let pairing = pairing::pair(a, b, (PLACE * least_diagonal_px).max(MIN_PLACE_PX));
     let pair = Pair {
         cameras: sides.map(|(of, camera)| &of.cameras[camera]),
         consensus: Consensus {
             optics: &optics,
-            tolerance_px: (TOLERANCE * 2.0 * optics[1].half_diagonal_px).max(3.0),
+            tolerance_px: (TOLERANCE * 2.0 * optics[1].half_diagonal_px).max(MIN_TOLERANCE_PX),
         },
         repeated: pairing.repeated,
     };
@@ -71,7 +79,7 @@ pub(super) fn judge(matchers: [&Matcher; 2], cameras: [usize; 2]) -> Result<Link
         let compared: usize = a.iter().take(b.len()).map(Vec::len).sum();
         failed(
             places,
-            if pair.repeated.len() > compared / 5 {
+            if pair.repeated.len() > compared / FEATURES_PER_REPEAT {
                 Failure::Repeating
             } else {
                 blank.unwrap_or(failure)
@@ -86,13 +94,15 @@ pub(super) fn judge(matchers: [&Matcher; 2], cameras: [usize; 2]) -> Result<Link
 impl<'a> Pair<'a> {
     /// The matches of the one true fit; or the places of the best false one, and its fault.
     fn search(&self, candidates: Vec<Candidate>) -> Result<Vec<Match>, (usize, Failure)> {
+        /// A fit with under a third of the best's matches is no rival.
+        const RIVAL_DIVISOR: usize = 3;
         let with_rays = |candidate: Candidate| {
             Some((candidate, Rays::new(self.consensus.optics, &candidate.matched)?))
         };
         let mut left: Vec<_> = candidates.into_iter().filter_map(with_rays).collect();
         let (mut found, mut fault) = (None::<Finding>, None);
         for _ in 0..ROUNDS {
-            let needed = found.as_ref().map_or(0, |best| best.matches.len() / 3);
+            let needed = found.as_ref().map_or(0, |best| best.matches.len() / RIVAL_DIVISOR);
             let (candidates, rays): (Vec<_>, Vec<_>) = left.iter().copied().unzip();
             let fit = (left.len() >= needed).then(|| self.consensus.fit(&candidates, &rays));
             let Some(model) = fit.flatten() else { break };
@@ -120,6 +130,10 @@ impl<'a> Pair<'a> {
         inliers: &[Candidate],
         all: &[Candidate],
     ) -> Result<Finding<'a>, Failure> {
+        /// Matches in a thinner strip say nothing of the fit across it.
+        const MIN_BREADTH_TOLERANCES: f64 = 0.5;
+        /// A stamp covers little of a picture, so much more must agree to rule one out.
+        const SUSPECT_FACTOR: f64 = 2.0;
         let matches: Vec<_> = inliers.iter().map(|candidate| candidate.matched).collect();
         let overlaps =
             |at: RawPx| model.transfer(at).is_some_and(|at| self.cameras[1].sees(at, 0.0));
@@ -138,7 +152,7 @@ impl<'a> Pair<'a> {
         if (consenting as f64) < MIN_CONSENT * asked as f64 {
             return Err(Failure::TooFewPlaces);
         }
-        if breadth_px < 0.5 * self.consensus.tolerance_px {
+        if breadth_px < MIN_BREADTH_TOLERANCES * self.consensus.tolerance_px {
             return Err(Failure::Degenerate);
         }
         // What is at the same pixels of both cameras may be a time stamp, or dirt.
@@ -146,7 +160,7 @@ impl<'a> Pair<'a> {
             matches.iter().filter(|found| found.a.distance(found.b) < self.consensus.tolerance_px);
         let suspect = 2 * unmoved.count() > matches.len();
         let agreement = self.agreement(&model, suspect);
-        let least = if suspect { 2.0 * MIN_AGREEMENT } else { MIN_AGREEMENT };
+        let least = if suspect { SUSPECT_FACTOR * MIN_AGREEMENT } else { MIN_AGREEMENT };
         let evidence = agreement + consenting as f64 / asked.max(consenting) as f64;
         if agreement < least || evidence < MIN_EVIDENCE + DOUBT / matches.len() as f64 {
             return Err(Failure::PicturesDisagree);
@@ -177,12 +191,18 @@ impl<'a> Pair<'a> {
     /// Whether a second fit, far from the best, explains the pictures about as well. The layers
     /// of a scene with depth do not: each explains only its own part.
     fn contradicts(&self, rival: &Finding, best: &Finding) -> bool {
+        /// Two fits of the same place can differ by a tolerance each.
+        const FAR_TOLERANCES: f64 = 2.0;
+        /// Of the best's agreement: too near for so few probes to tell them apart.
+        const RIVAL_AGREEMENT_SHARE: f64 = 0.85;
+        /// Over half, which two layers of one scene cannot both reach.
+        const MIN_RIVAL_AGREEMENT: f64 = 0.6;
         let far = |matched: &&Match| {
-            best.model
-                .transfer(matched.a)
-                .is_none_or(|at| at.distance(matched.b) > 2.0 * self.consensus.tolerance_px)
+            best.model.transfer(matched.a).is_none_or(|at| {
+                at.distance(matched.b) > FAR_TOLERANCES * self.consensus.tolerance_px
+            })
         };
-        rival.agreement > (0.85 * best.agreement).max(0.6)
+        rival.agreement > (RIVAL_AGREEMENT_SHARE * best.agreement).max(MIN_RIVAL_AGREEMENT)
             && 2 * rival.matches.iter().filter(far).count() > rival.matches.len()
     }
 }

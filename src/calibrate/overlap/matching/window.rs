@@ -70,10 +70,19 @@ impl Window {
 
     /// All that is needed to sample `reach` steps around the grid's centre.
     pub fn around(picture: &Picture, grid: &Grid, reach: usize) -> Option<Self> {
+        /// A step that is just short of a whole number still gets that bin.
+        const BIN_SLACK_PX: f64 = 0.05;
+        /// Keeps the sigma real where the grid is finer than the pixels.
+        const MIN_BLUR_VARIANCE: f64 = 0.1;
+        /// Pixels further out add next to nothing to the blur.
+        const BLUR_REACH_SIGMAS: f64 = 2.5;
         let step_px = grid.step_px();
-        let bin = (step_px + 0.05).floor().max(1.0);
-        let sigma = ((BLUR_STEPS * step_px / bin).powi(2) - OWN_BLUR * OWN_BLUR).max(0.1).sqrt();
-        let reach_px = (grid.steps.abs().column_sum() * reach as f64).add_scalar(2.5 * sigma * bin);
+        let bin = (step_px + BIN_SLACK_PX).floor().max(1.0);
+        let sigma = ((BLUR_STEPS * step_px / bin).powi(2) - OWN_BLUR * OWN_BLUR)
+            .max(MIN_BLUR_VARIANCE)
+            .sqrt();
+        let reach_px = (grid.steps.abs().column_sum() * reach as f64)
+            .add_scalar(BLUR_REACH_SIGMAS * sigma * bin);
         let window = Self::cut(picture, grid.centre, reach_px, bin as usize)?;
         Some(Self { raster: window.raster.blurred(sigma as f32), ..window })
     }

@@ -13,6 +13,7 @@ use crate::calibrate::overlap::upright::Upright;
 use crate::calibrate::overlap::warp::Warp;
 use crate::error::{Result, Setting, Warning, WarningKind, phrase};
 
+/// In a small picture too, unlike sensors or careless clicks may be this far off.
 const LEAST_BOUND_PX: f64 = 24.0;
 /// Only so few cameras are tried as sensors that look at the same thing.
 const MAX_SAME_VIEW: usize = 3;
@@ -121,11 +122,13 @@ impl Finder<'_> {
 
 /// The simplest warp that passes near the landmarks.
 fn through(group: &Group, bound_px: f64) -> Option<Warp> {
+    /// The misses may use half of the bound; the rest is for the landmarks' own error.
+    const BOUND_DIVISOR: f64 = 2.0;
     let pairs: Vec<_> = group.observations.iter().map(|seen| [seen.from, seen.to]).collect();
     let models = [Model::Translation, Model::Similarity, Model::Affine, Model::Homography];
     let fits = models.into_iter().skip(usize::from(pairs.len() > 1));
     let mut fits = fits.filter_map(|model| Warp::fitted(model, &pairs, false));
-    fits.find(|warp| pairs.iter().all(|&pair| warp.miss_px(pair) < bound_px / 2.0))
+    fits.find(|warp| pairs.iter().all(|&pair| warp.miss_px(pair) < bound_px / BOUND_DIVISOR))
 }
 
 /// Middle on middle, with the widths alike, or the focal lengths where both are known.

@@ -115,6 +115,8 @@ fn new_matcher<'a>(
 
 /// Thin overlaps with little in them cannot hold a free model, nor show that they do not.
 fn supported_model(evidence: &Evidence, findings: &Findings) -> Option<(Model, &'static str)> {
+    /// Of the overlaps: a few faint ones must not force a freer model on the rest.
+    const CLOSED_SHARE: f64 = 0.8;
     if findings.methods == [Method::Edges.name()] {
         return Some((Model::Translation, "tiles that touch are laid side by side"));
     }
@@ -128,7 +130,7 @@ fn supported_model(evidence: &Evidence, findings: &Findings) -> Option<(Model, &
         let shifts = evidence.with_groups(evidence.matched().cloned());
         let fits = choose(&shifts, search).is_some_and(|choice| {
             let errors = evidence.measured().map(|group| choice.rig.median_error_px(group));
-            quantile(errors, 0.8) < TRANSLATION_PX
+            quantile(errors, CLOSED_SHARE) < TRANSLATION_PX
         });
         if fits {
             return Some((Model::Translation, "shifts alone close the overlaps"));
@@ -211,6 +213,7 @@ impl Finder<'_> {
 
     /// The first few of some cameras, for a message.
     fn named(&self, cameras: &[usize]) -> String {
+        /// More names would bury the message.
         const SHOWN: usize = 6;
         let names = checks::names(self.evidence, &cameras[..cameras.len().min(SHOWN)]);
         match cameras.len() {

@@ -7,6 +7,7 @@ use crate::calibrate::statistics::median;
 use crate::error::{Error, Result, Setting, phrase};
 
 pub(super) fn refuse_twins(evidence: &Evidence) -> Result<()> {
+    /// Two real cameras are never aligned this well.
     const SAME_PX: f64 = 0.1;
     for link in evidence.matched() {
         let [a, b] = link.nodes.map(|camera| evidence.sensors[camera].size);

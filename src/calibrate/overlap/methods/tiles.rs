@@ -14,12 +14,15 @@ use crate::calibrate::overlap::warp::Warp;
 use crate::calibrate::statistics::median;
 use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
 
+/// A stage's error does not shrink with the tiles.
 const LEAST_BOUND_PX: f64 = 12.0;
 /// With a smaller share of its tiles confirmed, a prior may as well be wrong.
 const MIN_CONFIRMED_SHARE: f64 = 0.25;
 /// Against a measured shift, the prior only fills the gaps.
 const MEASURED_WEIGHT: f64 = 1e4;
+/// With a smaller share of sure tiles, the layout cannot vouch for the doubtful ones.
 const MIN_SURE_SHARE: f64 = 0.75;
+/// Loose beside a measured shift, so that it holds only what nothing else does.
 const ASSUMED_SIGMA_PX: f64 = 0.5;
 
 impl Finder<'_> {
@@ -115,6 +118,8 @@ impl Finder<'_> {
         ties: Vec<Tie>,
         bound_px: f64,
     ) -> Result<()> {
+        /// One border in so many may differ by dirt or movement; more is the wrong place.
+        const BORDERS_PER_DIFFERING: usize = 3;
         let count = views.len();
         let mut clusters = Clusters::new(count, ties.iter().map(|tie| tie.nodes));
         let main = clusters.largest();
@@ -141,7 +146,9 @@ impl Finder<'_> {
             counts
         };
         let (all, differing) = (borders(&survey.neighbours), borders(&survey.differing));
-        let is_foreign = |tile: &usize| 3 * differing[clusters.of(*tile)] > all[clusters.of(*tile)];
+        let is_foreign = |tile: &usize| {
+            BORDERS_PER_DIFFERING * differing[clusters.of(*tile)] > all[clusters.of(*tile)]
+        };
         let is_unchecked = self.request.hints.method == Some(Method::Intensity);
         let foreign: Vec<_> =
             loose.iter().copied().filter(|it| is_unchecked || is_foreign(it)).collect();

@@ -72,7 +72,9 @@ pub(crate) fn search_blindly(
 
 /// Whether much of a picture looks like itself some way further on.
 pub(crate) fn repeats(view: Upright) -> bool {
+    /// Low, since a repeat need only be good enough to mislead a patch.
     const MIN_CORRELATION: f64 = 0.4;
+    /// In samples. Nearer than this, any picture looks like itself.
     const MIN_DISTANCE: isize = 4;
     let bin = (view.size().max() as usize).div_ceil(SIDE);
     let Some(counts) = view.cut(Pixels::zeros(), view.size(), bin) else { return false };
@@ -89,7 +91,9 @@ pub(crate) fn repeats(view: Upright) -> bool {
 
 /// Whether the whole of both pictures agrees, and not only what the sensor adds.
 fn is_twin(peak: &Agreement) -> bool {
-    peak.correlation > 0.9
+    /// Dust and stamps are too small a part of a picture to reach this.
+    const MIN_TWIN_CORRELATION: f64 = 0.9;
+    peak.correlation > MIN_TWIN_CORRELATION
 }
 
 fn at_any_offset(rasters: [&Raster; 2]) -> Comparison<'_> {

@@ -25,6 +25,7 @@ pub(crate) struct Tie {
 
 /// The positions that suit the ties best. Each cluster keeps the mean of its `start`.
 pub(crate) fn solve(start: &[Vector2<f64>], ties: impl Iterator<Item = Tie>) -> Vec<Vector2<f64>> {
+    /// Makes the equations solvable, and is too weak to bend a tie.
     const ANCHOR_WEIGHT: f64 = 1e-7;
     // From top to bottom, so that neighbours stay near each other and the factor sparse.
     let mut order: Vec<_> = (0..start.len()).collect();
@@ -54,7 +55,12 @@ pub(crate) fn solve(start: &[Vector2<f64>], ties: impl Iterator<Item = Tie>) -> 
 
 impl Shift {
     pub(super) fn tie(&self) -> Tie {
-        let weight = self.strength.min(12.0).powi(2) * if self.is_sure { 1.0 } else { 0.2 };
+        /// Past this a shift is beyond doubt, and must not overrule its loops.
+        const MAX_STRENGTH_SIGMAS: f64 = 12.0;
+        /// Where a loop does not close, the miss should fall on the unsure shift.
+        const UNSURE_WEIGHT: f64 = 0.2;
+        let weight = self.strength.min(MAX_STRENGTH_SIGMAS).powi(2)
+            * if self.is_sure { 1.0 } else { UNSURE_WEIGHT };
         Tie { nodes: self.cameras, offset: self.offset, weight }
     }
 }
@@ -62,13 +68,17 @@ impl Shift {
 /// Takes out the shifts that their loops contradict, and the unsure ones that no loop confirms.
 /// Gives the pairs that had seemed sure.
 pub(super) fn weed(shifts: &mut Vec<Shift>, prior: &[Vector2<f64>]) -> Vec<[usize; 2]> {
+    /// Sound shifts usually miss by less than half of the tolerance.
+    const USUAL_MISS_DIVISOR: f64 = 2.0;
+    /// Misses this near the worst go in the same round, which saves solving for each.
+    const NEARLY_WORST_SHARE: f64 = 0.7;
     let mut refuted = Vec::new();
     loop {
         let positions = solve(prior, shifts.iter().map(Shift::tie));
         let miss =
             |it: &Shift| (positions[it.cameras[1]] - positions[it.cameras[0]] - it.offset).norm();
         // A false shift in a small grid raises every miss, so the usual one has a ceiling.
-        let usual_px = median(shifts.iter().map(miss)).min(TOLERANCE_PX / 2.0);
+        let usual_px = median(shifts.iter().map(miss)).min(TOLERANCE_PX / USUAL_MISS_DIVISOR);
         shifts.sort_by(|a, b| miss(b).total_cmp(&miss(a)));
         let worst_px = shifts.first().map_or(0.0, miss);
         if worst_px <= TOLERANCE_PX.max(TOLERANCE_MEDIANS * usual_px) {
@@ -77,7 +87,8 @@ pub(super) fn weed(shifts: &mut Vec<Shift>, prior: &[Vector2<f64>]) -> Vec<[usiz
         // A false shift strains those around it, which must not go with it.
         let mut touched = HashSet::new();
         let is_false = |it: &mut Shift| {
-            miss(it) > 0.7 * worst_px && it.cameras.map(|tile| touched.insert(tile)) == [true; 2]
+            miss(it) > NEARLY_WORST_SHARE * worst_px
+                && it.cameras.map(|tile| touched.insert(tile)) == [true; 2]
         };
         refuted.extend(shifts.extract_if(.., is_false).filter(|it| it.is_sure));
     }

@@ -10,6 +10,7 @@ const BAND_NOISE: f32 = 0.13;
 /// Detail is levelled over this distance, down to so many times the noise's power.
 const LEVELLING: f32 = 4.0;
 const FLOOR: f32 = 3.0;
+/// The true peak need not be the highest, but each costs a pass over the overlap.
 const PEAKS: usize = 6;
 /// The thinnest overlap, and the smallest.
 const MIN_THICKNESS: isize = 3;
@@ -52,15 +53,26 @@ pub(super) struct Agreement {
 impl Agreement {
     /// In sigmas, if what does not agree is plain noise.
     pub fn significance(&self) -> f64 {
+        /// After the blur, about this many samples share their noise.
         const SAMPLES_PER_NOISE: f64 = 4.0;
         self.correlation * (self.area / SAMPLES_PER_NOISE).sqrt()
     }
 
     /// Whether this fits nearly as well as the best, or better.
     pub fn rivals(&self, best: &Self) -> bool {
-        self.correlation > 0.6 * best.correlation
-            && 1.0 - self.correlation < 2.5 * (1.0 - best.correlation) + 0.05
-            && self.strength > (0.6 * best.strength).min(5.0)
+        /// Among faint peaks, one this near the best could be the true one.
+        const RIVAL_CORRELATION_SHARE: f64 = 0.6;
+        /// Among clear peaks, what is left unexplained tells them apart better.
+        const RIVAL_MISFIT_RATIO: f64 = 2.5;
+        /// Sampling alone parts two nearly perfect peaks by about this much.
+        const RIVAL_MARGIN: f64 = 0.05;
+        /// A rival must not rest on a few specks, as a small overlap may.
+        const RIVAL_STRENGTH_SHARE: f64 = 0.6;
+        /// Chance seldom gives this, so it is a rival however strong the best is.
+        const AMPLE_STRENGTH_SIGMAS: f64 = 5.0;
+        self.correlation > RIVAL_CORRELATION_SHARE * best.correlation
+            && 1.0 - self.correlation < RIVAL_MISFIT_RATIO * (1.0 - best.correlation) + RIVAL_MARGIN
+            && self.strength > (RIVAL_STRENGTH_SHARE * best.strength).min(AMPLE_STRENGTH_SIGMAS)
     }
 }
 
@@ -121,10 +133,12 @@ impl Comparison<'_> {
 
     /// The offsets of the surface's highest peaks, or with a `sign` of -1 its deepest pits.
     fn extremes(&self, surface: &Correlation, sign: f32, count: usize) -> Vec<Pixels> {
+        /// Overlaps below this part of a raster gain little more for being small.
+        const SPREAD_DIVISOR: isize = 16;
         let [a, b] = self.sizes();
         let shared = |axis: usize, at: isize| a[axis].min(b[axis] + at) - at.max(0);
         // Chance peaks grow with the overlap, on top of what whitening spreads everywhere.
-        let spread = (a.product().min(b.product()) / 16) as f32;
+        let spread = (a.product().min(b.product()) / SPREAD_DIVISOR) as f32;
         let mut best = vec![(0.0_f32, Pixels::zeros()); count];
         for y in (self.least.y..=self.most.y).filter(|&y| shared(1, y) >= MIN_THICKNESS) {
             for x in self.least.x..=self.most.x {

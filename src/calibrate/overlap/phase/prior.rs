@@ -85,6 +85,8 @@ impl Grid {
 
 /// For each tile, the one that overlaps it most on each of its four sides.
 pub(super) fn neighbours(positions: &[Vector2<f64>], sizes: &[Vector2<f64>]) -> Vec<[usize; 2]> {
+    /// Tiles that share less of both sides meet only at a corner.
+    const MIN_SIDE_SHARE: f64 = 0.25;
     let mut pairs = Vec::new();
     for (a, (first, size)) in positions.iter().zip(sizes).enumerate() {
         let mut best = [None::<(f64, usize)>; 4];
@@ -92,7 +94,7 @@ pub(super) fn neighbours(positions: &[Vector2<f64>], sizes: &[Vector2<f64>]) -> 
             let shared = (first + size).inf(&(other + its_size)) - first.sup(other);
             let shares = shared.component_div(&size.inf(its_size));
             // A corner alone has too little to show.
-            if a == b || shares.min() <= 0.0 || shares.max() < 0.25 {
+            if a == b || shares.min() <= 0.0 || shares.max() < MIN_SIDE_SHARE {
                 continue;
             }
             let apart = (other - first + 0.5 * (its_size - size)).component_div(size);

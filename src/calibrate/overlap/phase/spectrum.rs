@@ -33,6 +33,8 @@ impl Fourier {
 
     /// Strong frequencies keep only their phase. Weak ones, which are mostly noise, stay weak.
     pub fn spectrum(&self, raster: &Raster) -> Spectrum {
+        /// Most of the power lies in a quarter of the plane, so this is the usual one there.
+        const STRONG_MEAN_POWERS: f32 = 4.0;
         let [width, height] = self.sides;
         let mut columns = vec![Complex32::ZERO; (width / 2 + 1) * height];
         let (mut row, mut scratch) = (vec![Complex32::ZERO; width], vec![Complex32::ZERO; width]);
@@ -50,8 +52,10 @@ impl Fourier {
             }
         }
         self.along[1].process(&mut columns);
-        // By Parseval's theorem this is the mean power; most of it lies in a quarter of the plane.
-        let strong = 4.0 * raster.levels.iter().map(|level| level * level).sum::<f32>() + 1e-12;
+        // By Parseval's theorem this sum is the mean power.
+        let strong = STRONG_MEAN_POWERS
+            * raster.levels.iter().map(|level| level * level).sum::<f32>()
+            + 1e-12;
         columns.iter_mut().for_each(|value| *value *= (value.norm_sqr() + strong).sqrt().recip());
         Spectrum(columns)
     }

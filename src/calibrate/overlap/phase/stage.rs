@@ -13,9 +13,11 @@ use crate::calibrate::overlap::upright::{Pixels, Upright};
 const MAX_SAMPLES: f64 = 250_000.0;
 /// Blurred tiles hold their detail at coarser scales, which are tried while a strip stays this thick.
 const COARSER: [usize; 3] = [1, 2, 4];
+/// In samples: twice the thinnest overlap that can be compared.
 const MIN_COARSE_THICKNESS: f64 = 6.0;
 /// A sure shift is stronger by this much than the best that chance gives among the offsets.
 const SURE_MARGIN: f64 = 1.0;
+/// A large overlap can be strong by a faint pattern that the sensor adds.
 const MIN_SURE_CORRELATION: f64 = 0.3;
 /// An unsure shift may rest on a few specks, but must stand out from noise.
 const MIN_STRENGTH: f64 = 1.5;
@@ -86,6 +88,10 @@ impl Stage<'_> {
         turns: &[usize],
         survey: &Survey,
     ) -> Option<(Grid, Survey)> {
+        /// A sample may rank two orders wrongly, but measuring one in full is slow.
+        const FINALISTS: usize = 2;
+        /// Another order must match a quarter more, since a few shifts come by chance.
+        const MIN_BETTER_QUARTERS: usize = 5;
         if survey.shifts.len() as f64 >= CONVINCING_SHARE * survey.neighbours.len() as f64 {
             return None;
         }
@@ -98,10 +104,10 @@ impl Stage<'_> {
         };
         let mut sampled: Vec<_> = grid.variants().map(sample).filter(|it| it.0 > 0).collect();
         sampled.sort_by_key(|it| std::cmp::Reverse(it.0));
-        let measured = sampled.iter().take(2).rev();
+        let measured = sampled.iter().take(FINALISTS).rev();
         let measured = measured.map(|it| (it.1, self.measure(self.expect_grid(&it.1, turns))));
         let best = measured.max_by_key(|it| it.1.shifts.len());
-        best.filter(|best| 4 * best.1.shifts.len() > 5 * survey.shifts.len())
+        best.filter(|best| 4 * best.1.shifts.len() > MIN_BETTER_QUARTERS * survey.shifts.len())
     }
 
     fn judge(&self, cameras: [usize; 2], survey: &Survey) -> Verdict {
@@ -129,6 +135,8 @@ impl Stage<'_> {
 
     /// `None` if there is nothing to see at this scale.
     fn judge_at(&self, cameras: [usize; 2], expected: Vector2<f64>, bin: usize) -> Option<Verdict> {
+        /// A narrow bound must not make a weak peak sure.
+        const MIN_OFFSETS: f64 = 100.0;
         let views = cameras.map(|camera| self.views[camera]);
         let [size_a, size_b] = views.map(|view| view.size());
         let least = expected.map(|at| (at - self.bound_px).floor() as isize).sup(&-size_b);
@@ -156,7 +164,7 @@ impl Stage<'_> {
         log::debug!("tiles {cameras:?}, downscaled by {bin}: {best:?}");
 
         let offsets = (comparison.most - comparison.least).add_scalar(1).product() as f64;
-        let is_sure = best.strength > (2.0 * offsets.max(100.0).ln()).sqrt() + SURE_MARGIN
+        let is_sure = best.strength > (2.0 * offsets.max(MIN_OFFSETS).ln()).sqrt() + SURE_MARGIN
             && best.correlation > MIN_SURE_CORRELATION;
         let nominal = comparison.at(in_strips(expected.map(|at| at.round() as isize)));
         let has_detail = nominal.unwrap_or(*best).power > DETAIL_POWER;

@@ -14,13 +14,17 @@ const BAND: [f32; 2] = [1.0, 3.0];
 const SAMPLES_PER_NOISE: f64 = 10.0;
 /// Larger overlaps gain nothing from their finest pixels.
 const MAX_SAMPLES: isize = 1 << 20;
+/// Enough to test a model by; more would each be less certain.
 const MAX_CELLS: f64 = 24.0;
+/// In samples. A smaller cell has too few that do not share their noise.
 const MIN_CELL_AREA: f64 = 400.0;
+/// As many as the corners that would stand in for them.
 const MIN_CELLS: usize = 4;
 /// In samples: the least certain result for an overlap and for a cell, and the most certain.
 const MAX_SIGMA: f64 = 0.5;
 const MAX_CELL_SIGMA: f64 = 0.2;
 const MIN_SIGMA: f64 = 0.02;
+/// In samples: about the least sigma, so sliding again would add nothing.
 const SETTLED: f64 = 0.03;
 /// A thinner overlap cannot spare the rim that interpolation makes up.
 const MIN_TRIMMED: usize = 10;
@@ -33,11 +37,17 @@ pub(super) fn refine(
     mut bin: usize,
     least_cells: usize,
 ) -> Option<(Vector2<f64>, Vec<Observation>)> {
+    /// Halving the samples doubles a sigma by itself; twice that is lost detail.
+    const MAX_SIGMA_GROWTH: f64 = 4.0;
+    /// In samples: keeps a nearly perfect coarse result from barring a finer one.
+    const SIGMA_MARGIN: f64 = 0.02;
     let mut best: Option<(Overlap, Slide)> = None;
     while let Some(overlap) = Overlap::new(views, offset, bin) {
         let slide = overlap.slide(Pixels::zeros(), overlap.size(), Vector2::zeros());
         // In a blurred picture, finer pixels add only noise.
-        let limit = best.as_ref().map_or(MAX_SIGMA, |it| MAX_SIGMA.min(4.0 * it.1.sigma + 0.02));
+        let limit = best
+            .as_ref()
+            .map_or(MAX_SIGMA, |it| MAX_SIGMA.min(MAX_SIGMA_GROWTH * it.1.sigma + SIGMA_MARGIN));
         let Some(slide) = slide.filter(|slide| slide.sigma < limit) else { break };
         offset = overlap.offset + slide.by * bin as f64;
         let is_finest = bin == 1 || 4 * overlap.size().product() > MAX_SAMPLES;
@@ -95,21 +105,34 @@ impl<'a> Overlap<'a> {
 
     /// Lucas-Kanade steps on a part. Each raster moves half the way, so both are blurred alike.
     fn slide(&self, first: Pixels, end: Pixels, start: Vector2<f64>) -> Option<Slide> {
-        let rim = Pixels::repeat(1) + self.size().map(|side| (side / 12).min(2));
+        /// A thin overlap can spare only a small part of itself.
+        const SIDE_PER_RIM: isize = 12;
+        /// In samples: further in, the filter's edges do little harm.
+        const MAX_EXTRA_RIM: isize = 2;
+        /// A true shift settles in a few.
+        const MAX_ROUNDS: usize = 10;
+        /// In samples: further on, it has left the peak that the correlation found.
+        const MAX_TRAVEL: f64 = 2.0;
+        /// In samples: well below the least sigma of a result.
+        const LEAST_STEP: f64 = 0.005;
+        /// A step this far within the noise changes nothing.
+        const LEAST_STEP_SIGMAS: f64 = 0.2;
+        let rim =
+            Pixels::repeat(1) + self.size().map(|side| (side / SIDE_PER_RIM).min(MAX_EXTRA_RIM));
         let (first, end) = (first.sup(&rim), end.inf(&(self.size() - rim)));
         let size = Some(end - first).filter(|size| size.min() > 0)?.add_scalar(2);
         let mut by = start;
-        for _ in 0..10 {
+        for _ in 0..MAX_ROUNDS {
             let [a, b] = [(0, 0.5), (1, -0.5)].map(|(side, share)| {
                 let corner = first.add_scalar(-1).cast() + share * by;
                 moved(&self.rasters[side], corner, size.map(|side| side as usize))
             });
             let step = step_between(&a, &b)?;
             by += step.by;
-            if (by - start).norm() > 2.0 {
+            if (by - start).norm() > MAX_TRAVEL {
                 return None;
             }
-            if step.by.norm() < 0.005_f64.max(0.2 * step.sigma) {
+            if step.by.norm() < LEAST_STEP.max(LEAST_STEP_SIGMAS * step.sigma) {
                 return Some(Slide { by, at: step.at + first.add_scalar(-1).cast(), ..step });
             }
         }
@@ -119,6 +142,12 @@ impl<'a> Overlap<'a> {
     /// One for each cell with detail; where those say less than the whole, or are fewer than
     /// `least_cells` and bear it out, its four corners.
     fn observations(&self, whole: &Slide, least_cells: usize) -> Vec<Observation> {
+        /// Keeps the weight of an exact cell finite.
+        const LEAST_CELL_SIGMA: f64 = 1e-4;
+        /// Noise explains this much of a cell's departure from the whole.
+        const NOISE_SIGMAS: f64 = 2.0;
+        /// Cells lose their rims and faint parts, but should keep most of the certainty.
+        const MAX_SIGMA_RATIO: f64 = 2.0;
         let size = self.size().cast::<f64>();
         let cells = (size.product() / MIN_CELL_AREA).min(MAX_CELLS);
         let across = (cells * size.min() / size.max()).sqrt().round().max(1.0);
@@ -131,12 +160,15 @@ impl<'a> Overlap<'a> {
             self.slide(corner(cell), corner(cell.add_scalar(1)), whole.by)
         });
         let slides: Vec<_> = slides.filter(|slide| slide.sigma < MAX_CELL_SIGMA).collect();
-        let weight: f64 = slides.iter().map(|slide| slide.sigma.hypot(1e-4).powi(-2)).sum();
-        let differ =
-            median(slides.iter().map(|slide| (slide.by - whole.by).norm() - 2.0 * slide.sigma))
-                > MAX_CELL_SIGMA;
+        let weight: f64 =
+            slides.iter().map(|slide| slide.sigma.hypot(LEAST_CELL_SIGMA).powi(-2)).sum();
+        let differ = median(
+            slides.iter().map(|slide| (slide.by - whole.by).norm() - NOISE_SIGMAS * slide.sigma),
+        ) > MAX_CELL_SIGMA;
         let least = if differ { MIN_CELLS } else { least_cells.max(MIN_CELLS) };
-        if slides.len() >= least && weight.sqrt().recip() < 2.0 * whole.sigma + MIN_SIGMA {
+        if slides.len() >= least
+            && weight.sqrt().recip() < MAX_SIGMA_RATIO * whole.sigma + MIN_SIGMA
+        {
             return slides.iter().map(|slide| self.observation(slide)).collect();
         }
         let corners = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]].map(|shares| {

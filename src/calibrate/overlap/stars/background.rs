@@ -6,6 +6,7 @@ use super::Field;
 use crate::calibrate::overlap::features::Raster;
 use crate::calibrate::statistics::{median, quantile};
 
+/// Keeps nearly all of the noise, and little of any source.
 const CLIP_SIGMAS: f64 = 3.0;
 /// Clipping leaves this share of a normal distribution's sigma.
 const CLIPPED_SHARE: f64 = 0.985;
@@ -91,11 +92,13 @@ impl Mesh {
 
 /// The mean and the sigma of values, without those that belong to sources.
 fn clipped(values: &[f64]) -> (f64, f64) {
+    /// It starts from quantiles, which are near already.
+    const CLIP_ROUNDS: usize = 4;
     let [low, mut mean, high] = [0.16, 0.5, 0.84].map(|it| quantile(values.iter().copied(), it));
     // Sources widen only one side; a side of no width at all is one that the sensor clips.
     let widths = [mean - low, high - mean];
     let mut sigma = widths.into_iter().filter(|&it| it > 0.0).reduce(f64::min).unwrap_or(0.0);
-    for _ in 0..4 {
+    for _ in 0..CLIP_ROUNDS {
         let offsets = values.iter().map(|value| value - mean);
         let kept = offsets.filter(|offset| offset.abs() <= CLIP_SIGMAS * sigma);
         let [count, sum, squares] =

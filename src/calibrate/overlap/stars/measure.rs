@@ -77,18 +77,30 @@ impl Footprint<'_> {
     /// Fits a Gaussian window to the source, which then does not depend on the threshold. Also
     /// gives the centre's sigma for a noise of one.
     fn windowed(&self, signal: &Signal, rough: &Shape) -> Option<(Shape, f64)> {
+        /// A window that grows to twice the width has taken in something else.
+        const MAX_WINDOW_GROWTH: f64 = 4.0;
+        /// The window's shape settles slowly.
+        const MAX_ROUNDS: usize = 40;
+        /// Far below the error of any centroid.
+        const SETTLED_PX: f64 = 1e-4;
+        /// So small a change of the window no longer moves the centre.
+        const SETTLED_SHARE: f64 = 2e-3;
+        /// Makes up most of what the window holds back, without overshooting.
+        const STEP_GAIN: f64 = 1.5;
+        /// Holds the centre to about a sigma from where it began, and off its neighbours.
+        const TRAVEL_DIVISOR: f64 = 8.0;
         let widened = |spread: Matrix2<f64>| {
             let lack = MIN_WINDOW_VARIANCE - spread.symmetric_eigenvalues().min();
             spread + Matrix2::identity() * lack.max(0.0)
         };
         let (mut centre, mut window) = (rough.centre, widened(rough.spread));
-        let limit = 4.0 * window.trace();
-        for _ in 0..40 {
+        let limit = MAX_WINDOW_GROWTH * window.trace();
+        for _ in 0..MAX_ROUNDS {
             let pixels = || self.within(signal, centre, window);
             let seen = Shape::of(centre, pixels().map(|it| (it.0, (-0.5 * it.1).exp() * it.2)))?;
             let step = seen.centre - centre;
             let next = widened(2.0 * seen.spread);
-            if step.norm() < 1e-4 && (next - window).norm() < 2e-3 * window.norm() {
+            if step.norm() < SETTLED_PX && (next - window).norm() < SETTLED_SHARE * window.norm() {
                 // The product of two Gaussians has the sum of their inverse covariances.
                 let own = (seen.spread.try_inverse()? - window.try_inverse()?).try_inverse();
                 let own = own.filter(|own| own.symmetric_eigenvalues().min() > 0.0);
@@ -97,8 +109,10 @@ impl Footprint<'_> {
                 return Some((shape, (2.0 * lever).sqrt() / seen.total));
             }
             // The window holds its own centre back by half.
-            (centre, window) = (centre + 1.5 * step, next);
-            if window.trace() > limit || (centre - rough.centre).norm_squared() > limit / 8.0 {
+            (centre, window) = (centre + STEP_GAIN * step, next);
+            if window.trace() > limit
+                || (centre - rough.centre).norm_squared() > limit / TRAVEL_DIVISOR
+            {
                 return None;
             }
         }

@@ -39,7 +39,18 @@ pub(crate) struct Detector {
 
 impl Default for Detector {
     fn default() -> Self {
-        Self { threshold: 2.0, min_area: 5, mesh_px: 64, dark: None }
+        /// Low, since the blur takes away most of the noise.
+        const DEFAULT_THRESHOLD_SIGMAS: f32 = 2.0;
+        /// Noise seldom lifts so many neighbours at once.
+        const DEFAULT_MIN_AREA_PX: usize = 5;
+        /// Much wider than a source, and narrow enough to follow shading.
+        const DEFAULT_MESH_PX: usize = 64;
+        Self {
+            threshold: DEFAULT_THRESHOLD_SIGMAS,
+            min_area: DEFAULT_MIN_AREA_PX,
+            mesh_px: DEFAULT_MESH_PX,
+            dark: None,
+        }
     }
 }
 
@@ -97,10 +108,12 @@ impl Field {
 
     /// What is left of the noise in a picture that has none: a rendered one, or a clipped one.
     fn least_noise(&self) -> f32 {
+        /// Of the largest count: a few roundings of an `f32`.
+        const FLOAT_NOISE_SHARE: f32 = 1e-6;
         let known = || self.counts.levels.iter().filter(|count| count.is_finite());
         match known().all(|count| count.fract() == 0.0) {
             true => ROUNDING_NOISE,
-            false => 1e-6 * known().fold(0.0, |most, count| count.abs().max(most)),
+            false => FLOAT_NOISE_SHARE * known().fold(0.0, |most, count| count.abs().max(most)),
         }
     }
 }

@@ -12,10 +12,12 @@ use crate::geometry::RawPx;
 
 /// The brightest so many are matched.
 const MAX_SOURCES: usize = 1500;
+/// Twice the four that make a fit.
 const MIN_MATCHES: usize = 8;
 /// How far a source may lie from its partner: a share of the diagonal, and the least.
 const TOLERANCE: f64 = 0.001;
 const MIN_TOLERANCE_PX: f64 = 1.5;
+/// Cameras that differ more in scale share few sources.
 const MAX_ZOOM: f64 = 6.0;
 /// A shape with more look-alikes than this proposes nothing.
 const MAX_ALIKE: usize = 12;
@@ -88,18 +90,28 @@ impl<'a> Catalogue<'a> {
     /// Whether the step from a source's nearest neighbour commonly leads on to another source.
     /// Such a pattern fits one step further as well, whatever is missing from it.
     pub fn is_lattice(&self) -> bool {
+        /// About 37°, along which neither a square lattice nor a honeycomb goes on.
+        const OFF_LATTICE_TURN: Point = Point::new(0.8, 0.6);
+        /// A crowded field has many chance hits, and their count is noisy.
+        const CHANCE_FACTOR: usize = 2;
+        /// One source in so many is enough, as a lattice has rims and gaps.
+        const SOURCES_PER_HIT: usize = 3;
         let goes_on = |turn: Point| {
             let onward = self.points.iter().zip(&self.witnesses).filter_map(|(&at, near)| {
                 self.source_at(at + turn * (at - self.points[*near.first()?]))
             });
             onward.count()
         };
-        let by_chance = goes_on(Point::new(0.8, 0.6));
-        goes_on(Point::new(1.0, 0.0)) > 2 * by_chance + self.count() / 3
+        let by_chance = goes_on(OFF_LATTICE_TURN);
+        goes_on(Point::new(1.0, 0.0)) > CHANCE_FACTOR * by_chance + self.count() / SOURCES_PER_HIT
     }
 
     /// `None` unless the catalogues fit in exactly one way.
     pub fn pair_with(&self, other: &Self) -> Option<Pairing> {
+        /// Two fits of the same answer may part by a few tolerances.
+        const ELSEWHERE_TOLERANCES: f64 = 5.0;
+        /// A fit that pairs this much of what the best does could be the true one.
+        const RIVAL_SHARE: f64 = 0.6;
         let propose = |quad: &Quad| {
             let of_kind = |mirrored| {
                 let alike: Vec<_> = other.quads.like(quad, mirrored).take(MAX_ALIKE + 1).collect();
@@ -123,10 +135,12 @@ impl<'a> Catalogue<'a> {
         let (best, others) = fits.split_first()?;
         let is_elsewhere = |&[a, b]: &[usize; 2]| {
             let there = best.warp.apply(self.sources[a].at);
-            there.is_none_or(|at| at.distance(other.sources[b].at) > 5.0 * other.tolerance_px())
+            there.is_none_or(|at| {
+                at.distance(other.sources[b].at) > ELSEWHERE_TOLERANCES * other.tolerance_px()
+            })
         };
         let is_rival = |fit: &Fit| {
-            fit.share > 0.6 * best.share
+            fit.share > RIVAL_SHARE * best.share
                 && 2 * fit.matches.iter().filter(|it| is_elsewhere(it)).count() > fit.matches.len()
         };
         (!others.iter().any(is_rival)).then(|| self.pairing(other, best))
@@ -175,15 +189,21 @@ impl<'a> Catalogue<'a> {
 
     /// Fits ever further from a source, and keeps the result if chance cannot explain it.
     fn grow(&self, other: &Self, seed: usize, mut warp: Warp) -> Option<Fit> {
+        /// Leaves a few rounds in which the fit has the whole frame.
+        const LAST_REACH_DIAGONALS: f64 = 6.0;
+        /// About three times the sources each round: as far as the last fit still holds.
+        const REACH_GROWTH: f64 = 1.7;
+        /// Clear of a source's partner, and still in the same crowd.
+        const NUDGE_TOLERANCES: [(f64, f64); 4] = [(3.0, 0.0), (2.0, 2.0), (0.0, 3.0), (-2.0, 2.0)];
         let distance = |at: usize| self.sources[at].at.distance(self.sources[seed].at);
         let mut reach_px = distance(*self.witnesses[seed].last()?).max(1.0);
         let mut matches = Vec::new();
-        while reach_px < 6.0 * self.sensor.diagonal_px() {
+        while reach_px < LAST_REACH_DIAGONALS * self.sensor.diagonal_px() {
             matches = self.matches(other, &warp, Point::default());
             matches.retain(|&[at, _]| distance(at) <= reach_px);
             let ends = matches.iter().map(|&[a, b]| [self.sources[a].at, other.sources[b].at]);
             warp = Warp::through(&ends.collect::<Vec<_>>(), warp.is_mirrored()).unwrap_or(warp);
-            reach_px *= 1.7;
+            reach_px *= REACH_GROWTH;
         }
         let in_overlap = |from: &Self, warp: &Warp, to: &Self| {
             let there = from.sources.iter().filter_map(|source| warp.apply(source.at));
@@ -196,8 +216,7 @@ impl<'a> Catalogue<'a> {
             return None;
         }
         // Sources crowd and line up, so chance is measured on the catalogues themselves.
-        let nudges = [(3.0, 0.0), (2.0, 2.0), (0.0, 3.0), (-2.0, 2.0)]
-            .map(|(x, y)| Point::new(x, y) * other.tolerance_px());
+        let nudges = NUDGE_TOLERANCES.map(|(x, y)| Point::new(x, y) * other.tolerance_px());
         let nudged =
             nudges.iter().flat_map(|&it| [it, -it]).map(|it| self.matches(other, &warp, it).len());
         let evenly = other.count() as f64 * std::f64::consts::PI * other.tolerance_px().powi(2)
@@ -216,10 +235,14 @@ impl<'a> Catalogue<'a> {
     }
 
     fn pairing(&self, other: &Self, fit: &Fit) -> Pairing {
+        /// Blended sources are left out only if plenty remain.
+        const MIN_CLEAN_MATCHES: usize = 2 * MIN_MATCHES;
+        /// The fewest whose median survives one that is wrong.
+        const MIN_GAINS: usize = 3;
         let mut pairs: Vec<_> =
             fit.matches.iter().map(|&[a, b]| (&self.sources[a], &other.sources[b])).collect();
         let is_clean = |(a, b): &(&Star, &Star)| !a.blended && !b.blended;
-        if pairs.iter().filter(|it| is_clean(it)).count() >= 2 * MIN_MATCHES {
+        if pairs.iter().filter(|it| is_clean(it)).count() >= MIN_CLEAN_MATCHES {
             pairs.retain(is_clean);
         }
         let observation = |(a, b): &(&Star, &Star)| {
@@ -233,7 +256,7 @@ impl<'a> Catalogue<'a> {
         Pairing {
             observations: pairs.iter().map(observation).collect(),
             mirrored: fit.warp.is_mirrored(),
-            gain: (gains.len() >= 3).then(|| median(gains)),
+            gain: (gains.len() >= MIN_GAINS).then(|| median(gains)),
         }
     }
 }

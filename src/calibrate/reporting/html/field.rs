@@ -9,7 +9,9 @@ use crate::frame::Frame;
 use crate::geometry::{Calibration, Camera, RawPx, Spline};
 use crate::size::Size;
 
+/// Only the most bent cameras of a large rig are pictured, which keeps the file small.
 const MAX_PICTURED: usize = 24;
+/// A field is smooth, so a small picture shows it.
 const LONGEST_SIDE_PX: f64 = 480.0;
 /// Along a picture's longer side.
 const ARROWS: f64 = 24.0;
@@ -41,8 +43,16 @@ pub(super) fn section(
 
 /// `scale_px` is the largest shift of any camera.
 fn figure(camera: &Camera, spline: &Spline, frame: &Frame, scale_px: f64) -> Result<String> {
+    /// Keeps the gain finite where nothing is shifted.
+    const MIN_SCALE_PX: f64 = 1e-3;
+    /// Leaves the picture visible under the deepest tint.
+    const MAX_TINT_SHARE: f64 = 0.8;
+    /// Longer arrows would run into each other.
+    const LONGEST_ARROW_SPACINGS: f64 = 1.2;
+    /// Of the largest shift: a shorter arrow would be only a dot.
+    const MIN_ARROW_SHARE: f64 = 0.03;
     let (picture, Size { width, height }) = (Picture::from_frame(&frame.view()), camera.size());
-    let (sides, scale_px) = ([width as f64, height as f64], scale_px.max(1e-3));
+    let (sides, scale_px) = ([width as f64, height as f64], scale_px.max(MIN_SCALE_PX));
     let places = |count: Size| {
         let along =
             |index: usize, count: usize, side: f64| (index as f64 + 0.5) * side / count as f64;
@@ -56,14 +66,14 @@ fn figure(camera: &Camera, spline: &Spline, frame: &Frame, scale_px: f64) -> Res
         picture.read(at.x as usize, at.y as usize, &mut level);
         let (gray, share) =
             (40.0 + 110.0 * f64::from(level[0]), spline.shift_px(at).norm() / scale_px);
-        TINT.map(|tint| (gray + 0.8 * share * (tint - gray)) as u8)
+        TINT.map(|tint| (gray + MAX_TINT_SHARE * share * (tint - gray)) as u8)
     };
     let (size, longest) = (fitted(sides, LONGEST_SIDE_PX), sides[0].max(sides[1]));
     let address = picture_address(size, &places(size).flat_map(tinted).collect::<Vec<_>>())?;
-    let gain = (1.2 * longest / ARROWS / scale_px).ceil();
+    let gain = (LONGEST_ARROW_SPACINGS * longest / ARROWS / scale_px).ceil();
     let shifts = places(fitted(sides, ARROWS)).map(|at| (at, spline.shift_px(at)));
     let arrows: String = shifts
-        .filter(|(_, shift)| shift.norm() > 0.03 * scale_px)
+        .filter(|(_, shift)| shift.norm() > MIN_ARROW_SHARE * scale_px)
         .map(|(at, shift)| arrow(&Residual { at: [at.x, at.y], miss: shift.into() }, gain, longest))
         .collect();
     Ok(format!(

@@ -8,6 +8,7 @@ use crate::geometry::{Calibration, CanvasPx, RawPx};
 use crate::size::Size;
 use crate::stitch::{StitchOptions, Stitcher};
 
+/// About twice the width at which it is shown, for dense screens.
 const LONGEST_SIDE_PX: f64 = 2400.0;
 /// Points along each side of a camera's outline.
 const OUTLINE_STEPS: usize = 24;
@@ -17,9 +18,23 @@ pub(super) fn section(
     report: &Report,
     frames: &[Frame],
 ) -> Result<String> {
+    /// About the width that the page gives the panorama.
+    const SHOWN_WIDTH_PX: f64 = 1100.0;
+    /// About the height that a screen has for it.
+    const SHOWN_HEIGHT_PX: f64 = 720.0;
+    /// Shrunk by the root of the number of cameras, as each one's room is.
+    const LONE_FONT_PX: f64 = 60.0;
+    /// About the size of the page's text.
+    const MAX_FONT_PX: f64 = 15.0;
+    /// Smaller text cannot be read.
+    const MIN_FONT_PX: f64 = 8.0;
+    /// More labels would cover each other.
+    const MAX_LABELLED_LINKS: usize = 8;
+    /// More names do not fit side by side.
+    const MAX_NAMES_IN_LINE: usize = 6;
     let Size { width, height } = calibration.canvas_size();
     // About a screen pixel, in the canvas's.
-    let unit = (width as f64 / 1100.0).max(height as f64 / 720.0);
+    let unit = (width as f64 / SHOWN_WIDTH_PX).max(height as f64 / SHOWN_HEIGHT_PX);
     let open = |label: &str| {
         format!("<svg viewBox=\"0 0 {width} {height}\" role=\"img\" aria-label=\"{label}\"")
     };
@@ -27,10 +42,10 @@ pub(super) fn section(
     let outlines: String = cameras.clone().map(|camera| outline(calibration, camera)).collect();
     let middles: Vec<_> = cameras.map(|camera| middle(calibration, camera)).collect();
     // Text shrinks as the rig grows, and in the end leaves it to the tooltips.
-    let font = unit * (60.0 / (middles.len() as f64).sqrt()).min(15.0);
+    let font = unit * (LONE_FONT_PX / (middles.len() as f64).sqrt()).min(MAX_FONT_PX);
     let (mut links, mut labels) = (String::new(), String::new());
     let mut label = |at: CanvasPx, class: &str, text: &str| {
-        if font >= 8.0 * unit {
+        if font >= MIN_FONT_PX * unit {
             let half_width = 0.32 * font * text.chars().count() as f64;
             let (x, y) = (at.x.min(width as f64 - half_width).max(half_width), at.y);
             labels +=
@@ -54,7 +69,7 @@ pub(super) fn section(
         // Off the middle, so that the labels of crossing links do not meet.
         let b = near(a, b);
         let along = |from: f64, to: f64| from + 0.42 * (to - from);
-        if report.pairs.len() <= 8 {
+        if report.pairs.len() <= MAX_LABELLED_LINKS {
             label(CanvasPx::new(along(a.x, b.x), along(a.y, b.y) + font), class, &error);
         }
     }
@@ -65,7 +80,7 @@ pub(super) fn section(
             "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\"><title>{name}</title></circle>\n"
         );
         // In a crowded row, names take turns above and below.
-        let is_below = middles.len() > 6 && index % 2 == 1;
+        let is_below = middles.len() > MAX_NAMES_IN_LINE && index % 2 == 1;
         label(CanvasPx::new(x, y + if is_below { 1.2 } else { -1.2 } * font), "name", &camera.name);
     }
     Ok(format!(
@@ -115,6 +130,8 @@ fn middle(calibration: &Calibration, camera: usize) -> Option<CanvasPx> {
 }
 
 fn outline(calibration: &Calibration, camera: usize) -> String {
+    /// Of the canvas: far longer than a step of an outline, and shorter than a wrap.
+    const MIN_LEAP_SHARE: f64 = 0.4;
     let Size { width, height } = calibration.canvas_size();
     let (mut path, mut last) = (String::new(), None::<CanvasPx>);
     for step in 0..=4 * OUTLINE_STEPS {
@@ -123,8 +140,9 @@ fn outline(calibration: &Calibration, camera: usize) -> String {
         let here = on_canvas(calibration, camera, sides[step / OUTLINE_STEPS % 4]);
         if let Some(here) = here {
             // A leap is the canvas wrapping round, or the horizon.
-            let joins =
-                last.is_some_and(|last| last.distance(here) < 0.4 * width.max(height) as f64);
+            let joins = last.is_some_and(|last| {
+                last.distance(here) < MIN_LEAP_SHARE * width.max(height) as f64
+            });
             path += &format!("{}{:.1} {:.1}", if joins { 'L' } else { 'M' }, here.x, here.y);
         }
         last = here;

@@ -24,9 +24,13 @@ impl fmt::Display for Text<'_> {
 
 /// The class that colours an error.
 pub(super) fn grade(error_px: f64) -> &'static str {
+    /// A seam this close hardly shows. The layout's legend states both limits.
+    const GOOD_PX: f64 = 1.0;
+    /// Past this, edges are plainly doubled.
+    const FAIR_PX: f64 = 2.5;
     match error_px {
-        ..1.0 => "good",
-        ..2.5 => "fair",
+        ..GOOD_PX => "good",
+        ..FAIR_PX => "fair",
         _ => "poor",
     }
 }
@@ -42,8 +46,12 @@ pub(super) fn table<const N: usize>(
 
 /// A `data:` address of packed RGB pixels.
 pub(super) fn picture_address(size: Size, rgb: &[u8]) -> Result<String> {
-    // From 90 up the colour is kept at full resolution, and fringes are one pixel wide.
-    let jpeg = encode_jpeg(&FrameView::packed(FrameSpec::new(PixelFormat::Rgb8, size), rgb)?, 90)?;
+    /// From 90 up the colour is kept at full resolution, and fringes are one pixel wide.
+    const JPEG_QUALITY: u8 = 90;
+    let jpeg = encode_jpeg(
+        &FrameView::packed(FrameSpec::new(PixelFormat::Rgb8, size), rgb)?,
+        JPEG_QUALITY,
+    )?;
     Ok(format!("data:image/jpeg;base64,{}", STANDARD.encode(jpeg)))
 }
 

@@ -25,7 +25,10 @@ pub(crate) fn html_report(
     frames: &[Frame],
     warnings: &[String],
 ) -> Result<String> {
-    let names: Vec<_> = report.cameras.iter().take(4).map(|camera| camera.name.as_str()).collect();
+    /// Enough to tell one rig's report from another's, on one line.
+    const NAMES_IN_TITLE: usize = 4;
+    let names: Vec<_> =
+        report.cameras.iter().take(NAMES_IN_TITLE).map(|camera| camera.name.as_str()).collect();
     let more = if report.cameras.len() > names.len() { ", …" } else { "" };
     let sections = [
         summary(report, warnings),

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::geometry::{Calibration, Space, Transfer};
 use crate::size::Size;
 
+/// Keeps the file small; the close-ups show single pixels.
 const LONGEST_SIDE_PX: f64 = 720.0;
 /// The side of a close-up, in raw pixels.
 const CLOSE_UP_PX: f64 = 120.0;
@@ -26,6 +27,12 @@ pub(super) fn figure(
     pair: &PairReport,
     pictures: &[Picture; 2],
 ) -> Result<String> {
+    /// Round numbers, since the caption states the one that is taken.
+    const ARROW_GAINS: [f64; 7] = [200.0, 100.0, 50.0, 20.0, 10.0, 5.0, 2.0];
+    /// Longer arrows would hide the picture and each other.
+    const SIDE_IN_ARROWS: f64 = 20.0;
+    /// Short of the very worst, which is likely a false match.
+    const BAD_PERCENTILE: usize = 95;
     let [first, second] = pair.indices.map(Space::Camera);
     let overlap = Overlap { pictures, second_to_first: calibration.transfer(second, first)? };
     let Some(area @ [left, top, width, height]) = overlap.bounds() else {
@@ -33,15 +40,16 @@ pub(super) fn figure(
     };
     let longest = width.max(height);
     // The arrows of nine matches in ten stay shorter than a twentieth of the picture.
-    let gain = [200.0, 100.0, 50.0, 20.0, 10.0, 5.0, 2.0];
-    let gain = gain.into_iter().find(|gain| gain * pair.p90_px <= longest / 20.0).unwrap_or(1.0);
+    let gain = ARROW_GAINS;
+    let gain =
+        gain.into_iter().find(|gain| gain * pair.p90_px <= longest / SIDE_IN_ARROWS).unwrap_or(1.0);
     let arrows: String =
         pair.residuals.iter().map(|residual| arrow(residual, gain, longest)).collect();
 
     let mut ranked = pair.residuals.clone();
     ranked.sort_by(|a, b| length(a).total_cmp(&length(b)));
     let mut close_ups = String::new();
-    for (percent, caption) in [(50, "A usual match"), (95, "One of the worst")] {
+    for (percent, caption) in [(50, "A usual match"), (BAD_PERCENTILE, "One of the worst")] {
         let Some(residual) = ranked.get(ranked.len() * percent / 100) else { continue };
         let [x, y] = [0, 1].map(|axis| {
             let centred = (residual.at[axis] - 0.5 * CLOSE_UP_PX).round() - 0.5;
@@ -92,6 +100,7 @@ impl Overlap<'_> {
     }
 
     fn bounds(&self) -> Option<Area> {
+        /// The overlap is looked for at this many places along each side, to find a thin one.
         const STEPS: usize = 128;
         let Size { width, height } = self.pictures[1].size();
         let sides = [width as f64, height as f64];
@@ -110,6 +119,10 @@ impl Overlap<'_> {
     }
 
     fn address(&self, [left, top, width, height]: Area) -> Result<String> {
+        /// A sample of the levels gives their ranks, and sorts faster.
+        const TONE_STRIDE: usize = 7;
+        /// Stretching a blank overlap further would only show its noise.
+        const MIN_TONE_RANGE: f32 = 0.1;
         let size = fitted([width, height], LONGEST_SIDE_PX);
         let step = [width / size.width as f64, height / size.height as f64];
         let levels = (0..size.area()).map(|at| {
@@ -124,14 +137,16 @@ impl Overlap<'_> {
         // gamma make no colour.
         let sorted = [0, 1].map(|camera| {
             let mut sample: Vec<_> =
-                levels.iter().flatten().step_by(7).map(|both| both[camera]).collect();
+                levels.iter().flatten().step_by(TONE_STRIDE).map(|both| both[camera]).collect();
             sample.sort_by(f32::total_cmp);
             sample
         });
         let tone_at =
             |rank: usize| sorted[0].get(rank).or(sorted[0].last()).copied().unwrap_or(0.0);
         let (black, white) = (tone_at(sorted[0].len() / 100), tone_at(sorted[0].len() * 99 / 100));
-        let byte = |level: f32| (20.0 + 215.0 * (level - black) / (white - black).max(0.1)) as u8;
+        let byte = |level: f32| {
+            (20.0 + 215.0 * (level - black) / (white - black).max(MIN_TONE_RANGE)) as u8
+        };
         let color = |[first, second]: [f32; 2]| {
             let rank = sorted[1].partition_point(|&level| level < second);
             [byte(first), byte(tone_at(rank)), byte(first)]
@@ -143,6 +158,7 @@ impl Overlap<'_> {
 
 /// The mean over a square of `span` pixels, at least 1, centred between pixels if need be.
 fn level(picture: &Picture, at: [f64; 2], span: usize) -> Option<f32> {
+    /// Averaging over more pixels would cost time, and hardly show.
     const MAX_SPAN: usize = 8;
     let (Size { width, height }, span) = (picture.size(), span.clamp(1, MAX_SPAN));
     let [x, y] = at.map(|at| at - 0.5 * (span - 1) as f64);

@@ -11,7 +11,9 @@ use crate::geometry::{RawPx, Vignetting};
 
 /// Places are tried on a grid of this many each way, across the first camera's frame.
 const GRID: usize = 64;
+/// More overlaps would add time, and little to three terms.
 const MAX_PAIRS: usize = 40;
+/// An overlap with fewer cannot tell its own gain in each half.
 const MIN_PLACES: usize = 30;
 /// A place is this many pixels each way from its middle.
 const REACH_PX: i32 = 2;
@@ -68,6 +70,8 @@ pub(super) fn estimate(
 }
 
 fn places(rig: &Rig, pictures: &[CameraPictures], [a, b]: [usize; 2]) -> Vec<RatioSample> {
+    /// Neighbouring places share their errors, so the halves take them in blocks.
+    const BLOCK_PLACES: usize = 4;
     let size = pictures[a].moments[0].size();
     let moments = pictures[a].moments.len().min(pictures[b].moments.len());
     let place = |index: usize| {
@@ -87,7 +91,7 @@ fn places(rig: &Rig, pictures: &[CameraPictures], [a, b]: [usize; 2]) -> Vec<Rat
         Some(RatioSample {
             radii_squared: [first, second].map(|at| Vignetting::radius_squared(at, size)),
             log_ratio: (sums[1] / sums[0]).ln(),
-            half: (column / 4 + row / 4) % 2,
+            half: (column / BLOCK_PLACES + row / BLOCK_PLACES) % 2,
         })
     };
     (0..GRID * GRID).filter_map(place).collect()
@@ -95,12 +99,16 @@ fn places(rig: &Rig, pictures: &[CameraPictures], [a, b]: [usize; 2]) -> Vec<Rat
 
 /// Interpolated; `None` where the picture is masked, black or clipped.
 fn exposure(camera: &CameraPictures, moment: usize, at: RawPx) -> Option<f64> {
+    /// Of white: the ratio of darker values is mostly noise and black level.
+    const MIN_EXPOSURE_SHARE: f32 = 0.02;
+    /// A brighter value may be clipped.
+    const MAX_EXPOSURE: f32 = 0.98;
     let picture = camera.sees(at, 1.0).then(|| &camera.moments[moment])?;
     let ((x, y), mut sum) = ((at.x as usize, at.y as usize), 0.0);
     for (row, down) in [(y, 1.0 - at.y.fract()), (y + 1, at.y.fract())] {
         for (column, right) in [(x, 1.0 - at.x.fract()), (x + 1, at.x.fract())] {
             let value = picture.exposure_at(column, row);
-            (0.02 * picture.white() < value && value < 0.98).then_some(())?;
+            (MIN_EXPOSURE_SHARE * picture.white() < value && value < MAX_EXPOSURE).then_some(())?;
             sum += f64::from(value) * down * right;
         }
     }
@@ -108,6 +116,8 @@ fn exposure(camera: &CameraPictures, moment: usize, at: RawPx) -> Option<f64> {
 }
 
 fn judge(overlaps: Vec<Vec<RatioSample>>) -> Option<Vignetting> {
+    /// A polynomial may ripple this much where the true profile is flat.
+    const MAX_RISE: f64 = 0.005;
     let half = |half: usize| -> Vec<Vec<_>> {
         let of = |places: &Vec<RatioSample>| {
             places.iter().copied().filter(|it| it.half == half).collect()
@@ -120,7 +130,7 @@ fn judge(overlaps: Vec<Vec<RatioSample>>) -> Option<Vignetting> {
     }
     let model = Vignetting(fit(&overlaps)?.0.map(|term| (term * 1e4).round() / 1e4));
     let profile: Vec<_> = (0..=10).map(|step| model.brightness(f64::from(step) / 10.0)).collect();
-    let falls = profile.windows(2).all(|pair| pair[1] < pair[0] + 0.005);
+    let falls = profile.windows(2).all(|pair| pair[1] < pair[0] + MAX_RISE);
     (falls && profile[10] < 1.0 - MIN_FALL).then_some(model)
 }
 
@@ -136,10 +146,18 @@ fn spread(overlaps: &[Vec<RatioSample>], model: Vignetting) -> f64 {
 
 /// Gauss-Newton with Cauchy weights. Each overlap has a gain of its own, which is eliminated.
 fn fit(overlaps: &[Vec<RatioSample>]) -> Option<Vignetting> {
+    /// The model is nearly linear, so this is ample for the weights to settle.
+    const ROUNDS: usize = 12;
+    /// About two sigmas: keeps the noise, and lets go of glints and parallax.
+    const KNEE_MEDIANS: f64 = 3.0;
+    /// Keeps the weights finite where the model is exact.
+    const MIN_SPREAD: f64 = 1e-3;
+    /// The knee at which the stiffness is as stated: a mismatch of one in a hundred.
+    const NOMINAL_KNEE: f64 = 0.03;
     let mut model = Vignetting([0.0; 3]);
-    for _ in 0..12 {
-        let scale = 3.0 * spread(overlaps, model).max(1e-3);
-        let stiffness = Vector3::from(STIFFNESS) * (scale / 0.03).powi(2);
+    for _ in 0..ROUNDS {
+        let scale = KNEE_MEDIANS * spread(overlaps, model).max(MIN_SPREAD);
+        let stiffness = Vector3::from(STIFFNESS) * (scale / NOMINAL_KNEE).powi(2);
         let mut normal = Matrix3::<f64>::from_diagonal(&stiffness);
         let mut right: Vector3<f64> = -stiffness.component_mul(&Vector3::from(model.0));
         for places in overlaps.iter().filter(|places| !places.is_empty()) {
