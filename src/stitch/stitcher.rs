@@ -179,7 +179,9 @@ impl Stitcher {
     /// Stitches a frame set into `panorama`, allocating nothing.
     ///
     /// Tiles that no camera sees are not written, so start from a black frame, such as
-    /// [`Frame::new`] gives, or use [`Self::stitch_into_dirty`]. An absent camera's neighbours fill its overlaps; the rest of it is
+    /// [`Frame::new`] gives, or use [`Self::stitch_into_dirty`].
+    ///
+    /// An absent camera's neighbours fill its overlaps; the rest of it is
     /// striped. Exposure settles on the first frame set and follows later ones gradually.
     ///
     /// # Errors

@@ -49,7 +49,7 @@ fn by_extent(lattice: &Lattice, board: &Board) -> Option<Lattice> {
     fitting.max_by_key(rank)
 }
 
-/// Each marker that can be read votes for a board, a first_square and a placement.
+/// Each marker that can be read votes for a board, the shade of its first square and a placement.
 fn by_markers(
     lattice: &Lattice,
     boards: &[Board],

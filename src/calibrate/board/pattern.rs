@@ -118,7 +118,7 @@ impl Board {
         white.zip(codes.iter().copied())
     }
 
-    /// The first_squares in which such a board is printed.
+    /// The shades that the first square of such a board is printed in.
     pub(super) fn first_squares(&self) -> &'static [FirstSquare] {
         match self.squares[1] % 2 {
             0 => &[FirstSquare::BlackFirst, FirstSquare::WhiteFirst],

@@ -14,7 +14,7 @@ use crate::geometry::Calibration;
 const PERSISTENCE: u32 = 4;
 /// Somebody in front of the lens gets this many.
 const BLOCKED_PERSISTENCE: u32 = 20;
-/// A earlier that has been of no use so many times is replaced.
+/// An earlier picture that has been of no use so many times is replaced.
 const MAX_STRAYS: u32 = 6;
 /// So many cameras are tried for one that stands still.
 const MAX_WITNESSES: usize = 3;
@@ -106,7 +106,7 @@ impl Watch {
         for seam in &mut self.seams {
             seam.measure(&self.calibration, pictures, self.threshold_px);
         }
-        self.take_stances(pictures);
+        self.compare_with_earlier(pictures);
         self.excuse_the_scene();
         let charges = self.charges();
         for (camera, charge) in charges.iter().enumerate() {
@@ -120,7 +120,7 @@ impl Watch {
             }
         }
         log::trace!(
-            "seams {:.2?}, stances {:.2?}",
+            "seams {:.2?}, against earlier pictures {:.2?}",
             Vec::from_iter(self.seams.iter().map(|seam| (seam.fit, seam.misalignment_px))),
             Vec::from_iter(self.cameras.iter().map(|camera| camera.movement))
         );
@@ -149,8 +149,8 @@ impl Watch {
         )
     }
 
-    /// Only as many as are needed; and one camera's in turn, to keep its earlier of use.
-    fn take_stances(&mut self, pictures: Pictures) {
+    /// Only as many as are needed; and one camera's in turn, to keep its earlier picture of use.
+    fn compare_with_earlier(&mut self, pictures: Pictures) {
         let count = self.cameras.len();
         let (doubted, vouched): (Vec<_>, Vec<_>) =
             (0..count).partition(|&camera| !self.is_vouched_for(camera));
@@ -255,7 +255,7 @@ impl Watch {
             && (self.is_still(camera) || self.seams_of(camera).any(|seam| seam.fit == Fit::Tight))
     }
 
-    /// Light and furniture change. But a new earlier hides a movement, so where a seam can vouch
+    /// Light and furniture change. But a new picture hides a movement, so where a seam can vouch
     /// for the camera, that is waited for.
     fn needs_a_keepsake(&self, camera: usize) -> bool {
         let watched = &self.cameras[camera];

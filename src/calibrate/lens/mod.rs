@@ -98,7 +98,7 @@ fn estimate_lens(size: Size, views: &[BoardView], model: Option<LensModel>) -> R
                 WarningKind::LeftOut,
                 format!(
                     "{}: left out, being {error:.1} px off; the board was bent or moving, or the \
-                 camera another",
+                     camera another",
                     view.name
                 ),
             )
@@ -253,7 +253,16 @@ fn judge(
         );
     }
     if tilt < DOUBTFUL_TILT[0] {
-        warnings.push(Warning::new(WarningKind::Lens, format!("the board faces the same way within {tilt:.0}°, so the focal length may be far off")).advise(MORE_TILT));
+        warnings.push(
+            Warning::new(
+                WarningKind::Lens,
+                format!(
+                    "the board faces the same way within {tilt:.0}°, so the focal length may be \
+                     far off"
+                ),
+            )
+            .advise(MORE_TILT),
+        );
     } else if doubt > DOUBTFUL_FOCAL[0] {
         warnings.push(
             Warning::new(
@@ -267,10 +276,14 @@ fn judge(
     let coverage = Coverage::of(problem.size, views.iter().map(|view| &view.detection));
     let missed = coverage.missed_parts();
     if !missed.is_empty() {
-        warnings.push(Warning::new(WarningKind::Lens, format!(
-            "the board hardly reached these parts of the frame, so the lens is a guess there: {}",
-            missed.join(", ")
-        )));
+        warnings.push(Warning::new(
+            WarningKind::Lens,
+            format!(
+                "the board hardly reached these parts of the frame, so the lens is a guess there: \
+                 {}",
+                missed.join(", ")
+            ),
+        ));
     }
     if problem.turns_back(&solution.lens) {
         warnings.push(Warning::new(

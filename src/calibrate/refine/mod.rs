@@ -94,7 +94,7 @@ fn refine(
             ))
             .naming(far.iter().map(|&it| cameras[it].name()))
             .advise("check that the inputs are in the calibration's order")
-            .advise(phrase!["confirm it with ", Setting::Moved]));
+            .advise(phrase!["if they are, confirm it with ", Setting::Moved]));
         }
         describe_fit(&problem, &fit, &mut report, &mut warnings);
         refined = calibration.with_cameras(fit.cameras[..count].to_vec())?;
@@ -162,7 +162,7 @@ fn check_ties(
         ]));
     }
     if !has_references && (0..cameras.len()).all(|camera| moved.contains(&camera)) {
-        return Err(Error::invalid("it names every camera, so none holds the canvas")
+        return Err(Error::invalid("every camera is named, so none holds the canvas")
             .in_setting(Setting::Moved)
             .advise("leave one out")
             .advise(phrase!["add ", Setting::EarlierPictures]));
@@ -214,10 +214,19 @@ fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mu
         let moved = MovedReport { camera: before.name().to_owned(), by_px };
         report.moved.get_or_insert_default().push(moved);
         if wobble_px > visible_error_px(&Sensor::of(before)) {
-            warnings.push(Warning::new(WarningKind::Unsteady, format!(
-                "the matches of camera {:?} hold its far corners only to about {wobble_px:.0} px",
-                before.name()
-            )).naming([before.name()]).advise("spread detail over its overlaps").advise(phrase!["add ", Setting::EarlierPictures]));
+            warnings.push(
+                Warning::new(
+                    WarningKind::Unsteady,
+                    format!(
+                        "the matches of camera {:?} hold its far corners only to about \
+                         {wobble_px:.0} px",
+                        before.name()
+                    ),
+                )
+                .naming([before.name()])
+                .advise("spread detail over its overlaps")
+                .advise(phrase!["add ", Setting::EarlierPictures]),
+            );
         }
     }
 }

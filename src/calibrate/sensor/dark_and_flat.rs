@@ -1,4 +1,4 @@
-//! A sensor's combined dark and flat, and its bad pixels, from many frames.
+//! A sensor's dark, its flat and its bad pixels, each from many frames.
 
 use rayon::prelude::*;
 

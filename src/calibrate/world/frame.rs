@@ -167,11 +167,23 @@ impl PlaneFrame {
         const SPAN_IN_REACHES: f64 = 4.0;
         let model = evidence.plane.map(|plane| plane.model);
         if self.scale.is_some() && model != Some(Model::Homography) {
-            warnings.push(Warning::new(WarningKind::Scale, format!(
-                "nothing measures the plane's tilt, so the millimetres, and their expected error, hold \
-                 only if camera {:?} faces it squarely",
-                evidence.sensors[rig.reference].name
-            )).advise(phrase!["take the perspective out with ", Setting::Rectangle]).advise("lay a board on the plane").advise(phrase!["give four ", Setting::WorldPoints, " with world coordinates"]));
+            warnings.push(
+                Warning::new(
+                    WarningKind::Scale,
+                    format!(
+                        "nothing measures the plane's tilt, so the millimetres, and their \
+                         expected error, hold only if camera {:?} faces it squarely",
+                        evidence.sensors[rig.reference].name
+                    ),
+                )
+                .advise(phrase!["take the perspective out with ", Setting::Rectangle])
+                .advise("lay a board on the plane")
+                .advise(phrase![
+                    "give four ",
+                    Setting::WorldPoints,
+                    " with world coordinates"
+                ]),
+            );
         }
         let Some(model) = model else { return };
         let marked = || evidence.given().filter(|group| group.nodes[0] == evidence.plane_node());
@@ -182,18 +194,32 @@ impl PlaneFrame {
         marks.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
         marks.dedup();
         if marks.len() <= model.least_points() {
-            warnings.push(Warning::new(WarningKind::Points, format!(
-                "any {} points fit, so a slip in one would not show; measure one more place as a check",
-                marks.len()
-            )));
+            warnings.push(Warning::new(
+                WarningKind::Points,
+                format!(
+                    "any {} points fit, so a slip in one would not show; measure one more place \
+                     as a check",
+                    marks.len()
+                ),
+            ));
         }
         let bare_lens = evidence.sensors.iter().any(|sensor| sensor.lens.is_none());
         if bare_lens && evidence.matched().next().is_none() && marks.len() < MIN_MARKS_FOR_LENS {
-            warnings.push(Warning::new(WarningKind::Scale, "there is too little evidence to find lens distortion, so the expected error leaves it out").advise(phrase!["give ", Setting::Lens]));
+            warnings.push(
+                Warning::new(
+                    WarningKind::Scale,
+                    "there is too little evidence to find lens distortion, so the expected error \
+                     leaves it out",
+                )
+                .advise(phrase!["give ", Setting::Lens]),
+            );
         }
         if self.to_plane.determinant() < 0.0 {
-            warnings.push(Warning::new(WarningKind::Mirrored, "the world's axes are a mirror image of the pictures', so the panorama is mirrored; to \
-                 avoid that, let y point down when x points right"));
+            warnings.push(Warning::new(
+                WarningKind::Mirrored,
+                "the world's axes are a mirror image of the pictures', so the panorama is \
+                 mirrored; to avoid that, let y point down when x points right",
+            ));
         }
         // Judged in the pictures, since on the plane a horizon would outweigh everything.
         let plane = evidence.plane_node();
@@ -207,11 +233,14 @@ impl PlaneFrame {
         };
         let spread = (high - low).norm() / (SPAN_IN_REACHES * median((0..plane).flat_map(reach)));
         if spread < BUNCHED_SHARE {
-            warnings.push(Warning::new(WarningKind::Points, format!(
-                "the known points are bunched, spanning about {:.0}% of what the cameras see, so errors grow \
-                 towards the edges; spread them to the corners of the scene",
-                100.0 * spread
-            )));
+            warnings.push(Warning::new(
+                WarningKind::Points,
+                format!(
+                    "the known points are bunched, spanning about {:.0}% of what the cameras see, \
+                     so errors grow towards the edges; spread them to the corners of the scene",
+                    100.0 * spread
+                ),
+            ));
         }
     }
 

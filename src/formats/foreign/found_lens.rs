@@ -46,7 +46,8 @@ impl FoundLens {
                 if !(is_near_middle(x, size.width) && is_near_middle(y, size.height)) {
                     log_warning!(
                         Lens,
-                        "lens {:?} has its principal point at {x:.0}, {y:.0}, far from the middle of {size}; was it calibrated at another size?",
+                        "lens {:?} has its principal point at {x:.0}, {y:.0}, far from the middle \
+                         of {size}; was it calibrated at another size?",
                         self.name
                     );
                 }

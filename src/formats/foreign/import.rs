@@ -107,7 +107,8 @@ impl ImportFiles<'_> {
             ([(path, tree)], []) => {
                 log_warning!(
                     Lens,
-                    "{}: no lens is given, so this holds for rectified pictures only; for the cameras' own, add bb_stitcher's INI file",
+                    "{}: no lens is given, so this holds for rectified pictures only; for the \
+                     cameras' own, add bb_stitcher's INI file",
                     path.display()
                 );
                 bb_stitcher::read(tree, path, None).map(Contents::Rig)

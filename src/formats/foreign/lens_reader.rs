@@ -13,9 +13,13 @@ use crate::geometry::{Intrinsics, Lens, LensModel};
 use crate::size::Size;
 
 /// Models' names, without case or punctuation.
-const PINHOLES: &str = "pinhole plumbbob radtan radialtangential rational rationalpolynomial brown brownconrady opencv fullopencv perspective standard none";
-const FISHEYES: &str = "fisheye equidistant equi opencvfisheye kannalabrandt kannalabrandt4 kannalabrandt8 kb4 pinholeequi";
-const OTHERS: &str = "omni omnidir omnidirectional mei ucm eucm ds doublesphere fov division scaramuzza ocam ftheta inversebrownconrady modifiedbrownconrady thinprismfisheye equirectangular";
+const PINHOLES: &str = "pinhole plumbbob radtan radialtangential rational rationalpolynomial \
+                        brown brownconrady opencv fullopencv perspective standard none";
+const FISHEYES: &str = "fisheye equidistant equi opencvfisheye kannalabrandt kannalabrandt4 \
+                        kannalabrandt8 kb4 pinholeequi";
+const OTHERS: &str = "omni omnidir omnidirectional mei ucm eucm ds doublesphere fov division \
+                      scaramuzza ocam ftheta inversebrownconrady modifiedbrownconrady \
+                      thinprismfisheye equirectangular";
 
 pub(super) fn read_lens(camera: &Description, hints: LensHints) -> Result<FoundLens> {
     let stated = stated_model(camera, hints)?;
@@ -56,13 +60,17 @@ fn stated_model(camera: &Description, hints: LensHints) -> Result<Option<LensMod
             stated = stated.or(Some(LensModel::Pinhole));
         } else if among(OTHERS) {
             return Err(field.fault(format_args!(
-                "is {text:?}, a model that rigstitch does not have; calibrate the lens as a pinhole or a fisheye, as `rigstitch lens` does"
+                "is {text:?}, a model that rigstitch does not have; calibrate the lens as a \
+                 pinhole or a fisheye, as `rigstitch lens` does"
             )));
         } else if role == Role::Model && hints.model.is_none() {
-            return Err(field.fault(format_args!(
-                "is \"{:.40}\", which is no model that rigstitch knows, unless it is one of OpenCV's",
-                text.escape_debug().to_string()
-            )).advise_all(ask_model()));
+            return Err(field
+                .fault(format_args!(
+                    "is \"{:.40}\", which is no model that rigstitch knows, unless it is one of \
+                     OpenCV's",
+                    text.escape_debug().to_string()
+                ))
+                .advise_all(ask_model()));
         }
     }
     if let Some(field) = camera.all(Role::IsFisheye).next() {
@@ -94,7 +102,10 @@ fn read_matrix(camera: &Description) -> Result<Intrinsics> {
             [fx, skew, cx, 0.0, fy, cy, 0.0, 0.0, 1.0] => [fx, fy, cx, cy, skew],
             [fx, fy, cx, cy] => [fx, fy, cx, cy, 0.0],
             [_, 0.0, 0.0, _, _, 0.0, _, _, 1.0] => {
-                return Err(field.fault("is transposed; write it row by row, and take 1 from cx and cy if it is MATLAB's"));
+                return Err(field.fault(
+                    "is transposed; write it row by row, and take 1 from cx and cy if it is \
+                     MATLAB's",
+                ));
             }
             _ => {
                 return Err(field.fault(
@@ -135,7 +146,8 @@ fn read_distortion(
     let is_term = |field: &Field| list.is_none() || field.key.len() <= "tau_x".len();
     if let Some(other) = camera.all(Role::OtherDistortion).filter(is_term).find(bends) {
         return Err(other.fault(
-            "belongs to a model that rigstitch does not read; give OpenCV's pinhole or fisheye coefficients as \"distortion\"",
+            "belongs to a model that rigstitch does not read; give OpenCV's pinhole or fisheye \
+             coefficients as \"distortion\"",
         ));
     }
     let Some(field) = list else { return read_named_coefficients(camera, stated) };
@@ -162,7 +174,10 @@ fn read_distortion(
     if !counts.contains(&numbers.len()) || (has_more && model == LensModel::Fisheye) {
         return Err(field.fault(format_args!("must hold {wanted}, not {}", numbers.len())));
     } else if has_more {
-        return Err(field.fault("has OpenCV's thin-prism or tilt terms, which rigstitch does not have; calibrate without them"));
+        return Err(field.fault(
+            "has OpenCV's thin-prism or tilt terms, which rigstitch does not have; calibrate \
+             without them",
+        ));
     }
     numbers.truncate(kept);
     Ok((model, numbers))

@@ -102,15 +102,20 @@ impl StepCheck {
         };
         let mut warnings: Vec<_> =
             links.places().iter().enumerate().filter_map(out_of_step).collect();
-        warnings.extend(steady.filter(|&pair| !links.are_joined(pair) && cameras[pair[1]].offset.is_none()).map(|[a, b]| {
-            let cause = format!(
-                "all that cameras {:?} and {:?} share moves steadily, so an offset in time between \
-                 them would pass for a shift in place; unless they are known to be in step, \
-                 calibrate from clips in which the motion stops",
-                cameras[a].name, cameras[b].name
-            );
-            Warning::new(WarningKind::OutOfStep, cause).naming([a, b].map(|it| &*cameras[it].name))
-        }));
+        warnings.extend(
+            steady
+                .filter(|&pair| !links.are_joined(pair) && cameras[pair[1]].offset.is_none())
+                .map(|[a, b]| {
+                    let cause = format!(
+                        "all that cameras {:?} and {:?} share moves steadily, so an offset in \
+                         time between them would pass for a shift in place; unless they are known \
+                         to be in step, calibrate from clips in which the motion stops",
+                        cameras[a].name, cameras[b].name
+                    );
+                    Warning::new(WarningKind::OutOfStep, cause)
+                        .naming([a, b].map(|it| &*cameras[it].name))
+                }),
+        );
         warnings
     }
 }

@@ -37,9 +37,14 @@ impl Finder<'_> {
                         members.push((other, its));
                     }
                     if lying[other].get_or_insert(its).is_mirrored() != its.is_mirrored() {
-                        return Err(Error::unmatched(format!("the overlaps disagree on whether {} mirror each other, so the scene may \
-                             be symmetric",
-                            pair_name(self.evidence, [other, camera]))).naming(self.camera_names(&[other, camera])).advise("lay something that is not in it").advise(phrase!["give ", Setting::Points]));
+                        return Err(Error::unmatched(format!(
+                            "the overlaps disagree on whether {} mirror each other, so the scene \
+                             may be symmetric",
+                            pair_name(self.evidence, [other, camera])
+                        ))
+                        .naming(self.camera_names(&[other, camera]))
+                        .advise("lay something that is not in it")
+                        .advise(phrase!["give ", Setting::Points]));
                     }
                 }
                 next += 1;
@@ -53,11 +58,17 @@ impl Finder<'_> {
             (0..count).filter(|&it| self.evidence.orientations[it].is_mirrored()).collect();
         if !mirrored.is_empty() {
             self.findings.mirrored = self.names(&mirrored);
-            self.warn(&mirrored, Warning::new(WarningKind::Mirrored, format!(
-                "the overlaps fit only with {} mirrored against the others; if no camera is, the scene \
-                 is symmetric and this calibration is wrong",
-                self.named(&mirrored)
-            )));
+            self.warn(
+                &mirrored,
+                Warning::new(
+                    WarningKind::Mirrored,
+                    format!(
+                        "the overlaps fit only with {} mirrored against the others; if no camera \
+                         is, the scene is symmetric and this calibration is wrong",
+                        self.named(&mirrored)
+                    ),
+                ),
+            );
         }
         Ok(())
     }

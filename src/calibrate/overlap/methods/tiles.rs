@@ -44,10 +44,17 @@ impl Finder<'_> {
                 .advise(phrase!["if they are not in pixels, give ", Setting::UnitsPerPixel]));
         }
         for &pair in &survey.refuted {
-            self.warn(&pair, Warning::new(WarningKind::LeftOut, format!(
-                "{} seem to match, but not where the other overlaps put them, so that match was left out",
-                pair_name(self.evidence, pair)
-            )));
+            self.warn(
+                &pair,
+                Warning::new(
+                    WarningKind::LeftOut,
+                    format!(
+                        "{} seem to match, but not where the other overlaps put them, so that \
+                         match was left out",
+                        pair_name(self.evidence, pair)
+                    ),
+                ),
+            );
         }
         let tie = |nodes, offset| Tie { nodes, offset, weight: MEASURED_WEIGHT };
         let mut ties: Vec<_> = survey.shifts.iter().map(|it| tie(it.cameras, it.offset)).collect();
@@ -192,11 +199,17 @@ impl Finder<'_> {
             self.evidence.groups.push(assumed([a, b], views, positions[b] - positions[a]));
         }
         self.findings.unconfirmed = self.names(&loose);
-        self.warn(&loose, Warning::new(WarningKind::Unconfirmed, format!(
-            "no overlap joins {} to the rest, so the prior and the neighbours give the place, which may \
-             be some pixels off, or far off if the prior is wrong",
-            self.named(&loose)
-        )));
+        self.warn(
+            &loose,
+            Warning::new(
+                WarningKind::Unconfirmed,
+                format!(
+                    "no overlap joins {} to the rest, so the prior and the neighbours give the \
+                     place, which may be some pixels off, or far off if the prior is wrong",
+                    self.named(&loose)
+                ),
+            ),
+        );
         Ok(())
     }
 
@@ -229,9 +242,12 @@ impl Finder<'_> {
         let strays: Vec<_> =
             doubtful.iter().copied().filter(|&it| is_weak || !placed[it].fits).collect();
         if !strays.is_empty() {
-            return Err(Error::unmatched(format!("the edges of {} do not clearly continue those of the others; the tiles must touch, with \
-                 no gap and no overlap, and have detail at their edges",
-                self.named(&strays))).naming(self.camera_names(&strays)));
+            return Err(Error::unmatched(format!(
+                "the edges of {} do not clearly continue those of the others; the tiles must \
+                 touch, with no gap and no overlap, and have detail at their edges",
+                self.named(&strays)
+            ))
+            .naming(self.camera_names(&strays)));
         }
         views.iter_mut().zip(&placed).for_each(|(view, it)| *view = view.lying(it.orientation));
         let mut clusters = Clusters::new(count, []);
@@ -247,10 +263,17 @@ impl Finder<'_> {
         self.findings.unconfirmed = self.names(&(0..count).collect::<Vec<_>>());
         let doubt =
             (!doubtful.is_empty()).then(|| format!(", most of all at {}", self.named(&doubtful)));
-        self.warn(&doubtful, Warning::new(WarningKind::Unconfirmed, format!(
-            "the tiles are placed by how their edges continue, and no overlap confirms that; look at the panorama{}",
-            doubt.unwrap_or_default()
-        )));
+        self.warn(
+            &doubtful,
+            Warning::new(
+                WarningKind::Unconfirmed,
+                format!(
+                    "the tiles are placed by how their edges continue, and no overlap confirms \
+                     that; look at the panorama{}",
+                    doubt.unwrap_or_default()
+                ),
+            ),
+        );
         Ok(())
     }
 }

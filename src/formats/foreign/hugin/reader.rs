@@ -52,7 +52,12 @@ pub(in crate::formats::foreign) fn read(text: &str, path: &Path) -> Result<Proje
             canvas.projection = Projection::Plane;
             Some(Matrix3::new(focal, 0.0, center.x, 0.0, focal, center.y, 0.0, 0.0, 1.0))
         }
-        (true, _) => return Err(panorama.fault("images with a translation (TrX, TrY, TrZ) need a rectilinear panorama; choose that in Hugin")),
+        (true, _) => {
+            return Err(panorama.fault(
+                "images with a translation (TrX, TrY, TrZ) need a rectilinear panorama; choose \
+                 that in Hugin",
+            ));
+        }
     };
 
     let (mut cameras, mut errors_px, mut last_fit) = (Vec::new(), Vec::new(), None);
@@ -133,7 +138,8 @@ fn read_canvas(line: &Line) -> Result<Canvas> {
         2.0 => (Projection::Equirectangular, half_view),
         other => {
             return Err(line.fault(format_args!(
-                "the panorama's projection f{other} is not one of ours; choose rectilinear, cylindrical or equirectangular in Hugin"
+                "the panorama's projection f{other} is not one of ours; choose rectilinear, \
+                 cylindrical or equirectangular in Hugin"
             )));
         }
     };

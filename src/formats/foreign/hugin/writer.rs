@@ -47,7 +47,8 @@ pub(crate) fn write(
         let fit = fit_image(camera, calibration.canvas(), &to_panorama);
         let Some((image, error_px)) = fit.filter(|(_, error_px)| *error_px < limit_px) else {
             bail!(
-                "Hugin's model comes nowhere near camera {name:?}, which is stretched or off the canvas; export maps"
+                "Hugin's model comes nowhere near camera {name:?}, which is stretched or off the \
+                 canvas; export maps"
             );
         };
         report_fit(name, "Hugin's", error_px);
@@ -113,13 +114,15 @@ fn panorama(canvas: &Canvas) -> (String, Matrix3<f64>, [f64; 2]) {
     if (view_rad - TAU) * focal > 0.1 {
         log_warning!(
             Canvas,
-            "Hugin's panorama is {full_width} px for a full turn, and the canvas {:.1}, so its scale differs by that much",
+            "Hugin's panorama is {full_width} px for a full turn, and the canvas {:.1}, so its \
+             scale differs by that much",
             TAU * focal
         );
     }
     if left.abs().max(top.abs()) > 1e-6 {
         log::info!(
-            "the canvas is the project's crop, and starts at {left:.2}, {top:.2} of Hugin's panorama"
+            "the canvas is the project's crop, and starts at {left:.2}, {top:.2} of Hugin's \
+             panorama"
         );
     }
     let (x, y) = (left.round().max(0.0) + 0.0, top.round().max(0.0) + 0.0);
@@ -127,7 +130,8 @@ fn panorama(canvas: &Canvas) -> (String, Matrix3<f64>, [f64; 2]) {
     let view = view_rad.min(TAU).to_degrees();
     (
         format!(
-            "p f{number} w{full_width} h{full_height} v{view} E0 R0 {crop} n\"TIFF_m c:LZW r:CROP\""
+            "p f{number} w{full_width} h{full_height} v{view} E0 R0 {crop} n\"TIFF_m c:LZW \
+             r:CROP\""
         ),
         to_panorama,
         [left, top],
