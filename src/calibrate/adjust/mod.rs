@@ -14,15 +14,17 @@ mod model;
 mod optic;
 mod residual;
 mod rig;
+mod sensor;
 mod solve;
 mod start;
 #[cfg(test)]
 mod tests;
 
 pub(super) use choose::{Choice, Search, choose};
-pub(super) use evidence::{Evidence, Group, Mark, Observation, Sensor, Trust};
+pub(super) use evidence::{Evidence, Group, Mark, Observation, Trust};
 pub(super) use linear::{RayPair, fit_rays, off_line_share};
 pub use model::Model;
 pub(super) use rig::{LOST_PX, Rig};
+pub(super) use sensor::Sensor;
 pub(super) use solve::{Precision, adjust};
 pub(super) use start::{place_plane, placed_together};

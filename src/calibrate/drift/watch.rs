@@ -106,7 +106,7 @@ impl Watch {
         for seam in &mut self.seams {
             seam.measure(&self.calibration, pictures, self.threshold_px);
         }
-        self.compare_with_earlier(pictures);
+        self.look_for_movement(pictures);
         self.excuse_the_scene();
         let charges = self.charges();
         for (camera, charge) in charges.iter().enumerate() {
@@ -150,7 +150,7 @@ impl Watch {
     }
 
     /// Only as many as are needed; and one camera's in turn, to keep its earlier picture of use.
-    fn compare_with_earlier(&mut self, pictures: Pictures) {
+    fn look_for_movement(&mut self, pictures: Pictures) {
         let count = self.cameras.len();
         let (doubted, vouched): (Vec<_>, Vec<_>) =
             (0..count).partition(|&camera| !self.is_vouched_for(camera));
