@@ -232,8 +232,10 @@ fn a_rig_catches_no_signal() {
     running.join().unwrap().unwrap();
 }
 
-/// Its frames' times are `stamp` of the right ones.
-struct Restamped(Counter, fn(Timestamp) -> Timestamp);
+type Stamp = fn(Timestamp) -> Timestamp;
+
+/// Its frames' times are made from the right ones.
+struct Restamped(Counter, Stamp);
 
 impl Source for Restamped {
     fn frame_period(&self) -> Duration {
@@ -276,7 +278,7 @@ fn a_live_source_on_another_clock_is_not_called_live() {
 
 #[test]
 fn wrong_times_and_panics_end_a_run_of_files_with_their_cause() {
-    let stamps: [(fn(Timestamp) -> Timestamp, &str); 3] = [
+    let stamps: [(Stamp, &str); 3] = [
         (|_| Timestamp::default(), "no later than"),
         (|time| time + Duration::from_secs(3600), "count from zero"),
         (|_| panic!("a slip"), "panicked: a slip"),
