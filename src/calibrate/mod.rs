@@ -23,6 +23,7 @@ mod adjust;
 pub(crate) mod board;
 mod canvas;
 pub(crate) mod drift;
+mod fit;
 pub(crate) mod lens;
 mod moments;
 pub(crate) mod overlap;
@@ -49,8 +50,8 @@ pub(crate) use overlap::phase::{Grid, GridOrder, Prior};
 pub use progress::Progress;
 pub use refine::Refinement;
 pub use report::{
-    CameraLensReport, CameraReport, Findings, MovedReport, PairReport, PointReport, Report,
-    Residual, SplineReport, TrialReport, WorldReport,
+    CameraLensReport, CameraReport, Findings, MovedReport, OverlapPlace, OverlapReport, PairReport,
+    PointReport, Report, Residual, SplineReport, TrialReport, WorldReport,
 };
 pub(crate) use request::{
     BoardSearch, CameraRequest, CanvasRequest, ControlPoint, Distance, Rectangle, WorldRequest,

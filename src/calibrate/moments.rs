@@ -28,6 +28,8 @@ pub struct Moments {
     offered: usize,
     /// One in so many of those is kept.
     stride: usize,
+    /// For each camera, which way is down in its pictures, if its file says so.
+    pub(crate) downs: Vec<Option<[f64; 2]>>,
     /// Of the inputs that they were read from.
     pub(crate) warnings: Vec<Warning>,
 }
@@ -37,7 +39,8 @@ impl Moments {
     pub fn new(cameras: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let names: Vec<_> = cameras.into_iter().map(Into::into).collect();
         let pictures = vec![Vec::new(); names.len()];
-        Self { names, pictures, first_frames: None, offered: 0, stride: 1, warnings: Vec::new() }
+        let (downs, warnings) = Default::default();
+        Self { names, pictures, first_frames: None, offered: 0, stride: 1, downs, warnings }
     }
 
     /// Adds a frame from each camera, in their order. A set that lacks one is passed over.

@@ -96,7 +96,7 @@ pub(crate) fn pair_errors_px(
 ) -> Option<Vec<f64>> {
     let model = model.unwrap_or(Model::Homography);
     (pairs.len() >= model.least_points()).then_some(())?;
-    let sensors = cameras.map(|(size, lens)| Sensor { name: String::new(), size, lens });
+    let sensors = cameras.map(|(size, lens)| Sensor::new(String::new(), size, lens));
     let mut evidence = Evidence::new(sensors.into());
     for &[from, to] in pairs {
         evidence.add_given([0, 1], Observation::new(from, to, 1.0), String::new());

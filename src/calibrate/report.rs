@@ -142,6 +142,37 @@ pub struct PairReport {
     pub p90_px: f64,
     /// An even sample of the matches.
     pub residuals: Vec<Residual>,
+    /// Absent if too little of their pictures is alike to compare, and in a refinement.
+    pub overlap: Option<OverlapReport>,
+}
+
+/// How well two cameras line up all over their overlap. A pair's other figures are of the matches
+/// that the fit kept, which parallax can leave good while the seam is bad.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct OverlapReport {
+    /// Of the places with detail, from 0 to 1. One that is not found at all does not line up.
+    pub lined_up_share: f64,
+    /// How close a place is if it lines up.
+    pub within_px: f64,
+    /// Nine in ten of the places that are found are closer than this.
+    pub p90_px: f64,
+    /// Whether those that do not line up are off in the way that parallax moves things.
+    pub parallax: bool,
+    /// The places, spread evenly over the overlap.
+    pub places: Vec<OverlapPlace>,
+    #[serde(skip)]
+    pub(crate) spacing_px: f64,
+}
+
+/// One place with detail, in raw pixels of a pair's second camera.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct OverlapPlace {
+    /// Where the calibration puts it.
+    pub at: [f64; 2],
+    /// How far from there it is; absent if it is not found.
+    pub miss_px: Option<f64>,
 }
 
 /// One match's miss, in raw pixels of a pair's second camera.
@@ -187,9 +218,15 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<_> = self.pairs.iter().map(|pair| pair.cameras.join(" - ")).collect();
         if let Some(width) = names.iter().map(|name| name.chars().count()).max() {
-            writeln!(f, "{:width$}  matches  error (px)", "pair")?;
+            writeln!(f, "{:width$}  matches  error (px)  lines up  9 in 10 (px)", "pair")?;
             for (name, pair) in names.iter().zip(&self.pairs) {
-                writeln!(f, "{name:width$}  {:7}  {:10.2}", pair.matches, pair.error_px)?;
+                write!(f, "{name:width$}  {:7}  {:10.2}", pair.matches, pair.error_px)?;
+                match &pair.overlap {
+                    Some(it) => {
+                        writeln!(f, "  {:7.0}%  {:12.2}", 100.0 * it.lined_up_share, it.p90_px)?
+                    }
+                    None => writeln!(f, "  {:>8}  {:>12}", "-", "-")?,
+                }
             }
             writeln!(f)?;
         }

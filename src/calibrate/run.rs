@@ -1,20 +1,23 @@
 //! From pictures and points to a calibration: the order of the work.
 
-use super::adjust::judge::{checks, conflicts};
-use super::adjust::{Choice, Evidence, Model, Rig, Search, Sensor, adjust};
+use nalgebra::{Vector2, Vector3};
+
+use super::adjust::judge::checks;
+use super::adjust::judge::gap::close_if_free;
+use super::adjust::{Choice, Evidence, Model, Search, Sensor};
+use super::fit::{place_cameras, turned_outwards};
 use super::moments::Moments;
-use super::overlap::evidence;
-use super::overlap::matching::{CameraPictures, Matchable, Matcher};
+use super::overlap::agreement;
+use super::overlap::matching::{CameraPictures, Matchable};
 use super::overlap::methods::{Asked, Found, find_overlaps};
 use super::progress::Progress;
-use super::report::{Findings, Report, SplineReport};
+use super::report::{Findings, OverlapReport, Report, SplineReport};
 use super::reporting::describe;
 use super::request::{BoardSearch, CameraRequest, Former, Request};
 use super::sensor::shading::{self, Shading};
-use super::spline;
 use super::{canvas, world};
 use crate::error::{Error, Phrase, Result, Setting, Warning};
-use crate::geometry::{Calibration, Mask, SensorModel};
+use crate::geometry::{Calibration, Mask, ProjectionKind, SensorModel};
 
 /// Smaller pictures hold not even one patch to match.
 const MIN_SIDE_PX: usize = 16;
@@ -35,7 +38,7 @@ impl Request {
         progress: &Progress,
     ) -> Result<(Calibration, Report)> {
         let placement = self.place(moments, progress)?;
-        if let [lone] = &placement.evidence.sensors[..]
+        if let [lone] = &placement.fitted.evidence.sensors[..]
             && placement.source.is_none()
             && !self.world.needs_a_plane()
             && lone.lens.is_none()
@@ -53,13 +56,14 @@ impl Request {
     /// can try many of those on one placement.
     pub(crate) fn place(&self, moments: Moments, progress: &Progress) -> Result<Placement> {
         self.check_for(moments.names())?;
-        let mut request = self.clone();
+        let (mut request, mut forced_by) = (self.clone(), self.model.map(|_| Setting::Model));
         if request.wants_directions() {
+            forced_by = Some(Setting::Projection);
             (request.model, request.world.board) = (Some(Model::Rotation), BoardSearch::Off);
         }
         // Clips that are out of step may be why it fails.
         let of_inputs = moments.warnings.clone();
-        let placement = place(&request, moments, progress);
+        let placement = place(&request, forced_by, moments, progress);
         progress.check()?;
         placement.inspect_err(|_| of_inputs.iter().for_each(Warning::log))
     }
@@ -68,21 +72,38 @@ impl Request {
 /// A rig whose cameras are placed, and which has no canvas yet.
 #[derive(Clone)]
 pub(crate) struct Placement {
-    choice: Choice,
-    evidence: Evidence,
+    fitted: Fitted,
+    /// Takes its place unless a plane is asked for.
+    outward: Option<Fitted>,
     /// What the world's plane came from, if it is known already.
     source: Option<String>,
-    shading: Shading,
-    spline: Option<SplineReport>,
     feature_counts: Vec<usize>,
     findings: Findings,
+}
+
+/// One fit, and all that needed the pictures to find out about it.
+#[derive(Clone)]
+struct Fitted {
+    choice: Choice,
+    evidence: Evidence,
+    spline: Option<SplineReport>,
+    /// Among a rotation's rays.
+    down: Option<Vector3<f64>>,
+    overlaps: Vec<Option<OverlapReport>>,
+    shading: Shading,
     warnings: Vec<Warning>,
 }
 
-fn place(request: &Request, mut moments: Moments, progress: &Progress) -> Result<Placement> {
+/// `forced_by` is the setting that the request has its model from.
+fn place(
+    request: &Request,
+    forced_by: Option<Setting>,
+    mut moments: Moments,
+    progress: &Progress,
+) -> Result<Placement> {
     let mut warnings = std::mem::take(&mut moments.warnings);
-    let Cameras { sensors, mut pictures, masks, inherited } = Cameras::of(request, moments)?;
-    let masks = shading::settle_masks(masks, &sensors, &mut pictures)?;
+    let Cameras { mut sensors, mut pictures, masks, inherited } = Cameras::of(request, moments)?;
+    let masks = shading::settle_masks(masks, &mut sensors, &mut pictures)?;
     let mut evidence = Evidence::new(sensors);
     progress.step("reading marks", 0.0)?;
     let source = world::gather(request, &pictures, &mut evidence, &mut warnings)?;
@@ -92,15 +113,21 @@ fn place(request: &Request, mut moments: Moments, progress: &Progress) -> Result
         find_overlaps(&asked, &pictures, &mut evidence, progress, &mut warnings)?;
 
     let reference = match &request.reference {
-        Some(name) => world::camera_named(&evidence.sensors, name)
-            .map_err(|e| e.in_setting(Setting::Reference))?,
+        Some(name) => {
+            let camera = world::camera_named(&evidence.sensors, name)
+                .map_err(|e| e.in_setting(Setting::Reference))?;
+            for (index, sensor) in evidence.sensors.iter_mut().enumerate() {
+                sensor.down = (index == camera).then(|| sensor.down.unwrap_or(Vector2::y()));
+            }
+            camera
+        }
         None => evidence.middle_camera(),
     };
-    let distortion = !request.no_distortion && model.is_none();
+    let distortion = !request.no_distortion && model.is_none_or(|(it, _)| it == Model::Rotation);
     let model = request.model.map(|model| (model, "as asked")).or(model);
     let models = model.as_ref().map_or(&Model::ALL[..], |it| std::slice::from_ref(&it.0));
     let search = Search { models, reference, distortion, thorough: true };
-    let (mut choice, spline) = place_cameras(
+    let (mut choice, spline, links) = place_cameras(
         &mut evidence,
         search,
         request.spline,
@@ -112,32 +139,45 @@ fn place(request: &Request, mut moments: Moments, progress: &Progress) -> Result
     if let Some((_, reason)) = model {
         choice.reason = reason.into();
     }
-
+    let complete = |(mut choice, evidence, spline): (Choice, Evidence, _)| {
+        close_if_free(&mut choice.rig, &evidence);
+        let (rig, mut warnings) = (&choice.rig, warnings.clone());
+        let overlaps = agreement::measure(rig, &evidence, &pictures);
+        let fit = checks::Fit {
+            choice: &choice,
+            evidence: &evidence,
+            links: &links,
+            overlaps: &overlaps,
+            forced_by,
+        };
+        checks::judge(&fit, &mut warnings)?;
+        let down = (rig.model == Model::Rotation).then(|| canvas::down(rig, &evidence, &pictures));
+        let shading = Shading::new(masks.clone(), inherited.clone(), rig, &evidence, &pictures);
+        Ok::<_, Error>(Fitted { choice, evidence, spline, down, overlaps, shading, warnings })
+    };
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
-    let shading = Shading::new(masks, inherited, &choice.rig, &evidence, &pictures);
-    Ok(Placement { choice, evidence, source, shading, spline, feature_counts, findings, warnings })
+    let outward = turned_outwards(&choice, &evidence, &pictures).and_then(|it| complete(it).ok());
+    let fitted = complete((choice, evidence, spline))?;
+    Ok(Placement { fitted, outward, source, feature_counts, findings })
 }
 
 impl Placement {
     /// Gives it the request's world and canvas.
     pub fn finish(self, request: &Request) -> Result<(Calibration, Report)> {
-        let Self {
-            mut choice,
-            mut evidence,
-            source,
-            shading,
-            spline,
-            feature_counts,
-            findings,
-            mut warnings,
-        } = self;
+        let Self { fitted, outward, source, feature_counts, findings } = self;
+        let wants_a_plane =
+            request.world.needs_a_plane() || request.canvas.surface == Some(ProjectionKind::Plane);
+        let Fitted { mut choice, mut evidence, spline, down, overlaps, shading, mut warnings } =
+            outward.filter(|_| !wants_a_plane).unwrap_or(fitted);
         let frame = world::settle(request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
-        let calibration = canvas::lay_out(request, &choice.rig, &evidence, &frame, &mut warnings)?;
+        let calibration =
+            canvas::lay_out(request, &choice.rig, &evidence, (&frame, down), &mut warnings)?;
         let calibration = shading.put_into(&calibration)?;
         let features = |camera: usize| feature_counts[camera];
         let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
         report.spline = spline;
+        report.pairs.iter_mut().zip(overlaps).for_each(|(pair, overlap)| pair.overlap = overlap);
         (report.findings, report.warnings) = (findings, warnings);
         Ok((calibration, report))
     }
@@ -154,7 +194,7 @@ struct Cameras {
 
 impl Cameras {
     fn of(request: &Request, moments: Moments) -> Result<Self> {
-        let (sizes, names) = (moments.sizes()?, moments.names().to_vec());
+        let (sizes, names, downs) = (moments.sizes()?, moments.names().to_vec(), moments.downs);
         let (mut cameras, nothing) = (Self::default(), CameraRequest::default());
         for ((name, size), moments) in names.into_iter().zip(sizes).zip(moments.pictures) {
             let asked = request.cameras.get(&name).unwrap_or(&nothing);
@@ -173,53 +213,12 @@ impl Cameras {
             cameras.inherited.push(former.sensor());
             let mask = asked.match_in.as_ref().map(|area| Matchable::narrowed(None, area, size));
             cameras.pictures.push(CameraPictures { moments, mask });
-            cameras.sensors.push(Sensor { name, size, lens: asked.lens.map(|it| it.lens) });
+            cameras.sensors.push(Sensor {
+                fov_rad: request.fov_deg.map(f64::to_radians),
+                down: downs.get(cameras.sensors.len()).copied().flatten().map(Vector2::from),
+                ..Sensor::new(name, size, asked.lens.map(|it| it.lens))
+            });
         }
         Ok(cameras)
     }
-}
-
-/// Alternates fitting with searching the pictures near what the fit predicts.
-fn place_cameras(
-    evidence: &mut Evidence,
-    search: Search,
-    with_spline: bool,
-    matcher: Option<&Matcher>,
-    pictures: &[CameraPictures],
-    progress: &Progress,
-    warnings: &mut Vec<Warning>,
-) -> Result<(Choice, Option<SplineReport>)> {
-    /// A fit that leaves less of the guide's error shows that the guide was poor.
-    const REMATCH_ERROR_SHARE: f64 = 0.6;
-    let step = |done| progress.step("adjusting", done);
-    step(0.0)?;
-    let by_points = conflicts::by_points_alone(evidence, search);
-    let mut links = evidence.clone();
-    let mut choice = match matcher {
-        None => conflicts::best(evidence, search)?,
-        Some(matcher) => {
-            let guide = conflicts::guide(&mut links, search, warnings)?;
-            step(0.2)?;
-            *evidence = evidence::search_again(matcher, pictures, &guide, &links);
-            step(0.4)?;
-            let mut choice = conflicts::best(evidence, search)?;
-            step(0.8)?;
-            // Patches that were cut to a poor guide's shape are worth matching again.
-            let error_px =
-                |rig: &Rig| evidence.matched().map(|it| rig.median_error_px(it)).sum::<f64>();
-            let has_depth = evidence.has_depth;
-            if error_px(&choice.rig) < REMATCH_ERROR_SHARE * error_px(&guide) || has_depth {
-                let again = evidence::search_again(matcher, pictures, &choice.rig, &links);
-                *evidence = Evidence { has_depth, ..again };
-                adjust(&mut choice.rig, evidence);
-            }
-            choice
-        }
-    };
-    let spline = with_spline.then(|| spline::bend(&mut choice.rig, evidence, pictures));
-    let by_points = by_points.filter(|_| !spline.as_ref().is_some_and(|spline| spline.kept));
-    step(1.0)?;
-    let choice = conflicts::unless_points_object(choice, by_points, evidence, warnings);
-    checks::judge(&choice, evidence, &links, search, warnings)?;
-    Ok((choice, spline))
 }

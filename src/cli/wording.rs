@@ -25,6 +25,8 @@ fn flag_of(setting: Setting) -> &'static str {
         Setting::Model | Setting::LensKind => "--model",
         Setting::Reference => "--reference",
         Setting::Lens => "--lens",
+        Setting::FieldOfView => "--fov",
+        Setting::Blend => "--blend",
         Setting::Mask => "--mask",
         Setting::Spline => "--spline",
         Setting::Method => "--method",

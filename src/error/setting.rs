@@ -33,6 +33,10 @@ pub enum Setting {
     Reference,
     /// A camera's known lens.
     Lens,
+    /// Roughly how wide the lenses are.
+    FieldOfView,
+    /// How overlaps are blended.
+    Blend,
     /// The part of a camera to use.
     Mask,
     /// The correction for a surface that is not flat.
@@ -115,6 +119,8 @@ impl fmt::Display for Setting {
             Self::Model | Self::LensKind => "a model",
             Self::Reference => "the reference camera",
             Self::Lens => "a lens",
+            Self::FieldOfView => "a field of view",
+            Self::Blend => "the blend",
             Self::Mask => "a mask",
             Self::Spline => "a spline",
             Self::Method => "a method",

@@ -9,6 +9,12 @@ use super::{Error, ErrorKind, Message, Phrase};
 pub enum WarningKind {
     /// Cameras do not line up well where they overlap.
     Seam,
+    /// They do not, because they stand apart and the scene has depth.
+    Parallax,
+    /// The cameras go nearly all the way round, but no overlap closes the ring.
+    OpenRing,
+    /// Two cameras see nearly the same.
+    Coinciding,
     /// The overlaps hold a camera only loosely, so its far corners may be off.
     Unsteady,
     /// No overlap confirms a camera's place.

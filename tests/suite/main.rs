@@ -6,6 +6,7 @@ mod guides;
 mod library;
 mod manual;
 mod pages;
+mod rigs;
 mod running;
 mod stitching;
 mod support;

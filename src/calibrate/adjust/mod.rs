@@ -25,6 +25,6 @@ pub(super) use evidence::{Evidence, Group, Mark, Observation, Trust};
 pub(super) use linear::{RayPair, fit_rays, off_line_share};
 pub use model::Model;
 pub(super) use rig::{LOST_PX, Rig};
-pub(super) use sensor::Sensor;
+pub(super) use sensor::{Sensor, standing};
 pub(super) use solve::{Precision, adjust};
 pub(super) use start::{place_plane, placed_together};

@@ -1,7 +1,8 @@
-//! A lens as the adjustment varies it.
+//! A lens as the adjustment varies it. Where there is an image circle, its radius stands for the
+//! half diagonal.
 
 use super::Sensor;
-use crate::geometry::{Intrinsics, Lens, LensModel, RawPx};
+use crate::geometry::{Circle, Intrinsics, Lens, LensModel, RawPx};
 
 pub(super) const TERMS: usize = 7;
 /// The logarithm of the focal length in half diagonals.
@@ -25,7 +26,7 @@ const CORNER_MARGIN: f64 = 1.02;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Sharing {
     Fixed,
-    /// One value for all cameras of one size.
+    /// One value for all cameras of one kind.
     Shared,
     Own,
 }
@@ -40,6 +41,11 @@ pub(crate) struct Freedom {
 impl Freedom {
     pub(super) const NONE: Self =
         Self { model: LensModel::Pinhole, terms: [Sharing::Fixed; TERMS] };
+
+    /// A plain fisheye, whose focal length is to be found.
+    pub(super) fn fisheye() -> Self {
+        Self { model: LensModel::Fisheye, ..Self::NONE }.with(&[FOCAL], Sharing::Shared)
+    }
 
     pub(super) fn with(mut self, terms: &[usize], sharing: Sharing) -> Self {
         terms.iter().for_each(|&term| self.terms[term] = sharing);
@@ -73,7 +79,7 @@ impl Freedom {
 }
 
 pub(super) fn intrinsics(sensor: &Sensor, model: LensModel, terms: &[f64; TERMS]) -> Intrinsics {
-    let (unit, middle) = (sensor.diagonal_px() / 2.0, sensor.center());
+    let Circle { center: middle, radius_px: unit } = sensor.field();
     let focal = terms[FOCAL].exp();
     let center = [middle.x + unit * terms[CENTER[0]], middle.y + unit * terms[CENTER[1]]];
     let mut lens = Intrinsics::ideal(model, unit * focal, center);
@@ -87,7 +93,7 @@ pub(super) fn intrinsics(sensor: &Sensor, model: LensModel, terms: &[f64; TERMS]
 
 /// `None` if the lens would turn back inside the frame.
 pub(super) fn whole_frame_lens(sensor: &Sensor, intrinsics: Intrinsics) -> Option<Lens> {
-    let (lens, middle) = (Lens::new(intrinsics).ok()?, sensor.center());
+    let (lens, middle) = (Lens::new(intrinsics).ok()?, sensor.field().center);
     let beyond = |at: f64, middle: f64| middle + (at - middle) * CORNER_MARGIN;
     let mut corners =
         sensor.grid(2).map(|at| RawPx::new(beyond(at.x, middle.x), beyond(at.y, middle.y)));

@@ -51,7 +51,7 @@ impl Columns {
         let mut shared = std::collections::HashMap::new();
         for camera in cameras {
             for term in terms(camera, Sharing::Shared) {
-                let key = (sensors[camera].size, term);
+                let key = (sensors[camera].kind(), term);
                 let column = *shared.entry(key).or_insert_with(|| layout.take(1));
                 layout.terms[camera].push((term, column));
             }

@@ -120,6 +120,15 @@ impl Rig {
         median(self.errors_px(group))
     }
 
+    /// Whether it is two cameras that look opposite ways.
+    pub fn is_back_to_back(&self) -> bool {
+        /// Further apart than any two that share more than their rims.
+        const MIN_ANGLE_DEG: f64 = 150.0;
+        let [a, b] = &self.nodes[..] else { return false };
+        self.model == Model::Rotation
+            && a.to_rig.column(2).angle(&b.to_rig.column(2)).to_degrees() > MIN_ANGLE_DEG
+    }
+
     /// Whether the reference camera's image plane shows every camera whole, and none so
     /// stretched that it is of no use.
     pub(super) fn fits_a_plane(&self, sensors: &[Sensor]) -> bool {

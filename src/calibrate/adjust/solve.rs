@@ -252,7 +252,7 @@ impl<'a> Problem<'a> {
 fn anchor(rig: &Rig, evidence: &Evidence, node: usize) -> [f64; TERMS] {
     let Some(own) = rig.nodes[node].terms else { return [0.0; TERMS] };
     let cameras = rig.nodes.iter().zip(&evidence.sensors);
-    let like = cameras.filter(|(_, sensor)| sensor.size == evidence.sensors[node].size);
+    let like = cameras.filter(|(_, sensor)| sensor.kind() == evidence.sensors[node].kind());
     std::array::from_fn(|term| match rig.freedom.terms[term] {
         Sharing::Own => median(like.clone().filter_map(|(other, _)| Some(other.terms?[term]))),
         _ if term == FOCAL => own[term],

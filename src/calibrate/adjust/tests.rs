@@ -19,7 +19,7 @@ fn lens(model: LensModel, focal_px: f64, k1: f64) -> Lens {
 
 /// Noisy matches between all cameras that overlap; one in ten is false.
 fn observe(lens: Lens, poses: &[Matrix3<f64>]) -> Evidence {
-    let sensor = |at| Sensor { name: format!("c{at}"), size: Size::new(640, 480), lens: None };
+    let sensor = |at| Sensor::new(format!("c{at}"), Size::new(640, 480), None);
     let sensors: Vec<_> = (0..poses.len()).map(sensor).collect();
     let mut random = fastrand::Rng::with_seed(1);
     let mut groups = Vec::new();
@@ -92,7 +92,12 @@ fn a_false_overlap_is_left_out_where_loops_single_it_out_and_refused_where_not()
     let mut links = spoil(tiles(2, 2), [0, 1]);
     let outcome = conflicts::guide(&mut links, SEARCH, &mut warnings)
         .and_then(|_| conflicts::best(&links, SEARCH))
-        .and_then(|choice| checks::judge(&choice, &links, &links, SEARCH, &mut warnings));
+        .and_then(|choice| {
+            let (choice, evidence) = (&choice, &links);
+            let fit =
+                checks::Fit { choice, evidence, links: evidence, overlaps: &[], forced_by: None };
+            checks::judge(&fit, &mut warnings)
+        });
     assert!(outcome.is_err(), "{warnings:?}");
 }
 

@@ -1,9 +1,13 @@
 //! The canvas of a fitted rig: its surface, extent and resolution.
 
 mod plane;
+mod posture;
 mod sphere;
+mod verticals;
 
-use nalgebra::Vector2;
+use nalgebra::{Vector2, Vector3};
+
+pub(super) use posture::down;
 
 use super::adjust::{Evidence, Model, Rig};
 use super::request::{Request, Resolution};
@@ -67,11 +71,12 @@ trait Ground {
     fn calibration(&self, window: Window) -> Result<Calibration>;
 }
 
+/// `frame` is for a plane, and `down` for a canvas of directions.
 pub(super) fn lay_out(
     request: &Request,
     rig: &Rig,
     evidence: &Evidence,
-    frame: &PlaneFrame,
+    (frame, down): (&PlaneFrame, Option<Vector3<f64>>),
     warnings: &mut Vec<Warning>,
 ) -> Result<Calibration> {
     /// Covers the slack at both ends of a window, so that it stays within the size.
@@ -90,7 +95,7 @@ pub(super) fn lay_out(
     }
     let ground: Box<dyn Ground> = match on_plane {
         true => Box::new(plane::OnPlane::new(rig, evidence, frame, wishes.region, warnings)?),
-        false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, warnings)?),
+        false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, down, warnings)?),
     };
     let camera_pixels: usize = evidence.sensors.iter().map(|sensor| sensor.size.area()).sum();
     let native = ground.native_px_per_unit();
@@ -99,7 +104,8 @@ pub(super) fn lay_out(
         native.min(by_area)
     };
     let mut extent = ground.extent();
-    if wishes.crop {
+    let roll = wishes.turn.filter(|_| on_plane);
+    if wishes.crop && roll.is_none() {
         let window = ground.window(extent, sane(extent));
         let [first, last] = crate::edit::largest_full_rectangle(&ground.calibration(window)?)?;
         let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
@@ -137,7 +143,23 @@ pub(super) fn lay_out(
             [Setting::Scale, Setting::Size, Setting::MmPerPixel],
         ))
     })?;
-    ground.calibration(window)
+    match (ground.calibration(window)?, roll) {
+        (calibration, None) => Ok(calibration),
+        (calibration, Some(roll)) if wishes.crop => calibration.turned(roll)?.cropped(),
+        (calibration, Some(roll)) => calibration.turned(roll),
+    }
+}
+
+/// Says how much of each camera the canvas leaves out, if that is much.
+fn losses(evidence: &Evidence, shares: impl Iterator<Item = f64>, why: &str) -> Option<Warning> {
+    /// Losing less of a picture deserves no word.
+    const NOTABLE_LOSS: f64 = 0.02;
+    let cut = evidence.sensors.iter().zip(shares).filter(|&(_, share)| share > NOTABLE_LOSS);
+    let (names, parts): (Vec<_>, Vec<_>) = cut
+        .map(|(it, share)| (&*it.name, format!("{:.0}% of {:?}", 100.0 * share, it.name)))
+        .unzip();
+    let cause = format!("{why}, so the canvas loses {}", parts.join(", "));
+    (!names.is_empty()).then(|| Warning::new(WarningKind::Canvas, cause).naming(names))
 }
 
 fn lacks_scale(cause: Phrase) -> Error {

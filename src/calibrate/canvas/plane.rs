@@ -2,17 +2,15 @@
 
 use nalgebra::{Matrix3, Vector2};
 
-use super::{Extent, Ground, SURVEY, Window, cameras};
+use super::{Extent, Ground, SURVEY, Window, cameras, losses};
 use crate::calibrate::adjust::{Evidence, Rig};
 use crate::calibrate::statistics::median;
 use crate::calibrate::world::PlaneFrame;
-use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, bail, phrase};
+use crate::error::{Error, ErrorKind, Result, Setting, Warning, bail, phrase};
 use crate::geometry::{Calibration, Canvas, CanvasPx, Pose, Projection, RawPx, World, WorldMm};
 
 /// The canvas ends where a camera's pixels are drawn this many times longer than at its evidence.
 const MAX_STRETCH: f64 = 4.0;
-/// Losing more than this share of a picture deserves a word.
-const NOTABLE_LOSS: f64 = 0.02;
 
 pub(super) struct OnPlane<'a> {
     rig: &'a Rig,
@@ -59,9 +57,7 @@ impl<'a> OnPlane<'a> {
                 sensor.grid(SURVEY).filter(|&at| stretches(at).is_some_and(|it| it.max() < limit));
             let before = points.len();
             points.extend(useful.filter_map(|at| frame.point(rig, camera, at)));
-            if ((points.len() - before) as f64) < (1.0 - NOTABLE_LOSS) * (SURVEY * SURVEY) as f64 {
-                cut.push(format!("{:?}", sensor.name));
-            }
+            cut.push(1.0 - (points.len() - before) as f64 / (SURVEY * SURVEY) as f64);
         }
         let Some(seen) = Extent::around(points) else {
             bail!("the cameras see too little of the plane for a canvas; check the points");
@@ -85,14 +81,20 @@ impl<'a> OnPlane<'a> {
                 )
                 .advise("leave it out to see what they do"));
             }
-        } else if !cut.is_empty() {
-            let cause = format!(
-                "towards the plane's horizon the pictures of {} are too stretched to use, so the canvas ends there",
-                cut.join(", ")
-            );
-            let remedy =
-                frame.scale.as_ref().map(|_| phrase![Setting::Region, " chooses another extent"]);
-            warnings.push(Warning::new(WarningKind::Canvas, cause).advise_all(remedy));
+        } else if let Some(warning) = losses(
+            evidence,
+            cut.into_iter(),
+            "towards the plane's horizon the pictures are too stretched to use",
+        ) {
+            warnings.push(match frame.scale {
+                Some(_) => warning.advise(phrase![Setting::Region, " chooses another extent"]),
+                None if frame.is_wanted => warning,
+                None => warning.advise(phrase![
+                    "if the cameras stand close together, ",
+                    Setting::Projection.set_to("equirectangular"),
+                    " keeps it all"
+                ]),
+            });
         }
         let extent = asked.unwrap_or(seen);
         Ok(Self { rig, evidence, frame, extent, origin, px_per_unit, is_exact: asked.is_some() })

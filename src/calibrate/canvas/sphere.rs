@@ -1,14 +1,15 @@
-//! A canvas of directions: levelling, and the choice of projection.
+//! A canvas of directions: its middle, its extent, and the choice of projection.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use nalgebra::{Matrix3, Rotation3, Vector2, Vector3};
 
-use super::{Extent, Ground, SURVEY, Window, cameras};
-use crate::calibrate::adjust::{Evidence, Rig};
+use super::{Extent, Ground, SURVEY, Window, cameras, losses};
+use crate::calibrate::adjust::{Evidence, Rig, standing};
 use crate::calibrate::request::CanvasRequest;
 use crate::calibrate::statistics::median;
-use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
+use crate::edit::Turn;
+use crate::error::{Error, Result, Setting, Warning, phrase};
 use crate::geometry::ProjectionKind;
 use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, Pose, Projection};
 
@@ -18,6 +19,8 @@ const RECTILINEAR_RAD: f64 = 50.0 * PI / 180.0;
 const CYLINDRICAL_RAD: f64 = 50.0 * PI / 180.0;
 /// A rectilinear or cylindrical canvas that was asked for ends here.
 const MAX_TANGENT_RAD: f64 = 75.0 * PI / 180.0;
+/// A projection is passed over if it takes more than so many times the cameras' pixels.
+const MAX_CHOSEN_GROWTH: f64 = 1.6;
 
 pub(super) struct OnSphere<'a> {
     rig: &'a Rig,
@@ -33,103 +36,136 @@ impl<'a> OnSphere<'a> {
         rig: &'a Rig,
         evidence: &'a Evidence,
         wishes: &CanvasRequest,
+        down: Option<Vector3<f64>>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
-        let cameras = || rig.nodes.iter().zip(&evidence.sensors);
-        let upright =
-            if wishes.no_levelling { Matrix3::identity() } else { levelling(rig, evidence) };
-        let rays =
-            cameras().flat_map(|(node, sensor)| sensor.grid(SURVEY).filter_map(|at| node.ray(at)));
-        let mut rays: Vec<_> = rays.map(|ray| upright * ray.normalize()).collect();
-        let poles = [-1.0, 1.0].map(|y| Vector3::new(0.0, y, 0.0)).into_iter().filter(|pole| {
-            let ray = upright.transpose() * pole;
-            cameras().any(|(node, sensor)| node.pixel(&ray).is_some_and(|at| sensor.contains(at)))
-        });
-        let heading = middle_heading(&rays);
-        rays.extend(poles);
-        let first = upright * rig.nodes[0].to_rig.column(2);
-        let turn = Rotation3::new(Vector3::y() * -heading.unwrap_or(first.x.atan2(first.z)));
-        rays.iter_mut().for_each(|ray| *ray = turn * *ray);
+        /// Rims are given up, so a camera that sees a pole may seem to miss it by this much.
+        const POLE_SLACK_RAD: f64 = 0.1;
+        let down = down.filter(|_| !wishes.no_levelling).unwrap_or(Vector3::y());
+        let upright = Rotation3::rotation_between(&down, &Vector3::y());
+        let upright = upright.unwrap_or_else(|| Rotation3::new(Vector3::z() * PI)).into_inner();
+        let first = upright * rig.nodes[standing(&evidence.sensors)[0].0].to_rig.column(2);
+        let heading = Sight::new(rig, evidence, upright).middle_heading();
+        let centred = Rotation3::new(Vector3::y() * -heading.unwrap_or(first.x.atan2(first.z)));
+        let level = wishes.turn.map_or(Ok(Matrix3::identity()), Turn::matrix)? * centred * upright;
+        let sight = Sight::new(rig, evidence, level);
+        let is_full_turn = sight.middle_heading().is_none();
 
-        let angles =
-            |ray: &Vector3<f64>| Vector2::new(ray.x.atan2(ray.z), ray.y.clamp(-1.0, 1.0).asin());
-        let widest =
-            rays.iter().map(|ray| angles(ray).abs()).fold(Vector2::zeros(), |a, b| a.sup(&b));
-        let surface = wishes.surface.unwrap_or(match widest {
-            _ if widest.max() < RECTILINEAR_RAD => ProjectionKind::Rectilinear,
-            _ if widest.y < CYLINDRICAL_RAD => ProjectionKind::Cylindrical,
-            _ => ProjectionKind::Equirectangular,
-        });
-        let on_surface = |ray: &Vector3<f64>| match (surface, angles(ray)) {
-            (ProjectionKind::Equirectangular, at) => Some(at),
-            (ProjectionKind::Cylindrical, at) => {
-                (at.y.abs() < MAX_TANGENT_RAD).then(|| Vector2::new(at.x, at.y.tan()))
+        let extent_on = |surface| {
+            let shown = sight.rays.iter().flatten().filter_map(|ray| on_surface(surface, ray));
+            let mut extent = Extent::around(shown)?;
+            if is_full_turn && surface != ProjectionKind::Rectilinear {
+                (extent.low.x, extent.high.x) = (-PI, PI);
             }
-            _ => (ray.z > MAX_TANGENT_RAD.cos()).then(|| ray.xy() / ray.z),
+            if is_full_turn
+                && surface == ProjectionKind::Equirectangular
+                && extent.span().y > PI - POLE_SLACK_RAD
+            {
+                (extent.low.y, extent.high.y) = (-FRAC_PI_2, FRAC_PI_2);
+            }
+            Some(extent)
         };
-        let shown: Vec<_> = rays.iter().filter_map(on_surface).collect();
-        if shown.len() < rays.len() {
+        let widest = sight.rays.iter().flatten().map(|ray| angles(ray).abs());
+        let widest = widest.fold(Vector2::zeros(), |a, b| a.sup(&b));
+        let camera_pixels: usize = evidence.sensors.iter().map(|sensor| sensor.size.area()).sum();
+        let is_thrifty = |surface| {
+            let pixels = |it: Extent| it.span().product() * native_px_per_rad(rig).powi(2);
+            extent_on(surface)
+                .is_some_and(|it| pixels(it) < MAX_CHOSEN_GROWTH * camera_pixels as f64)
+        };
+        let suited = [
+            (ProjectionKind::Rectilinear, widest.max() < RECTILINEAR_RAD),
+            (ProjectionKind::Cylindrical, widest.y < CYLINDRICAL_RAD),
+        ];
+        let suited = suited.into_iter().find(|&(surface, suits)| suits && is_thrifty(surface));
+        let surface =
+            wishes.surface.or(suited.map(|it| it.0)).unwrap_or(ProjectionKind::Equirectangular);
+        let lost_share = |rays: &Vec<Vector3<f64>>| {
+            rays.iter().filter(|ray| on_surface(surface, ray).is_none()).count() as f64
+                / rays.len().max(1) as f64
+        };
+        if let Some(losses) = losses(
+            evidence,
+            sight.rays.iter().map(lost_share),
+            "this projection cannot show all that the cameras see",
+        ) {
             warnings.push(
-                Warning::new(
-                    WarningKind::Canvas,
-                    "this projection cannot show all that the cameras see",
-                )
-                .advise(phrase![Setting::Projection.set_to("equirectangular"), " can"]),
+                losses.advise(phrase![Setting::Projection.set_to("equirectangular"), " can"]),
             );
         }
-        let Some(mut extent) = Extent::around(shown) else {
+        let Some(extent) = extent_on(surface) else {
             return Err(Error::invalid("this projection shows nothing of the cameras")
                 .advise(phrase!["try ", Setting::Projection.set_to("equirectangular")]));
         };
-        if heading.is_none() && surface != ProjectionKind::Rectilinear {
-            (extent.low.x, extent.high.x) = (-PI, PI);
+        Ok(Self { rig, evidence, level, surface, extent })
+    }
+}
+
+/// The heading and the angle below the horizon.
+fn angles(ray: &Vector3<f64>) -> Vector2<f64> {
+    Vector2::new(ray.x.atan2(ray.z), ray.y.clamp(-1.0, 1.0).asin())
+}
+
+fn on_surface(surface: ProjectionKind, ray: &Vector3<f64>) -> Option<Vector2<f64>> {
+    match (surface, angles(ray)) {
+        (ProjectionKind::Equirectangular, at) => Some(at),
+        (ProjectionKind::Cylindrical, at) => {
+            (at.y.abs() < MAX_TANGENT_RAD).then(|| Vector2::new(at.x, at.y.tan()))
         }
-        Ok(Self { rig, evidence, level: turn * upright, surface, extent })
+        _ => (ray.z > MAX_TANGENT_RAD.cos()).then(|| ray.xy() / ray.z),
     }
 }
 
-/// Cameras may look up or down, but are seldom rolled: down is what their level edges stand at
-/// right angles to. Where those are all alike, down is the cameras' own.
-fn levelling(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
-    /// The pull towards the cameras' own down, against edges that fan out.
-    const OWN_DOWN_WEIGHT: f64 = 0.005;
-    /// Keeps a camera that looks straight up or down from passing for one on its side.
-    const SIDEWAYS_MARGIN: f64 = 0.3;
-    /// Of a right angle: a down so far from the cameras' own is likely the wrong axis.
-    const MAX_TILT_SHARE: f64 = 0.75;
-    let mut own_down = rig.nodes[0].to_rig.column(1).into_owned();
-    let (first_down, mut moments) = (own_down, Matrix3::zeros());
-    for node in &rig.nodes[..evidence.sensors.len()] {
-        let [x, y] = [0, 1].map(|axis| node.to_rig.column(axis).into_owned());
-        // A camera that is mounted on its side has its axes swapped.
-        let (level, down) = if x.dot(&first_down).abs() > y.dot(&first_down).abs() + SIDEWAYS_MARGIN
-        {
-            (y, x)
-        } else {
-            (x, y)
+fn native_px_per_rad(rig: &Rig) -> f64 {
+    median(rig.nodes.iter().map(|node| node.focal_px()))
+}
+
+/// What the cameras see, among the rays of a canvas.
+struct Sight<'a> {
+    rig: &'a Rig,
+    evidence: &'a Evidence,
+    level: Matrix3<f64>,
+    /// For each camera, a sample that reaches its edges, and any pole that it sees.
+    rays: Vec<Vec<Vector3<f64>>>,
+}
+
+impl<'a> Sight<'a> {
+    fn new(rig: &'a Rig, evidence: &'a Evidence, level: Matrix3<f64>) -> Self {
+        let mut sight = Self { rig, evidence, level, rays: Vec::new() };
+        for (camera, sensor) in evidence.sensors.iter().enumerate() {
+            let rays = sensor.grid(SURVEY).filter_map(|at| rig.nodes[camera].ray(at));
+            let poles =
+                [Vector3::y(), -Vector3::y()].into_iter().filter(|it| sight.sees(camera, it));
+            let rays = rays.map(|ray| level * ray.normalize()).chain(poles).collect();
+            sight.rays.push(rays);
+        }
+        sight
+    }
+
+    fn sees(&self, camera: usize, ray: &Vector3<f64>) -> bool {
+        let pixel = self.rig.nodes[camera].pixel(&(self.level.transpose() * ray));
+        pixel.is_some_and(|at| self.evidence.sensors[camera].shows(at))
+    }
+
+    /// The heading opposite the widest gap; `None` if the cameras go all the way round.
+    fn middle_heading(&self) -> Option<f64> {
+        /// With a narrower gap, a canvas whose ends meet is of more use.
+        const MIN_GAP_RAD: f64 = 0.05;
+        let mut headings: Vec<_> = self.rays.iter().flatten().map(|ray| angles(ray).x).collect();
+        headings.sort_by(f64::total_cmp);
+        headings.push(headings.first()? + TAU);
+        // A fisheye's samples lie far apart, and it sees between them.
+        let is_unseen = |heading: f64| {
+            let rays = (-89..90).map(|degrees| {
+                let (sin, cos) = f64::from(degrees).to_radians().sin_cos();
+                Vector3::new(cos * heading.sin(), sin, cos * heading.cos())
+            });
+            rays.into_iter().all(|ray| (0..self.rays.len()).all(|camera| !self.sees(camera, &ray)))
         };
-        moments += level * level.transpose();
-        own_down += down * down.dot(&first_down).signum();
+        let gaps = headings.windows(2).map(|ends| (ends[1] - ends[0], (ends[0] + ends[1]) / 2.0));
+        let gaps = gaps.filter(|&(width, middle)| width > MIN_GAP_RAD && is_unseen(middle));
+        gaps.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, middle)| middle + PI)
     }
-    let own_down = own_down.normalize();
-    moments -= own_down * own_down.transpose() * (OWN_DOWN_WEIGHT * moments.trace());
-    let eigen = moments.symmetric_eigen();
-    let down = eigen.eigenvectors.column(eigen.eigenvalues.imin()).into_owned();
-    let down = down * down.dot(&own_down).signum();
-    let down = if down.angle(&own_down) < MAX_TILT_SHARE * FRAC_PI_2 { down } else { own_down };
-    let upright = Rotation3::rotation_between(&down, &Vector3::y());
-    upright.unwrap_or_else(|| Rotation3::new(Vector3::z() * PI)).into_inner()
-}
-
-/// The heading opposite the widest gap between rays; `None` if they go all the way round.
-fn middle_heading(rays: &[Vector3<f64>]) -> Option<f64> {
-    /// A narrower gap may be only that between two sampled rays.
-    const MIN_GAP_RAD: f64 = 0.05;
-    let mut headings: Vec<_> = rays.iter().map(|ray| ray.x.atan2(ray.z)).collect();
-    headings.sort_by(f64::total_cmp);
-    headings.push(headings.first()? + TAU);
-    let gap = headings.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])))?;
-    (gap[1] - gap[0] > MIN_GAP_RAD).then(|| (gap[0] + gap[1]) / 2.0 + PI)
 }
 
 impl Ground for OnSphere<'_> {
@@ -138,7 +174,7 @@ impl Ground for OnSphere<'_> {
     }
 
     fn native_px_per_unit(&self) -> f64 {
-        median(self.rig.nodes.iter().map(|node| node.focal_px()))
+        native_px_per_rad(self.rig)
     }
 
     fn mm_per_unit(&self) -> Option<f64> {
@@ -150,9 +186,18 @@ impl Ground for OnSphere<'_> {
             return Window::covering(extent, px_per_unit);
         }
         // A full turn takes a whole number of pixels, so that the canvas's ends meet.
-        let width = (TAU * px_per_unit).round().max(1.0);
+        let is_whole = self.surface == ProjectionKind::Equirectangular && extent.span().y >= PI;
+        let width = match is_whole {
+            // Players want two to one, and encoders an even height.
+            true => 4.0 * (TAU * px_per_unit / 4.0 + 0.2).floor().max(1.0),
+            false => (TAU * px_per_unit).round().max(1.0),
+        };
         let mut window = Window::covering(extent, width / TAU);
         (window.size.width, window.zero_px.x) = (width as usize, (width - 1.0) / 2.0);
+        if is_whole {
+            (window.size.height, window.zero_px.y) =
+                (width as usize / 2, (width / 2.0 - 1.0) / 2.0);
+        }
         window
     }
 

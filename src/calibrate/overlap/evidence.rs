@@ -4,7 +4,7 @@ use nalgebra::{Matrix2, Vector2};
 use rayon::prelude::*;
 
 use super::matching::{CameraPictures, Match, Matcher};
-use crate::calibrate::adjust::judge::checks::{error_limit_px, visible_error_px};
+use crate::calibrate::adjust::judge::checks::error_limit_px;
 use crate::calibrate::adjust::{Evidence, Group, Observation, Rig, Trust};
 use crate::calibrate::picture::Picture;
 use crate::calibrate::statistics::{median, quantile};
@@ -110,7 +110,7 @@ pub(crate) fn search_again(
     let found: Vec<_> = pairs.into_par_iter().filter_map(search).collect();
     let shows_depth = |group: &Group| {
         let noise_px = median(group.observations.iter().map(|seen| seen.sigma_px));
-        let visible_px = visible_error_px(&links.sensors[group.nodes[1]]);
+        let visible_px = links.sensors[group.nodes[1]].visible_error_px();
         rig.median_error_px(group) > visible_px.max(DEPTH_SIGMAS * noise_px)
     };
     let has_depth = found.iter().any(shows_depth);
@@ -122,7 +122,7 @@ fn overlapping(rig: &Rig, links: &Evidence) -> Vec<[usize; 2]> {
     let partners = |a: usize| {
         let rays: Vec<_> = sensors[a].grid(SURVEY).filter_map(|at| rig.nodes[a].ray(at)).collect();
         let sees = move |&b: &usize| {
-            rays.iter().filter_map(|ray| rig.nodes[b].pixel(ray)).any(|at| sensors[b].contains(at))
+            rays.iter().filter_map(|ray| rig.nodes[b].pixel(ray)).any(|at| sensors[b].shows(at))
         };
         (0..sensors.len()).filter(move |&b| b != a).filter(sees).map(move |b| [a.min(b), a.max(b)])
     };

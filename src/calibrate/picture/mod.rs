@@ -47,6 +47,12 @@ impl Picture {
         picture
     }
 
+    /// From levels as [`Self::read`] gives them, row by row.
+    pub fn of_levels(size: Size, levels: impl Iterator<Item = f32>) -> Self {
+        let samples = Samples::Shallow(levels.map(|level| (level * 255.0 + 0.5) as u8).collect());
+        Self { size, samples, ..Self::default() }
+    }
+
     /// The quick half of [`Self::from_frame`], into memory that is already there.
     pub fn refill(&mut self, frame: &FrameView) {
         let (size, format) = (frame.spec().size(), frame.spec().format());

@@ -8,7 +8,7 @@ mod suspects;
 mod ties;
 
 use super::adjust::Model;
-use super::adjust::judge::checks::{error_limit_px, visible_error_px};
+use super::adjust::judge::checks::error_limit_px;
 use super::adjust::{Group, Sensor};
 use super::drift::overlapping_pairs;
 use super::overlap::matching::CameraPictures;
@@ -213,7 +213,7 @@ fn describe_fit(problem: &Problem, fit: &Fit, report: &mut Report, warnings: &mu
         let by_px = shift_px(problem.canvas, [before, after]);
         let moved = MovedReport { camera: before.name().to_owned(), by_px };
         report.moved.get_or_insert_default().push(moved);
-        if wobble_px > visible_error_px(&Sensor::of(before)) {
+        if wobble_px > Sensor::of(before).visible_error_px() {
             warnings.push(
                 Warning::new(
                     WarningKind::Unsteady,
@@ -239,7 +239,7 @@ fn judge(
 ) -> Result<()> {
     let off = |group: &Group| {
         let error_px = median(errors_px(cameras, group));
-        (error_px / visible_error_px(&Sensor::of(&cameras[group.nodes[1]])), error_px, group.nodes)
+        (error_px / Sensor::of(&cameras[group.nodes[1]]).visible_error_px(), error_px, group.nodes)
     };
     let worst = groups.iter().map(off).max_by(|a, b| a.0.total_cmp(&b.0));
     let Some((1.0.., error_px, nodes)) = worst else { return Ok(()) };

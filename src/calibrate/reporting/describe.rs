@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::calibrate::adjust::judge::gap::Gap;
 use crate::calibrate::adjust::{Choice, Evidence, Group, LOST_PX, Model, Observation, Rig, Trust};
 use crate::calibrate::report::{
     CameraLensReport, CameraReport, PairReport, PointReport, Report, Residual,
@@ -38,7 +39,8 @@ pub(crate) fn report(
         model: rig.model.name(),
         points: evidence.given().flat_map(|group| points(rig, evidence, group)).collect(),
         world: frame.report(calibration, rig, evidence),
-        closed_circle: rig.model == Model::Rotation && closes_a_circle(calibration, &outline.pairs),
+        closed_circle: rig.model == Model::Rotation && closes_a_circle(calibration, &outline.pairs)
+            || Gap::of(rig, evidence).is_some_and(|gap| gap.width_rad < 0.0),
         reason: choice.reason,
         trials: choice.trials,
         ..outline
@@ -95,6 +97,7 @@ pub(crate) fn pair(
         error_px: quantile(errors_px.clone(), 0.5),
         p90_px: quantile(errors_px, 0.9),
         residuals: group.sample(RESIDUALS_SHOWN).filter_map(residual).collect(),
+        overlap: None,
     }
 }
 
@@ -112,16 +115,29 @@ fn points(rig: &Rig, evidence: &Evidence, group: &Group) -> Vec<PointReport> {
 
 /// Whether the overlaps, as arcs between the cameras' headings, leave no heading out.
 fn closes_a_circle(calibration: &Calibration, pairs: &[PairReport]) -> bool {
+    /// Further apart than any two neighbours in a ring of three.
+    const BACK_TO_BACK_RAD: f64 = 0.8 * PI;
     let heading = |camera: usize| {
         let forward = calibration.cameras()[camera].rig_to_camera().row(2);
         forward[0].atan2(forward[2])
     };
-    let arc = |link: &PairReport| {
-        let [a, b] = link.indices.map(heading);
+    let arc = |[a, b]: [f64; 2]| {
         let (start, end) = if (b - a).rem_euclid(TAU) < PI { (a, b) } else { (b, a) };
         (start, (end - start).rem_euclid(TAU))
     };
-    let arcs: Vec<_> = pairs.iter().map(arc).collect();
+    let mut arcs = Vec::new();
+    for link in pairs {
+        let [a, b] = link.indices.map(heading);
+        if arc([a, b]).1 < BACK_TO_BACK_RAD {
+            arcs.push(arc([a, b]));
+            continue;
+        }
+        // They may meet on either side, or on both.
+        let second = &calibration.cameras()[link.indices[1]];
+        let rays =
+            link.residuals.iter().filter_map(|it| second.rig_ray(RawPx::new(it.at[0], it.at[1])));
+        arcs.extend(rays.flat_map(|ray| [a, b].map(|own| arc([own, ray.x.atan2(ray.z)]))));
+    }
     let covered =
         |at: f64| arcs.iter().any(|(start, length)| (at - start).rem_euclid(TAU) <= *length);
     (0..360).all(|degree| covered(f64::from(degree).to_radians()))

@@ -5,6 +5,7 @@ use crate::calibrate::adjust::Model;
 use crate::calibrate::board::Board;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
+use crate::edit::Turn;
 use crate::geometry::{Calibration, LensProfile, ProjectionKind, RawPx, WorldMm};
 
 /// The cameras.
@@ -18,6 +19,12 @@ impl Request {
     pub fn lens(mut self, camera: &str, lens: LensProfile) -> Self {
         self.camera(camera).lens = Some(lens);
         self
+    }
+
+    /// Says roughly how wide the lenses are that are not given: across the image circle, or else
+    /// across the frame's width. It is where the search starts, and binds nothing.
+    pub fn field_of_view(self, degrees: f64) -> Self {
+        Self { fov_deg: Some(degrees), ..self }
     }
 
     /// Takes the lenses that are not given to be free of distortion.
@@ -152,7 +159,14 @@ impl Request {
         self
     }
 
-    /// A plane canvas takes this camera's view, in place of that of the one in the middle.
+    /// Turns the canvas, from the way in which it would look otherwise. A plane can only be rolled.
+    pub fn turn(mut self, turn: Turn) -> Self {
+        self.canvas.turn = Some(turn);
+        self
+    }
+
+    /// The canvas stands as this camera does. A plane also takes its view, in place of that of the
+    /// one in the middle.
     pub fn reference(self, camera: impl Into<String>) -> Self {
         Self { reference: Some(camera.into()), ..self }
     }

@@ -4,6 +4,7 @@ use super::{BoardSearch, Request, Resolution};
 use crate::calibrate::adjust::Model;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
+use crate::edit::Turn;
 use crate::error::{Error, Phrase, Result, Setting, phrase};
 use crate::geometry::{Mask, POSITIVE, RawPx};
 
@@ -11,6 +12,7 @@ impl Request {
     /// This needs no cameras.
     pub(crate) fn check_options(&self) -> Result<()> {
         self.check_numbers()?;
+        self.canvas.turn.map(Turn::matrix).transpose()?;
         let world = &self.world;
         let board = matches!(world.board, BoardSearch::This(_));
         let frames = [world.has_world_points(), world.rectangle.is_some(), board];
@@ -140,6 +142,11 @@ impl Request {
                 "finite world coordinates",
             ),
             (Setting::Region, canvas.region.is_none_or(is_region), "two opposite corners"),
+            (
+                Setting::FieldOfView,
+                self.fov_deg.is_none_or(|it| (1.0..=280.0).contains(&it)),
+                "from 1 to 280 degrees",
+            ),
             resolution,
             prior,
         ];

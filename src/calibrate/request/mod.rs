@@ -14,6 +14,7 @@ pub(crate) use world::{BoardSearch, ControlPoint, Distance, Rectangle, WorldRequ
 
 use super::adjust::Model;
 use super::overlap::hints::Hints;
+use crate::edit::Turn;
 use crate::geometry::{Camera, ProjectionKind, WorldMm};
 use crate::size::Size;
 
@@ -30,10 +31,12 @@ pub struct Request {
     pub(crate) former: BTreeMap<String, Camera>,
     /// `None` chooses by the evidence.
     pub(crate) model: Option<Model>,
-    /// The camera whose view a plane canvas takes; `None` for the one in the middle.
+    /// The camera that stands upright, and whose view a plane canvas takes.
     pub(crate) reference: Option<String>,
     /// Takes the lenses that are not given to be free of distortion.
     pub(crate) no_distortion: bool,
+    /// Roughly the angle across each image circle, or else across each frame's width.
+    pub(crate) fov_deg: Option<f64>,
     /// Places the cameras by the given points alone.
     pub(crate) no_features: bool,
     pub(crate) hints: Hints,
@@ -64,6 +67,7 @@ pub(crate) struct CanvasRequest {
     /// Keeps only the largest rectangle that has no gap.
     pub crop: bool,
     pub no_levelling: bool,
+    pub turn: Option<Turn>,
 }
 
 impl Request {

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2};
 use nalgebra::{Matrix2, Matrix3, Rotation2, Vector2};
 
 use super::{CLICK_SIGMA_PX, beyond_the_plane, locate, rectangle};
-use crate::calibrate::adjust::{Evidence, Model, Precision, Rig};
+use crate::calibrate::adjust::{Evidence, Model, Precision, Rig, standing};
 use crate::calibrate::report::WorldReport;
 use crate::calibrate::request::{Request, Spot};
 use crate::calibrate::statistics::median;
@@ -89,15 +89,18 @@ pub(in crate::calibrate) fn settle(
     Ok(frame)
 }
 
-/// The reference camera's image plane, turned by quarters so that the first camera is upright.
+/// The reference camera's image plane, turned by quarters to stand upright.
 fn upright_view(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
     let to_plane = rig.nodes[rig.reference].lens.intrinsics().matrix();
     let frame = PlaneFrame { to_plane, is_wanted: false, origin: None, scale: None };
-    // A mirrored camera has no turn.
-    let mut slopes =
-        (0..).zip(&evidence.sensors).map(|(at, it)| frame.slopes(rig, at, it.center()));
-    let slopes = slopes.find(|it| it.is_none_or(|it| it.determinant() > 0.0)).flatten();
-    let turn = slopes.map_or(0.0, |it| (it.m21 - it.m12).atan2(it.trace()));
+    let turn_of = |(camera, down): (usize, Vector2<f64>)| {
+        let Some(it) = frame.slopes(rig, camera, evidence.sensors[camera].center()) else {
+            return Some(0.0);
+        };
+        // A mirrored camera has no turn.
+        (it.determinant() > 0.0).then(|| (it.m21 - it.m12).atan2(it.trace()) - down.x.atan2(down.y))
+    };
+    let turn = standing(&evidence.sensors).into_iter().find_map(turn_of).unwrap_or(0.0);
     let back = Rotation2::new(-FRAC_PI_2 * (turn / FRAC_PI_2).round());
     back.to_homogeneous().map(f64::round) * to_plane
 }

@@ -92,6 +92,9 @@ pub struct CanvasArgs {
     /// Do not level the horizon
     #[arg(long)]
     no_level: bool,
+    /// Turn the view: degrees to the right, then up, then clockwise
+    #[arg(long, value_name = "YAW,PITCH,ROLL", allow_hyphen_values = true, value_parser = crate::cli::values::turn)]
+    turn: Option<crate::Turn>,
 }
 
 impl CanvasArgs {
@@ -103,6 +106,7 @@ impl CanvasArgs {
             region: self.region,
             crop: self.crop,
             no_levelling: self.no_level,
+            turn: self.turn,
         }
     }
 }

@@ -27,7 +27,7 @@ use refine::RefineArgs;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An image, folder or video for each camera, or one rig file
+    /// An image, folder or video for each camera, or one rig file, or one with two fisheyes in it
     #[arg(value_name = "INPUT", required = true)]
     inputs: Vec<PathBuf>,
     /// The calibration file [default: calibration.toml, or the rig file's]
@@ -45,6 +45,9 @@ pub struct Args {
     lens: Vec<PathBuf>,
     #[command(flatten)]
     lens_model: LensModelArg,
+    /// Roughly how wide the lenses are, across the image circle or else the frame's width
+    #[arg(long, value_name = "DEGREES", conflicts_with = "lens")]
+    fov: Option<f64>,
     /// Do not estimate lens distortion
     #[arg(long)]
     no_distortion: bool,
@@ -58,7 +61,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 24)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=500))]
     moments: u16,
-    /// The camera whose view a plane canvas takes [default: the one in the middle]
+    /// The camera that stands upright, and whose view a plane canvas takes
     #[arg(long, value_name = "CAM")]
     reference: Option<String>,
     #[command(flatten)]
@@ -79,6 +82,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let mut request = Request {
         model: args.model,
         reference: args.reference.clone(),
+        fov_deg: args.fov,
         no_distortion: args.no_distortion,
         no_features: args.no_features,
         spline: args.spline,
@@ -89,7 +93,7 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     request.check_options()?;
     let (named, paths) = args.refine.split(&args.inputs)?;
     let paths = args.methods.inputs(&paths)?;
-    let mut inputs = Inputs::open(&paths)?;
+    let mut inputs = Inputs::open(&paths)?.with_circles_apart();
     let usual = named.or(inputs.calibration.clone());
     let start = args.refine.start(usual.clone(), args.output.as_deref());
     let output = args.output.as_deref().or(usual.as_deref());

@@ -30,6 +30,8 @@ const FRESH_FLAGS: &[&str] = &[
     "region",
     "crop",
     "no_level",
+    "turn",
+    "fov",
     "rectangle_size",
     "method",
     "grid",
@@ -90,7 +92,10 @@ impl RefineArgs {
             return Ok(refinement);
         }
         let earlier = Inputs::open(&self.against).and_then(|inputs| {
-            read(&Inputs { step_remedy: None, ..inputs.arranged(calibration)? })
+            read(&Inputs {
+                step_remedy: None,
+                ..inputs.with_circles_apart().arranged(calibration)?
+            })
         });
         Ok(refinement.earlier_pictures(earlier.map_err(|error| error.at("--against"))?))
     }

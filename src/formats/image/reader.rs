@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::Path;
 
+use image::metadata::Orientation;
 use image::{ImageDecoder, ImageFormat, ImageReader, Limits};
 use memmap2::MmapMut;
 use turbojpeg::Colorspace;
@@ -29,6 +30,18 @@ impl Frame {
     /// If it cannot be read, is damaged, or is too large.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         load_image(path.as_ref())
+    }
+}
+
+/// Which way is down in an image's pixels, if its EXIF tag says that they are turned.
+pub(crate) fn tagged_down(path: &Path) -> Option<[f64; 2]> {
+    let mut decoder =
+        ImageReader::open(path).ok()?.with_guessed_format().ok()?.into_decoder().ok()?;
+    match decoder.orientation().ok()? {
+        Orientation::Rotate90 => Some([1.0, 0.0]),
+        Orientation::Rotate180 => Some([0.0, -1.0]),
+        Orientation::Rotate270 => Some([-1.0, 0.0]),
+        _ => None,
     }
 }
 

@@ -3,9 +3,12 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::moments::collect_moments_in_step;
+use crate::calibrate::picture::Picture;
+use crate::calibrate::sensor::shading::circle::cut_between_two;
 use crate::calibrate::{Moments, Progress};
-use crate::capture::{SourceAddress, SourceRequest, open_takes, recording_among};
+use crate::capture::{Crop, SourceAddress, SourceRequest, open_takes, recording_among};
 use crate::error::{Error, Phrase, Result, bail};
+use crate::formats::image::reader::tagged_down;
 use crate::formats::{RigFile, is_toml_path};
 use crate::frame::FrameView;
 use crate::geometry::{Calibration, Camera};
@@ -17,7 +20,8 @@ impl Moments {
     ///
     /// `inputs` are an image, a folder, a video, a device or a stream for each camera, which is
     /// named after it; or one rig file; or one recording. Clips that seem to be out of step lead
-    /// to a warning in the calibration's report.
+    /// to a warning in the calibration's report. One image or video that holds two image circles
+    /// gives the cameras `front` and `back`.
     ///
     /// # Errors
     /// If an input cannot be read, is given twice, or never has a frame when the others do.
@@ -26,7 +30,7 @@ impl Moments {
         if paths.is_empty() || count == 0 {
             return Err(Error::usage("give at least one input, and ask for at least one moment"));
         }
-        let inputs = Inputs::open(&paths)?;
+        let inputs = Inputs::open(&paths)?.with_circles_apart();
         inputs.read_into(Self::new(inputs.names()), count, &Progress::default())
     }
 }
@@ -75,6 +79,38 @@ impl Inputs {
         Ok(Self::of(camera_names(&shown)?.into_iter().zip(requests).collect()))
     }
 
+    /// One file whose pictures hold two image circles is two cameras. Any fault in it is left for
+    /// the proper reading to report.
+    pub fn with_circles_apart(self) -> Self {
+        use SourceAddress::{Images, Video, Y4m};
+        let ([(_, whole)], None) = (&self.sources[..], &self.calibration) else { return self };
+        let is_rereadable = match &whole.address {
+            Y4m(path) => path.is_file(),
+            other => matches!(other, Images(_) | Video(_)),
+        };
+        let mut found = None;
+        let mut look = |frames: &[Option<FrameView>]| {
+            let picture = frames[0].as_ref().map(Picture::from_frame);
+            found = picture.and_then(|it| Some((it.size(), cut_between_two(&it)?)));
+            Ok(())
+        };
+        if is_rereadable {
+            let _ = collect_moments_in_step(&self.sources, 1, None, &mut look);
+        }
+        let Some((size, (axis, cut))) = found else { return self };
+        let [mut front, mut back] = [[0, 0, size.width as u32, size.height as u32]; 2];
+        (front[2 + axis], back[axis], back[2 + axis]) =
+            (cut as u32, cut as u32, back[2 + axis] - cut as u32);
+        let camera = |(name, crop): (&str, _)| {
+            (name.into(), SourceRequest { crop: Some(Crop(crop)), ..whole.clone() })
+        };
+        Self {
+            sources: [("front", front), ("back", back)].map(camera).into(),
+            step_remedy: None,
+            ..self
+        }
+    }
+
     pub fn of(sources: Vec<(String, SourceRequest)>) -> Self {
         Self { sources, calibration: None, step_remedy: Some(usual_step_remedy()) }
     }
@@ -110,6 +146,11 @@ impl Inputs {
         let warnings =
             collect_moments_in_step(&self.sources, count, self.step_remedy.as_ref(), &mut add)?;
         moments.warnings = warnings;
+        let tag = |(_, request): &(String, SourceRequest)| match &request.address {
+            SourceAddress::Images(images) => tagged_down(images.images().ok()?.first()?),
+            _ => None,
+        };
+        moments.downs = self.sources.iter().map(tag).collect();
         Ok(moments)
     }
 }

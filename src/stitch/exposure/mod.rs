@@ -2,6 +2,7 @@
 
 mod field;
 mod grade;
+mod highlights;
 mod light;
 mod meter;
 mod solve;
@@ -15,6 +16,7 @@ use super::{Exposure, StitchOptions};
 use crate::frame::{FrameSpec, FrameView};
 use field::Field;
 use grade::{Shading, Tone};
+use highlights::Highlights;
 use meter::{Meter, Reading};
 use solve::{Center, Link, Solver};
 
@@ -63,6 +65,8 @@ pub(super) struct Compensator {
     reference: Option<usize>,
     overlaps: Vec<Measured>,
     meter: Meter,
+    /// For each camera, if the overall brightness is ours to choose.
+    highlights: Vec<Highlights>,
     links: Vec<Link>,
     solver: Solver,
     field: Option<Field>,
@@ -86,6 +90,8 @@ impl Compensator {
     ) -> Self {
         let (channels, cameras) = (Channels::new(spec), spotters.len());
         let neutral = Tone::new(&channels, &CameraExposure::default());
+        let is_level_free =
+            reference.is_none() && matches!(options.exposure, Exposure::Gain | Exposure::Blocks);
         let thinned = |Overlap { cameras, probes }: &Overlap| {
             let weight_per_probe = (probes.len() as f64 / PROBES_PER_OVERLAP as f64).max(1.0);
             let probes = spread_out(probes, PROBES_PER_OVERLAP).collect();
@@ -101,6 +107,7 @@ impl Compensator {
             reference,
             overlaps: overlaps.iter().map(thinned).collect(),
             meter: Meter::new(channels, PROBES_PER_OVERLAP),
+            highlights: spotters.iter().filter(|_| is_level_free).map(Highlights::new).collect(),
             links: Vec::with_capacity(overlaps.len()),
             solver: Solver::new(cameras),
             field: (options.exposure == Exposure::Blocks).then(|| Field::new(spotters, overlaps)),
@@ -121,6 +128,7 @@ impl Compensator {
         let is_first = self.measured == 0;
         self.measure(frames);
         self.solve();
+        self.spare_highlights(frames);
         let steps = self.wanted.iter().zip(&self.reached).flat_map(|(wanted, reached)| {
             [0, 1, 2].map(|color| (wanted.log_gains[color] - reached.log_gains[color]).abs())
         });
@@ -191,6 +199,22 @@ impl Compensator {
                     .for_each(|(it, &value)| it.offsets[color..].fill(value));
             }
         }
+    }
+
+    /// Lowers all gains alike, until none blows out what its camera has exposed for.
+    fn spare_highlights(&mut self, frames: &[Option<FrameView>]) {
+        let mut excess = 0.0_f64;
+        for (index, (highlights, frame)) in self.highlights.iter_mut().zip(frames).enumerate() {
+            let Some(frame) = frame else { continue };
+            if self.measured == 0 || (self.measured % TURNS as u64) as usize == index % TURNS {
+                highlights.measure(&self.channels, frame);
+            }
+            excess = excess
+                .max(self.wanted[index].log_gains.iter().sum::<f64>() / 3.0 - highlights.room);
+        }
+        let least = -f64::from(Correction::MAX_GAIN).ln();
+        let gains = self.wanted.iter_mut().flat_map(|it| &mut it.log_gains);
+        gains.for_each(|gain| *gain = (*gain - excess).max(least));
     }
 
     /// `difference` is given a reading, and the logarithms of its cameras' gains.

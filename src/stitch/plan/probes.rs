@@ -41,6 +41,17 @@ impl Spotter {
         self.raw.reduced(self.reduction)
     }
 
+    /// The middles of `count` by `count` equal parts of the frame.
+    pub fn grid(&self, count: usize) -> impl Iterator<Item = Spot> {
+        let along = move |step: usize, len: usize| (step as f64 + 0.5) * len as f64 / count as f64;
+        (0..count * count).map(move |at| {
+            self.spot(RawPx::new(
+                along(at % count, self.raw.width),
+                along(at / count, self.raw.height),
+            ))
+        })
+    }
+
     /// A position outside the frame gives the nearest spot, and a boost that goes on a little.
     pub(super) fn spot(&self, at: RawPx) -> Spot {
         const MAX_RADIUS_SQUARED: f64 = 1.3;

@@ -52,6 +52,22 @@ fn gain_corrects_each_colour_of_a_photograph() {
 }
 
 #[test]
+fn gain_does_not_blow_out_what_a_camera_has_exposed_for() {
+    // The last camera has turned its exposure down for a sunlit wall that only it sees.
+    let (scene, own) = (Scene::drawn(), [[1.0; 3], [1.0; 3], [0.4; 3]]);
+    let frames = [0, 1, 2].map(|camera| {
+        let sun = |x| if camera == 2 && x > 250 { 3.5 } else { 1.0 };
+        scene.view(camera, |x, _, color| times(color, own[camera].map(|gain| gain * sun(x))))
+    });
+    let mut stitcher = stitcher_for(&frames, &mode(Exposure::Gain));
+    let pixels = pixels_of(&stitcher.stitch(&frames).unwrap());
+    let wall: Vec<_> = pixels.chunks(VIEW.width + 2 * SHIFT).flat_map(|row| &row[780..]).collect();
+    let blown = wall.iter().filter(|color| color[1] == 255.0).count();
+    measured("blown", blown as f64 / wall.len() as f64, 0.2);
+    measured("gains", disagreement(&stitcher, &own), 0.01);
+}
+
+#[test]
 fn gain_closes_a_ring() {
     let (folder, scene, focal) = (tempfile::tempdir().unwrap(), Scene::drawn(), 240.0);
     let mut text = "format = 1\n[canvas]\nprojection = 'cylindrical'\nsize = [1508, 200]\n\

@@ -32,7 +32,10 @@ pub(crate) fn guide(
     let free = [Model::Rotation, Model::Homography];
     let wide = Search { models: &free, thorough: false, ..search };
     let placed = placed_together(links, Model::Homography);
-    let search = if placed.iter().all(|&it| it == placed[0]) { wide } else { search };
+    // A mirror image fits the thin band that two fisheyes share, and would lead the search astray.
+    let is_round =
+        search.models == [Model::Rotation] && links.sensors.iter().all(|it| it.circle.is_some());
+    let search = if placed.iter().all(|&it| it == placed[0]) && !is_round { wide } else { search };
     let mut rig = best(links, search)?.rig;
     while let Some((false_link, mended)) = find_false_link(links, &rig, search) {
         let link = links.groups.remove(false_link);

@@ -2,4 +2,7 @@
 
 pub(crate) mod checks;
 pub(crate) mod conflicts;
+pub(crate) mod gap;
+mod oddities;
 mod points;
+mod seams;

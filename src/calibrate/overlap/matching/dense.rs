@@ -38,6 +38,7 @@ pub(super) struct Search<'a> {
 }
 
 pub(super) struct Cell {
+    pub centre: Vector2<f64>,
     /// The strength of its corner in the first camera, as the sigma of noise that is as strong.
     pub detail: f32,
     pub found: Option<Match>,
@@ -166,7 +167,7 @@ impl Search<'_> {
         let typical = corners.len() / 2;
         let detail = corners.get(typical)?.strength;
         let mut tries = std::iter::once(typical).chain(0..typical.min(FURTHER_MOMENTS));
-        Some(Cell { detail, found: tries.find_map(|at| self.follow(&corners[at])) })
+        Some(Cell { centre, detail, found: tries.find_map(|at| self.follow(&corners[at])) })
     }
 
     /// The place in a cell with the most detail in its poorest direction.

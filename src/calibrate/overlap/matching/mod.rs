@@ -12,6 +12,7 @@
 //! Both kinds of match hold some outliers and parallax, so a fit needs a robust loss. Results do
 //! not depend on the number of threads.
 
+mod census;
 mod dense;
 mod intensity;
 mod likeness;
@@ -33,6 +34,7 @@ use nalgebra::Matrix3;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
+pub(crate) use census::Census;
 pub(crate) use intensity::align;
 pub(crate) use likeness::Metric;
 pub(crate) use mask::Matchable;

@@ -9,7 +9,10 @@ mod orientations;
 mod refusals;
 mod tiles;
 
+use std::cmp::Reverse;
+
 use super::evidence;
+use super::fisheye::{rims, views};
 use super::hints::{Hints, Method};
 use super::matching::{CameraPictures, Matcher};
 use crate::calibrate::Progress;
@@ -58,6 +61,9 @@ struct Finder<'a> {
     findings: Findings,
     /// The pairs of which one camera sees the mirror image of the other's view.
     mirrored: Vec<[usize; 2]>,
+    /// The pairs that matched only in something that both cameras print on their pictures.
+    stamped: Vec<[usize; 2]>,
+    is_back_to_back: bool,
 }
 
 /// Adds the overlaps to `evidence`, and refuses unless they join all cameras.
@@ -69,8 +75,18 @@ pub(crate) fn find_overlaps<'a>(
     warnings: &mut Vec<Warning>,
 ) -> Result<Found<'a>> {
     let hints = request.hints;
-    let (findings, mirrored) = (Findings::default(), Vec::new());
-    let mut finder = Finder { request, pictures, evidence, warnings, progress, findings, mirrored };
+    let (findings, mirrored, stamped, is_back_to_back) = Default::default();
+    let mut finder = Finder {
+        request,
+        pictures,
+        evidence,
+        warnings,
+        progress,
+        findings,
+        mirrored,
+        stamped,
+        is_back_to_back,
+    };
     let mut matcher = None;
     let method = hints.method.or((!hints.catalogues.is_empty()).then_some(Method::Sources));
     match (method, &hints.prior) {
@@ -93,15 +109,21 @@ pub(crate) fn find_overlaps<'a>(
         }
     }
     progress.check()?;
+    finder.drop_stamps()?;
     finder.settle_orientations()?;
-    let Finder { evidence, findings, .. } = finder;
-    refusals::refuse_twins(evidence)?;
-    refusals::refuse_unplaced(evidence, request.model, matcher.as_ref())?;
+    let Finder { evidence, findings, stamped, is_back_to_back, .. } = finder;
+    refusals::refuse_unplaced(evidence, request.model, matcher.as_ref(), &stamped)?;
 
     let has = |trust: Trust| evidence.groups.iter().any(|group| group.trust == trust);
     let is_final = !has(Trust::Matched) && (has(Trust::Precise) || has(Trust::Assumed));
     let model = (is_final && request.model.is_none()).then(|| supported_model(evidence, &findings));
-    Ok(Found { matcher: matcher.filter(|_| !is_final), model: model.flatten(), findings })
+    let sphere =
+        is_back_to_back.then_some((Model::Rotation, "the rims of two fisheyes meet back to back"));
+    Ok(Found {
+        matcher: matcher.filter(|_| !is_final),
+        model: model.flatten().or(sphere),
+        findings,
+    })
 }
 
 fn new_matcher<'a>(
@@ -170,11 +192,26 @@ impl Finder<'_> {
 
     fn by_features(&mut self, matcher: &Matcher) -> Result<()> {
         let progress = self.progress;
-        for link in matcher.links(&|done| progress.report("finding overlaps", done)) {
+        if let ([a, b], [of_a, of_b]) = (self.pictures, &self.evidence.sensors[..])
+            && self.request.model.is_none_or(|model| model == Model::Rotation)
+            && let Some((a_circle, b_circle)) = of_a.circle.zip(of_b.circle)
+            && let Some(observations) = rims::matches([(a, a_circle), (b, b_circle)])
+        {
+            let group = Group { nodes: [0, 1], observations, trust: Trust::Matched };
+            self.add(Method::Features, group, false);
+            self.is_back_to_back = true;
+            return Ok(());
+        }
+        let watcher = |done| progress.report("finding overlaps", done);
+        let mut links = matcher.links(&watcher);
+        links.extend(views::links(&self.evidence.sensors, self.pictures, &watcher));
+        links.sort_by_key(|link| (link.cameras, Reverse(link.matches.len())));
+        links.dedup_by_key(|link| link.cameras);
+        for link in links {
             self.add(Method::Features, evidence::group(link.cameras, &link.matches), false);
         }
         progress.check()?;
-        refusals::refuse_twins(self.evidence)?;
+        self.drop_stamps()?;
         conflicts::drop_look_alikes(self.evidence, self.warnings);
         let apart = self.apart();
         if !apart.is_empty() {

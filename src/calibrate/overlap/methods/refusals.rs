@@ -1,25 +1,48 @@
 //! Evidence that cannot place a rig, and what to try.
 
+use super::Finder;
 use crate::calibrate::adjust::judge::checks::{camera_names, names, pair_name};
-use crate::calibrate::adjust::{Evidence, Model, placed_together};
+use crate::calibrate::adjust::{Evidence, Group, Model, placed_together};
 use crate::calibrate::overlap::matching::{Attempt, Failure, Matcher};
-use crate::calibrate::statistics::median;
+use crate::calibrate::statistics::{median, quantile};
 use crate::error::{Error, Result, Setting, phrase};
+use crate::geometry::LensModel;
 
-pub(super) fn refuse_twins(evidence: &Evidence) -> Result<()> {
-    /// Two real cameras are never aligned this well.
-    const SAME_PX: f64 = 0.1;
-    for link in evidence.matched() {
-        let [a, b] = link.nodes.map(|camera| evidence.sensors[camera].size);
-        if a == b && median(link.observations.iter().map(|it| it.from.distance(it.to))) < SAME_PX {
+impl Finder<'_> {
+    /// Takes out the overlaps whose matches are at the same pixels of both cameras, which two real
+    /// views never are. Refuses if that is because the pictures are the same.
+    pub(super) fn drop_stamps(&mut self) -> Result<()> {
+        /// Two real cameras are never aligned this well.
+        const SAME_PX: f64 = 0.1;
+        let pictures = self.pictures;
+        let is_unmoved = |link: &mut Group| {
+            let [a, b] = link.nodes;
+            link.is_matched()
+                && pictures[a].moments[0].size() == pictures[b].moments[0].size()
+                && median(link.observations.iter().map(|it| it.from.distance(it.to))) < SAME_PX
+        };
+        let unmoved: Vec<_> = self.evidence.groups.extract_if(.., is_unmoved).collect();
+        if let Some(twins) = unmoved.iter().find(|link| is_spread(link, self.evidence)) {
             return Err(Error::invalid(format!(
                 "{} show the same picture; give each camera's own input once",
-                pair_name(evidence, link.nodes)
+                pair_name(self.evidence, twins.nodes)
             ))
-            .naming(camera_names(evidence, &link.nodes)));
+            .naming(camera_names(self.evidence, &twins.nodes)));
         }
+        self.stamped.extend(unmoved.iter().map(|link| link.nodes));
+        Ok(())
     }
-    Ok(())
+}
+
+/// Whether the matches reach further than a line or two of lettering would.
+fn is_spread(link: &Group, evidence: &Evidence) -> bool {
+    /// Of the frame's height and width, for the middle half of the matches.
+    const MIN_SPREAD_SHARE: f64 = 0.1;
+    let size = evidence.sensors[link.nodes[0]].size;
+    [size.width, size.height].into_iter().enumerate().all(|(axis, side)| {
+        let along = || link.observations.iter().map(|it| [it.from.x, it.from.y][axis]);
+        quantile(along(), 0.75) - quantile(along(), 0.25) > MIN_SPREAD_SHARE * side as f64
+    })
 }
 
 /// Refuses unless the evidence ties all cameras, and the world's plane, together.
@@ -27,6 +50,7 @@ pub(super) fn refuse_unplaced(
     evidence: &Evidence,
     model: Option<Model>,
     matcher: Option<&Matcher>,
+    stamped: &[[usize; 2]],
 ) -> Result<()> {
     let model = model.unwrap_or(Model::Homography);
     let clusters = placed_together(evidence, model);
@@ -52,6 +76,14 @@ pub(super) fn refuse_unplaced(
         let crosses = |[a, b]: [usize; 2]| group.contains(&a) != group.contains(&b);
         let given = evidence.given().filter(|it| crosses(it.nodes));
         let points: usize = given.map(|it| it.observations.len()).sum();
+        if let Some(&pair) = stamped.iter().find(|&&pair| points == 0 && crosses(pair)) {
+            return Error::unmatched(format!(
+                "{} match only in a time stamp or a logo, and the scene is too bare to match",
+                pair_name(evidence, pair)
+            ))
+            .advise("lay something with detail, such as a newspaper, in the overlap")
+            .advise(phrase!["give ", Setting::Points]);
+        }
         match matcher.and_then(|matcher| matcher.best_attempt_among(crosses)) {
             _ if points >= needed => Error::unmatched(format!(
                 "its {points} points lie on a line or contradict each other, or the other \
@@ -92,7 +124,24 @@ pub(super) fn refuse_unplaced(
 fn explain(evidence: &Evidence, Attempt { cameras, places, failure }: Attempt) -> Error {
     const NOT_OURS: &str = "leave out a picture that does not belong";
     let pair = pair_name(evidence, cameras);
+    let is_fisheye = |camera: usize| {
+        let sensor = &evidence.sensors[camera];
+        sensor.seems_a_fisheye()
+            || sensor.lens.is_some_and(|it| it.intrinsics().model == LensModel::Fisheye)
+    };
     let error = match failure {
+        // They overlap widely if at all, so more overlap is no remedy.
+        Failure::TooFewPlaces | Failure::PicturesDisagree | Failure::Degenerate
+            if cameras.into_iter().all(is_fisheye) =>
+        {
+            return Error::unmatched(format!(
+                "{pair} are fisheyes, and show too little that is alike; those that stand apart, \
+                 as on a vehicle, see near things from different sides"
+            ))
+            .advise("lay numbered sheets on the ground between them")
+            .advise(phrase!["give ", Setting::WorldPoints, " on the ground"])
+            .advise("if they share a viewpoint, take a scene with distant detail all around");
+        }
         Failure::Blank { camera } => {
             let name = names(evidence, &[camera]);
             Error::unmatched(format!("the picture of {name} is blank or blurred"))

@@ -95,17 +95,29 @@ fn overlaps(calibration: &Calibration, report: &Report, frames: &[Frame]) -> Res
         );
     }
     let mut pairs: Vec<_> = report.pairs.iter().collect();
-    pairs.sort_by(|a, b| b.error_px.total_cmp(&a.error_px));
+    let worst_px = |pair: &PairReport| pair.overlap.as_ref().map_or(pair.p90_px, |it| it.p90_px);
+    pairs.sort_by(|a, b| worst_px(b).total_cmp(&worst_px(a)));
     let row = |pair: &&PairReport| {
         [
             Text(&pair.cameras.join(" – ")).to_string(),
             pair.matches.to_string(),
             format!("<span class=\"{}\">{:.2}</span>", grade(pair.error_px), pair.error_px),
-            format!("{:.2}", pair.p90_px),
+            pair.overlap
+                .as_ref()
+                .map_or("–".into(), |it| format!("{:.0}%", 100.0 * it.lined_up_share)),
+            pair.overlap.as_ref().map_or("–".into(), |it| {
+                format!("<span class=\"{}\">{:.2}</span>", grade(it.p90_px), it.p90_px)
+            }),
         ]
     };
     let list = table(
-        ["Pair", "Matches", "Median error (px)", "9 in 10 within (px)"],
+        [
+            "Pair",
+            "Matches",
+            "Their median error (px)",
+            "Overlap that lines up",
+            "9 in 10 of it within (px)",
+        ],
         pairs.iter().map(row),
     );
     let figures = pairs.par_iter().take(MAX_PICTURED).map(|pair| {
@@ -121,7 +133,9 @@ fn overlaps(calibration: &Calibration, report: &Report, frames: &[Frame]) -> Res
         "<h2>Overlaps</h2>\n{list}<p>{which}, with one camera in magenta and the other in green. \
          Where they agree the picture is gray; coloured fringes are misalignment. An arrow shows \
          how far a match is off. Arrows that point every way are noise; a patch of them that \
-         point one way is a lens not fully corrected, or something nearer than the rest.</p>\n\
+         point one way is a lens not fully corrected, or something nearer than the rest. Below each, \
+         a map of the whole overlap is green where it lines up, amber where it is up to three times \
+         that far off, red beyond, and gray where detail was not found in the other camera.</p>\n\
          <div class=\"overlaps\">\n{figures}</div>"
     ))
 }

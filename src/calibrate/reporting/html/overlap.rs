@@ -2,7 +2,7 @@
 
 use super::markup::{Text, fitted, grade, picture_address};
 use crate::calibrate::picture::Picture;
-use crate::calibrate::report::{PairReport, Residual};
+use crate::calibrate::report::{OverlapPlace, OverlapReport, PairReport, Residual};
 use crate::error::Result;
 use crate::geometry::{Calibration, Space, Transfer};
 use crate::size::Size;
@@ -61,6 +61,7 @@ pub(super) fn figure(
             length(residual)
         );
     }
+    let map = pair.overlap.as_ref().map(|it| map(it, area)).unwrap_or_default();
     let [first, second] = pair.cameras.each_ref().map(|name| Text(name));
     Ok(format!(
         "<figure><figcaption><b class=\"first\">{first}</b> and <b class=\"second\">{second}</b>: \
@@ -70,12 +71,36 @@ pub(super) fn figure(
          <image x=\"{left}\" y=\"{top}\" width=\"{width}\" height=\"{height}\" \
          preserveAspectRatio=\"none\" href=\"{}\"/>\
          <path class=\"arrow-rim\" d=\"{arrows}\"/><path class=\"arrow\" d=\"{arrows}\"/></svg>\n\
-         <div class=\"close-ups\">{close_ups}</div></figure>\n",
+         {map}<div class=\"close-ups\">{close_ups}</div></figure>\n",
         grade(pair.error_px),
         pair.error_px,
         pair.matches,
         overlap.address(area)?,
     ))
+}
+
+/// Each place that was compared, in the colour of its miss.
+fn map(overlap: &OverlapReport, [left, top, width, height]: Area) -> String {
+    /// In limits for lining up. The text above the figures says so too.
+    const FAIR_LIMITS: f64 = 3.0;
+    let dot = |place: &OverlapPlace| {
+        let class = match place.miss_px.map(|miss| miss / overlap.within_px) {
+            None => "unfound",
+            Some(..=1.0) => "good",
+            Some(..=FAIR_LIMITS) => "fair",
+            Some(_) => "poor",
+        };
+        let ([x, y], radius) = (place.at, 0.4 * overlap.spacing_px);
+        format!("<circle class=\"{class}\" cx=\"{x:.0}\" cy=\"{y:.0}\" r=\"{radius:.0}\"/>")
+    };
+    format!(
+        "<svg class=\"census\" viewBox=\"{left} {top} {width} {height}\" role=\"img\" \
+         aria-label=\"What lines up\">{}</svg>\n<small>{:.0}% lines up within {:.1} px{}.</small>",
+        overlap.places.iter().map(dot).collect::<String>(),
+        100.0 * overlap.lined_up_share,
+        overlap.within_px,
+        if overlap.parallax { "; what is further off is parallax" } else { "" }
+    )
 }
 
 fn length(residual: &Residual) -> f64 {

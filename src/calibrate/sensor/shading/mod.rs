@@ -1,6 +1,6 @@
 //! What a calibration holds besides geometry: masks and vignetting.
 
-mod circle;
+pub(crate) mod circle;
 mod vignetting;
 
 use crate::calibrate::adjust::{Evidence, Rig, Sensor};
@@ -12,11 +12,13 @@ use crate::geometry::{Calibration, Mask, SensorModel};
 /// Each camera's mask: what was given, within its image circle. Matching then keeps to it.
 pub(crate) fn settle_masks(
     mut masks: Vec<Mask>,
-    sensors: &[Sensor],
+    sensors: &mut [Sensor],
     pictures: &mut [CameraPictures],
 ) -> Result<Vec<Mask>> {
     for ((mask, sensor), pictures) in masks.iter_mut().zip(sensors).zip(pictures) {
         mask.circle = circle::find(&pictures.moments).or(mask.circle);
+        sensor.circle = mask.circle;
+        mask.circle.iter().for_each(|it| log::debug!("camera {:?} has {it:?}", sensor.name));
         if !mask.is_empty() {
             mask.check(sensor.size).map_err(|error| error.for_camera(&sensor.name))?;
             let before = pictures.mask.take();

@@ -62,7 +62,9 @@ pub(super) fn estimate(
                 let alike = pairs.iter().filter(|pair| pair.map(size) == [size(camera); 2]);
                 let alike: Vec<_> = alike.take(MAX_PAIRS).collect();
                 let overlaps = alike.par_iter().map(|&&pair| places(rig, pictures, pair));
-                judge(overlaps.filter(|places| places.len() >= MIN_PLACES).collect())
+                let model = judge(overlaps.filter(|places| places.len() >= MIN_PLACES).collect());
+                let cameras = (0..pictures.len()).filter(|&other| size(other) == size(camera));
+                model.and_then(|it| harmless(it, &Vec::from_iter(cameras.map(|at| &pictures[at]))))
             }
         });
     }
@@ -132,6 +134,39 @@ fn judge(overlaps: Vec<Vec<RatioSample>>) -> Option<Vignetting> {
     let profile: Vec<_> = (0..=10).map(|step| model.brightness(f64::from(step) / 10.0)).collect();
     let falls = profile.windows(2).all(|pair| pair[1] < pair[0] + MAX_RISE);
     (falls && profile[10] < 1.0 - MIN_FALL).then_some(model)
+}
+
+/// The model, or as much of it as can be made up for without blowing out a camera's sky.
+fn harmless(model: Vignetting, cameras: &[&CameraPictures]) -> Option<Vignetting> {
+    /// The share of a camera that may go white for it.
+    const MAX_BLOWN_SHARE: f64 = 0.02;
+    /// A value above this has no detail left to lose.
+    const BLOWN: f64 = 0.96;
+    const STEPS: i32 = 10;
+    let blown_share = |model: Vignetting, camera: &CameraPictures| {
+        let size = camera.moments[0].size();
+        let along = |step: usize, side: usize| (step as f64 + 0.5) / GRID as f64 * side as f64;
+        let places = (0..GRID * GRID)
+            .map(|at| RawPx::new(along(at % GRID, size.width), along(at / GRID, size.height)));
+        let is_blown = |at: &RawPx| {
+            exposure(camera, camera.moments.len() / 2, *at).is_some_and(|it| {
+                it < BLOWN && it > model.brightness(Vignetting::radius_squared(*at, size))
+            })
+        };
+        places.filter(is_blown).count() as f64 / (GRID * GRID) as f64
+    };
+    let weakened = |step| {
+        Vignetting(
+            model.0.map(|term| (term * f64::from(step) / f64::from(STEPS) * 1e4).round() / 1e4),
+        )
+    };
+    let is_harmless =
+        |model: &Vignetting| cameras.iter().all(|it| blown_share(*model, it) < MAX_BLOWN_SHARE);
+    (1..=STEPS)
+        .rev()
+        .map(weakened)
+        .find(is_harmless)
+        .filter(|it| it.brightness(1.0) < 1.0 - MIN_FALL)
 }
 
 /// The mismatches of an overlap, less the part that the cameras' gains explain.

@@ -1,16 +1,18 @@
 //! Which model and which lens terms: those that best predict matches left out of the fit.
 
+mod lens_terms;
+mod pick;
+
 use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::layer::best_layers;
-use super::optic::{ASPECT, CENTER, FOCAL, Freedom, RADIAL, Sharing};
+use super::optic::{FOCAL, Freedom, Sharing};
 use super::solve::{Start, descend};
 use super::start::start;
-use super::{Evidence, Group, Model, Rig, adjust};
+use super::{Evidence, Group, Model, Rig, Sensor, adjust};
 use crate::calibrate::report::TrialReport;
 use crate::calibrate::statistics::{median, trimmed_mean};
-use crate::geometry::LensModel;
 
 /// Each overlap is cut into this many regions, and each is predicted from the others.
 const FOLDS: usize = 4;
@@ -25,21 +27,12 @@ const WOBBLE_WEIGHT: f64 = 0.005;
 const NEGLIGIBLE_PX: f64 = 0.002;
 /// An overlap that is this close needs no freer model.
 const CLOSED_PX: f64 = 0.3;
-/// A freer model must lower the error by this factor, and a further lens term by the next.
-const MODEL_GAIN: f64 = 1.07;
-const TERM_GAIN: f64 = 1.03;
-/// One overlap says little of a lens: there, distortion readily mimics a scene that is not flat.
-const LONE_PAIR_GAIN: f64 = 1.3;
-/// How much worse a rotation may be, where the alternative does not fit on a plane.
-const WIDE_RIG_ALLOWANCE: f64 = 2.5;
 /// A term must help in so many standard errors, over the regions: parallax helps only in some.
 const SIGNIFICANCE: f64 = 1.5;
-/// Terms of each camera's own are many, and must lower the error by this factor.
-const OWN_TERM_GAIN: f64 = 1.1;
 /// A model that k1 leaves this many times worse than a homography is not saved by further terms.
 const HOPELESS: f64 = 4.0;
-/// With more cameras than this, each one's own lens terms are not tried.
-const MAX_OWN_LENSES: usize = 32;
+/// A pose in closed form may still have whole loops to close.
+const START_STEPS: usize = 10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
@@ -58,6 +51,8 @@ pub(crate) struct Choice {
     pub trials: Vec<TrialReport>,
     /// The camera whose corners depend most on which matches are used, and by how many pixels.
     pub least_steady: (usize, f64),
+    /// A rotation to try in its place, for the sake of the canvas.
+    pub outward: Option<Rig>,
 }
 
 #[derive(Clone)]
@@ -87,7 +82,12 @@ pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Optio
     let plain = |&model: &Model| {
         let focal =
             if model == Model::Rotation && judge.has_unknown_lens() { &[FOCAL][..] } else { &[] };
-        judge.started(model, Freedom::NONE.with(focal, Sharing::Shared))
+        let pinhole = judge.started(model, Freedom::NONE.with(focal, Sharing::Shared));
+        let may_be_round = search.distortion
+            && can_turn(model)
+            && evidence.sensors.iter().any(Sensor::seems_a_fisheye);
+        let fisheye = may_be_round.then(|| judge.started(model, Freedom::fisheye())).flatten();
+        pinhole.into_iter().chain(fisheye).min_by(|a, b| a.score.total_cmp(&b.score))
     };
     let mut trials: Vec<_> = search.models.par_iter().filter_map(plain).collect();
     let (freest, simpler) = trials.split_last_mut()?;
@@ -106,25 +106,34 @@ pub(in crate::calibrate) fn choose(evidence: &Evidence, search: Search) -> Optio
         trials = vec![trials.swap_remove(simplest.unwrap_or(trials.len() - 1))];
     } else if judge.has_unknown_lens() {
         judge.add_lens_terms(freest, f64::INFINITY);
-        let hopeless_px = HOPELESS * freest.held_out_px;
+        let (hopeless_px, is_wide) = (HOPELESS * freest.held_out_px, judge.is_too_wide(freest));
+        let hopeless_px =
+            |model| if is_wide && model == Model::Rotation { f64::INFINITY } else { hopeless_px };
         // Distortion can mimic perspective, so without perspective it is taken only if real.
         let is_bent = freest.rig.freedom.has_distortion();
-        let may_bend = |trial: &&mut Trial| is_bent || trial.rig.model == Model::Rotation;
+        let may_bend =
+            |trial: &&mut Trial| is_bent && !is_wide || trial.rig.model == Model::Rotation;
         simpler
             .par_iter_mut()
             .filter(may_bend)
-            .for_each(|trial| judge.add_lens_terms(trial, hopeless_px));
+            .for_each(|trial| judge.add_lens_terms(trial, hopeless_px(trial.rig.model)));
     }
     let (chosen, reason) = judge.pick(&trials)?;
     let Trial { mut rig, least_steady, .. } = chosen.clone();
     adjust(&mut rig, evidence);
+    let mut outward = judge.outward(&trials, chosen);
+    outward.iter_mut().for_each(|rig| adjust(rig, evidence));
     let report = |trial: &Trial| TrialReport {
         model: trial.rig.model.name(),
         lens_terms: trial.rig.freedom.describe(),
         held_out_px: trial.held_out_px,
     };
     let trials = trials.iter().filter(|_| !judge.folds.is_empty()).map(report).collect();
-    Some(Choice { rig, reason, trials, least_steady })
+    Some(Choice { rig, reason, trials, least_steady, outward })
+}
+
+fn can_turn(model: Model) -> bool {
+    matches!(model, Model::Rotation | Model::Homography)
 }
 
 struct Judge<'a> {
@@ -160,7 +169,11 @@ impl<'a> Judge<'a> {
         };
         let count = if evidence.groups.iter().any(can_spare) { FOLDS } else { 0 };
         let folds = (0..count).map(fold).collect();
-        let rough = || start(&evidence, (Model::Homography, Freedom::NONE), search.reference);
+        let rough = match evidence.sensors.iter().any(Sensor::seems_a_fisheye) {
+            true => (Model::Rotation, Freedom::fisheye()),
+            false => (Model::Homography, Freedom::NONE),
+        };
+        let rough = || start(&evidence, rough, search.reference);
         let rough = evidence.has_depth.then(rough).flatten();
         let seed = rough.map_or_else(|| evidence.clone(), |rig| best_layers(&rig, &evidence));
         Self { search, evidence, seed, folds }
@@ -171,8 +184,6 @@ impl<'a> Judge<'a> {
     }
 
     fn started(&self, model: Model, freedom: Freedom) -> Option<Trial> {
-        /// A pose in closed form may still have whole loops to close.
-        const START_STEPS: usize = 10;
         let mut rig = start(&self.seed, (model, freedom), self.search.reference)?;
         descend(&mut rig, &self.seed, Start::Rough, START_STEPS);
         Some(self.trial(rig))
@@ -255,97 +266,5 @@ impl<'a> Judge<'a> {
         };
         let all = self.evidence.matched().map(steadier);
         all.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
-    }
-
-    /// Frees one kind of term after another, and keeps those that help.
-    fn add_lens_terms(&self, best: &mut Trial, hopeless_px: f64) {
-        let (model, cameras) = (best.rig.model, self.evidence.sensors.len());
-        let lone_pair = self.evidence.groups.len() == 1 && model == Model::Homography;
-        let gain = if lone_pair && cameras == 2 { LONE_PAIR_GAIN } else { TERM_GAIN };
-        let keep_better = |best: &mut Trial, trial: Trial, gain: f64| {
-            if trial.score * gain < best.score && trial.is_better_throughout_than(best) {
-                *best = trial;
-            }
-        };
-        let free = |best: &mut Trial, terms: &[usize], sharing| {
-            let (freedom, own) = (best.rig.freedom.with(terms, sharing), sharing == Sharing::Own);
-            if (!own || (2..=MAX_OWN_LENSES).contains(&cameras)) && freedom != best.rig.freedom {
-                let trial = self.trial(Rig { freedom, ..best.rig.clone() });
-                keep_better(best, trial, if own { gain.max(OWN_TERM_GAIN) } else { gain });
-            }
-        };
-        if model == Model::Rotation {
-            free(best, &[FOCAL], Sharing::Own);
-        }
-        if !self.search.distortion {
-            return;
-        }
-        let undistorted_px = best.held_out_px;
-        free(best, &RADIAL[..1], Sharing::Shared);
-        if self.may_be_fisheye(best, undistorted_px) {
-            let fisheye = Freedom { model: LensModel::Fisheye, ..Freedom::NONE };
-            if let Some(trial) = self.started(model, fisheye.with(&[FOCAL], Sharing::Shared)) {
-                keep_better(best, trial, gain);
-            }
-        }
-        if best.held_out_px > hopeless_px {
-            return;
-        }
-        free(best, &RADIAL[..2], Sharing::Shared);
-        if !self.search.thorough {
-            return;
-        }
-        if model == Model::Rotation || best.rig.freedom.has_distortion() {
-            free(best, &CENTER, Sharing::Shared);
-        }
-        if model == Model::Rotation {
-            free(best, &[ASPECT], Sharing::Shared);
-        }
-        if best.rig.freedom.varies(RADIAL[1]) {
-            free(best, &RADIAL, Sharing::Shared);
-        }
-        if best.rig.freedom.has_distortion() {
-            free(best, &CENTER, Sharing::Own);
-            free(best, &RADIAL[..1], Sharing::Own);
-        }
-    }
-
-    /// A fisheye shows as strong barrel distortion, or as an error that k1 could not mend.
-    fn may_be_fisheye(&self, best: &Trial, undistorted_px: f64) -> bool {
-        /// This draws the corners in by 7%, which may be a fisheye's doing.
-        const STRONG_BARREL_K1: f64 = -0.07;
-        /// Far above the noise of matches, so worth the trial of another kind of lens.
-        const STUBBORN_ERROR_PX: f64 = 3.0;
-        let mut terms = best.rig.nodes.iter().filter_map(|node| node.terms);
-        let can_turn = matches!(best.rig.model, Model::Rotation | Model::Homography);
-        terms.any(|terms| terms[RADIAL[0]] < STRONG_BARREL_K1)
-            || (can_turn && undistorted_px > STUBBORN_ERROR_PX)
-    }
-
-    fn pick<'t>(&self, trials: &'t [Trial]) -> Option<(&'t Trial, String)> {
-        let best = trials.iter().min_by(|a, b| a.score.total_cmp(&b.score))?;
-        if self.folds.is_empty() {
-            return Some((best, "there are too few points to test another".into()));
-        }
-        let chosen = trials.iter().find(|trial| trial.score <= best.score * MODEL_GAIN)?;
-        let rotation = trials.iter().find(|trial| trial.rig.model == Model::Rotation);
-        let too_wide =
-            self.evidence.plane.is_none() && !chosen.rig.fits_a_plane(&self.evidence.sensors);
-        let (chosen, why) = match rotation {
-            Some(rotation)
-                if too_wide
-                    && chosen.rig.model != Model::Rotation
-                    && rotation.score < chosen.score * WIDE_RIG_ALLOWANCE =>
-            {
-                (rotation, "the rig is too wide for a plane, and this predicts unseen matches")
-            }
-            _ => (chosen, "the simplest that predicts unseen matches about as well as any,"),
-        };
-        let others = trials.iter().filter(|other| other.rig.model != chosen.rig.model);
-        let next = others.min_by(|a, b| a.held_out_px.total_cmp(&b.held_out_px));
-        let next = next.map_or(String::new(), |next| {
-            format!(" ({}: {:.2} px)", next.rig.model.name(), next.held_out_px)
-        });
-        Some((chosen, format!("{why} to {:.2} px{next}", chosen.held_out_px)))
     }
 }

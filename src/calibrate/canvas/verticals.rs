@@ -1,0 +1,130 @@
+//! The direction in which a scene's upright edges meet.
+
+use nalgebra::{Rotation3, Vector3};
+use rayon::prelude::*;
+
+use crate::calibrate::adjust::Rig;
+use crate::calibrate::overlap::features::Raster;
+use crate::calibrate::overlap::matching::CameraPictures;
+use crate::calibrate::statistics::median;
+use crate::geometry::RawPx;
+
+/// Further from the cameras' own down, edges that meet are as likely to be level ones.
+const MAX_TILT_DEG: i32 = 30;
+
+/// A short straight edge, among the rig's rays.
+struct Edge {
+    at: Vector3<f64>,
+    /// Of the great circle that it lies on.
+    normal: Vector3<f64>,
+}
+
+impl Edge {
+    /// From 1 if it leads straight to `point`, down to 0.
+    fn aim_at(&self, point: &Vector3<f64>) -> f64 {
+        /// The sine of about twice what a short edge's direction is off by.
+        const SLACK: f64 = 0.035;
+        let squared_sine = self.normal.dot(point).powi(2) / (1.0 - self.at.dot(point).powi(2));
+        (1.0 - squared_sine / (SLACK * SLACK)).max(0.0)
+    }
+}
+
+/// The point near `guess` to which clearly more edges lead than to its surroundings.
+pub(super) fn near(
+    guess: Vector3<f64>,
+    rig: &Rig,
+    pictures: &[CameraPictures],
+) -> Option<Vector3<f64>> {
+    /// Enough for a vote, and it bounds the time.
+    const MAX_EDGES: usize = 5000;
+    /// The point must gather so many times the usual support, and this many edges more.
+    const MIN_LEAD: f64 = 2.0;
+    const MIN_EDGES: f64 = 40.0;
+    /// Edges in one direction of view leave a whole line open, so nearer points are preferred.
+    const DOUBT_DEG: f64 = 30.0;
+    /// The steps of the second, finer search, in a degree.
+    const FINE_STEPS: i32 = 5;
+    let edges: Vec<_> = (0..pictures.len())
+        .into_par_iter()
+        .flat_map_iter(|it| edges(rig, it, &pictures[it]))
+        .collect();
+    let edges: Vec<_> = edges.iter().step_by(edges.len().div_ceil(MAX_EDGES).max(1)).collect();
+    let support = |point: &Vector3<f64>| edges.iter().map(|edge| edge.aim_at(point)).sum::<f64>();
+    let around = |middle: Vector3<f64>, reach: i32, step_deg: f64| -> Vec<_> {
+        let to_middle = Rotation3::rotation_between(&Vector3::y(), &middle)
+            .unwrap_or(Rotation3::new(Vector3::z() * std::f64::consts::PI));
+        let steps = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |z| [x, z]));
+        let points = steps.filter(|[x, z]| x * x + z * z <= reach * reach).map(|steps| {
+            let [x, z] = steps.map(|step| (f64::from(step) * step_deg).to_radians());
+            to_middle * Rotation3::new(Vector3::new(x, 0.0, z)) * Vector3::y()
+        });
+        points.collect::<Vec<_>>().into_par_iter().map(|point| (point, support(&point))).collect()
+    };
+    let votes = around(guess, MAX_TILT_DEG, 1.0);
+    let usual = median(votes.iter().map(|vote| vote.1));
+    let best = |votes: Vec<(Vector3<f64>, f64)>| {
+        let worth = |(point, support): &(Vector3<f64>, f64)| {
+            (support - usual)
+                * (-(point.angle(&guess).to_degrees() / DOUBT_DEG).powi(2) / 2.0).exp()
+        };
+        votes.into_iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))
+    };
+    let (point, support) = best(around(best(votes)?.0, FINE_STEPS, f64::from(FINE_STEPS).recip()))?;
+    log::debug!(
+        "of {} edges, {support:.0} lead to {:.1}° from the cameras' down, and usually {usual:.0}",
+        edges.len(),
+        point.angle(&guess).to_degrees()
+    );
+    (support > (MIN_LEAD * usual).max(usual + MIN_EDGES)).then_some(point)
+}
+
+fn edges(rig: &Rig, index: usize, camera: &CameraPictures) -> Vec<Edge> {
+    /// In pixels along the diagonal: at this size, leaves and grain no longer make edges.
+    const WORKING_SIZE: f64 = 1000.0;
+    /// In working pixels: how much of an edge gives its direction, and how far apart those are taken.
+    const REACH: f32 = 3.5;
+    const STRIDE: usize = 5;
+    /// In levels a working pixel: fainter edges include the blocks of compression.
+    const MIN_SLOPE: f32 = 0.008;
+    /// The share of the detail that may lie across an edge's own direction.
+    const MAX_CROSS_SHARE: f32 = 0.03;
+    /// Takes the steps out of slanting edges.
+    const BLUR: f32 = 1.0;
+    let picture = &camera.moments[camera.moments.len() / 2];
+    let size = picture.size();
+    let bin =
+        ((size.width as f64).hypot(size.height as f64) / WORKING_SIZE).round().max(1.0) as usize;
+    let (width, height) = (size.width / bin, size.height / bin);
+    if width.min(height) < 2 * STRIDE {
+        return Vec::new();
+    }
+    let raster = Raster::binned(picture, bin, 0..width, 0..height).blurred(BLUR);
+    let mut moments = [(); 3].map(|()| Raster::zeroed(width, height));
+    for (x, y) in (1..height - 1).flat_map(|y| (1..width - 1).map(move |x| (x, y))) {
+        let dx = (raster.at(x + 1, y) - raster.at(x - 1, y)) / 2.0;
+        let dy = (raster.at(x, y + 1) - raster.at(x, y - 1)) / 2.0;
+        moments
+            .iter_mut()
+            .zip([dx * dx, dx * dy, dy * dy])
+            .for_each(|(to, it)| to.levels[y * width + x] = it);
+    }
+    let moments = moments.map(|it| it.blurred(REACH));
+    let edge = |(x, y): (usize, usize)| {
+        let [xx, xy, yy] = moments.each_ref().map(|it| it.at(x, y));
+        let (sum, lead) = (xx + yy, (xx - yy).hypot(2.0 * xy));
+        (sum > MIN_SLOPE * MIN_SLOPE && (sum - lead) / 2.0 < MAX_CROSS_SHARE * sum).then_some(())?;
+        let [x, y] = [x, y].map(|at| (at as f64 + 0.5) * bin as f64 - 0.5);
+        // The rim of an image circle, or the frame's own, is no edge of the scene.
+        let margin_px = 3.0 * f64::from(REACH) * bin as f64;
+        let (sin, cos) = (0.5 * f64::from(2.0 * xy).atan2(f64::from(xx - yy))).sin_cos();
+        let is_clear = |side: f64| camera.sees(RawPx::new(x + side * cos, y + side * sin), 0.0);
+        (is_clear(margin_px) && is_clear(-margin_px)).then_some(())?;
+        let [at, on] =
+            [0.0, 1.0].map(|by| rig.nodes[index].ray(RawPx::new(x - by * sin, y + by * cos)));
+        let (at, on) = at.zip(on)?;
+        Some(Edge { at: at.normalize(), normal: at.cross(&on).try_normalize(1e-12)? })
+    };
+    let places =
+        (0..height).step_by(STRIDE).flat_map(|y| (0..width).step_by(STRIDE).map(move |x| (x, y)));
+    places.filter_map(edge).collect()
+}
