@@ -17,7 +17,7 @@ use super::request::{BoardSearch, CameraRequest, Former, Request};
 use super::sensor::shading::{self, Shading};
 use super::{canvas, world};
 use crate::error::{Error, Phrase, Result, Setting, Warning};
-use crate::geometry::{Calibration, Mask, ProjectionKind, SensorModel};
+use crate::geometry::{Calibration, Mask, SensorModel};
 
 /// Smaller pictures hold not even one patch to match.
 const MIN_SIDE_PX: usize = 16;
@@ -37,7 +37,7 @@ impl Request {
         moments: Moments,
         progress: &Progress,
     ) -> Result<(Calibration, Report)> {
-        let placement = self.place(moments, progress)?;
+        let placement = self.place_for(Finishes::Own, moments, progress)?;
         if let [lone] = &placement.fitted.evidence.sensors[..]
             && placement.source.is_none()
             && !self.world.needs_a_plane()
@@ -55,6 +55,15 @@ impl Request {
     /// The slow part. The origin, distances, rectangle and canvas play no part in it, so the page
     /// can try many of those on one placement.
     pub(crate) fn place(&self, moments: Moments, progress: &Progress) -> Result<Placement> {
+        self.place_for(Finishes::Any, moments, progress)
+    }
+
+    fn place_for(
+        &self,
+        finishes: Finishes,
+        moments: Moments,
+        progress: &Progress,
+    ) -> Result<Placement> {
         self.check_for(moments.names())?;
         let (mut request, mut forced_by) = (self.clone(), self.model.map(|_| Setting::Model));
         if request.wants_directions() {
@@ -63,18 +72,25 @@ impl Request {
         }
         // Clips that are out of step may be why it fails.
         let of_inputs = moments.warnings.clone();
-        let placement = place(&request, forced_by, moments, progress);
+        let placement = place(&request, forced_by, finishes, moments, progress);
         progress.check()?;
         placement.inspect_err(|_| of_inputs.iter().for_each(Warning::log))
     }
+}
+
+/// The requests that a placement is to be finished with.
+#[derive(Clone, Copy, PartialEq)]
+enum Finishes {
+    Own,
+    Any,
 }
 
 /// A rig whose cameras are placed, and which has no canvas yet.
 #[derive(Clone)]
 pub(crate) struct Placement {
     fitted: Fitted,
-    /// Takes its place unless a plane is asked for.
-    outward: Option<Fitted>,
+    /// Takes its place if a plane is asked for, where that has another fit.
+    on_plane: Option<Result<Fitted>>,
     /// What the world's plane came from, if it is known already.
     source: Option<String>,
     feature_counts: Vec<usize>,
@@ -98,6 +114,7 @@ struct Fitted {
 fn place(
     request: &Request,
     forced_by: Option<Setting>,
+    finishes: Finishes,
     mut moments: Moments,
     progress: &Progress,
 ) -> Result<Placement> {
@@ -157,23 +174,31 @@ fn place(
     };
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
-    let outward = turned_outwards(&choice, &evidence, &pictures).and_then(|it| complete(it).ok());
-    let fitted = complete((choice, evidence, spline))?;
-    Ok(Placement { fitted, outward, source, feature_counts, findings })
+    let is_free = finishes == Finishes::Any || !request.wants_a_plane();
+    let outward = is_free.then(|| turned_outwards(&choice, &evidence, &pictures)).flatten();
+    let best = || complete((choice, evidence, spline));
+    let (fitted, on_plane) = match outward.and_then(|it| complete(it).ok()) {
+        Some(outward) => (outward, (finishes == Finishes::Any).then(best)),
+        None => (best()?, None),
+    };
+    Ok(Placement { fitted, on_plane, source, feature_counts, findings })
 }
 
 impl Placement {
     /// Gives it the request's world and canvas.
     pub fn finish(self, request: &Request) -> Result<(Calibration, Report)> {
-        let Self { fitted, outward, source, feature_counts, findings } = self;
-        let wants_a_plane =
-            request.world.needs_a_plane() || request.canvas.surface == Some(ProjectionKind::Plane);
+        let Self { fitted, on_plane, source, feature_counts, findings } = self;
         let Fitted { mut choice, mut evidence, spline, down, overlaps, shading, mut warnings } =
-            outward.filter(|_| !wants_a_plane).unwrap_or(fitted);
+            on_plane.filter(|_| request.wants_a_plane()).unwrap_or(Ok(fitted))?;
         let frame = world::settle(request, source, &mut choice.rig, &mut evidence, &mut warnings)?;
-        let calibration =
-            canvas::lay_out(request, &choice.rig, &evidence, (&frame, down), &mut warnings)?;
-        let calibration = shading.put_into(&calibration)?;
+        let calibration = canvas::lay_out(
+            request,
+            &choice.rig,
+            &evidence,
+            (&frame, down),
+            &shading,
+            &mut warnings,
+        )?;
         let features = |camera: usize| feature_counts[camera];
         let mut report = describe::report(&calibration, choice, &evidence, &frame, &features);
         report.spline = spline;

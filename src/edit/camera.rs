@@ -70,14 +70,24 @@ impl Resampling {
         })
     }
 
-    /// Its nodes start from the first pixel's centre, which moves by less than half a pixel of the
-    /// coarser frame. A spline is too smooth to show that.
+    /// Its nodes start from the first pixel's centre, which moves by a part of a pixel. So each
+    /// takes the shift from that far along its slopes.
     fn spline(self, spline: &Spline) -> Result<Spline> {
-        let knots =
-            Knots { spacing_px: spline.knots().spacing_px * self.factors.x, ..*spline.knots() };
-        Spline::new(
-            knots,
-            spline.shifts_px().iter().map(|it| it.component_mul(&self.factors)).collect(),
+        let (Knots { spacing_px, count }, shifts) = (*spline.knots(), spline.shifts_px());
+        let cells = self.backwards().column(2).xy() / spacing_px;
+        let shift = |x: usize, y: usize| match x < count.width && y < count.height {
+            true => shifts[y * count.width + x],
+            false => Vector2::zeros(),
+        };
+        let moved = (0..shifts.len()).map(|node| {
+            let (x, y) = (node % count.width, node / count.width);
+            let across = shift(x + 1, y) - shift(x.wrapping_sub(1), y);
+            let down = shift(x, y + 1) - shift(x, y.wrapping_sub(1));
+            (shifts[node] + (across * cells.x + down * cells.y) / 2.0).component_mul(&self.factors)
+        });
+        Spline::tamed(
+            Knots { spacing_px: spacing_px * self.factors.x, count },
+            &Vec::from_iter(moved),
         )
     }
 

@@ -4,7 +4,7 @@ use nalgebra::Vector2;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result, Setting};
-use crate::geometry::{Calibration, CanvasPx};
+use crate::geometry::{Calibration, Camera, CanvasPx};
 
 /// The canvas is tested at up to this many places along each side.
 const SURVEY: usize = 1000;
@@ -16,11 +16,16 @@ pub(crate) fn largest_full_rectangle(calibration: &Calibration) -> Result<[Vecto
         let count = len.min(SURVEY);
         (0..count).map(|at| (at * (len - 1) / (count - 1).max(1)) as f64).collect::<Vec<_>>()
     });
+    let usable =
+        |camera: &Camera| (!camera.mask().is_empty()).then(|| camera.mask().usable(camera.size()));
+    let masks: Vec<_> = calibration.cameras().iter().map(usable).collect();
     let seen = |x: f64, y: f64| {
-        calibration.cameras().iter().enumerate().any(|(index, camera)| {
-            calibration
-                .canvas_to_raw(index, CanvasPx::new(x, y))
-                .is_some_and(|at| camera.contains(at))
+        calibration.cameras().iter().zip(&masks).enumerate().any(|(index, (camera, mask))| {
+            let at = calibration.canvas_to_raw(index, CanvasPx::new(x, y));
+            at.filter(|&at| camera.contains(at)).is_some_and(|at| {
+                let pixel = (at.y + 0.5) as usize * camera.size().width + (at.x + 0.5) as usize;
+                mask.as_ref().is_none_or(|usable| usable.get(pixel) == Some(&true))
+            })
         })
     };
     let rows: Vec<Vec<bool>> =

@@ -11,6 +11,7 @@ pub(super) use posture::down;
 
 use super::adjust::{Evidence, Model, Rig};
 use super::request::{Request, Resolution};
+use super::sensor::shading::Shading;
 use super::world::PlaneFrame;
 use crate::error::{Error, ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::ProjectionKind;
@@ -77,6 +78,7 @@ pub(super) fn lay_out(
     rig: &Rig,
     evidence: &Evidence,
     (frame, down): (&PlaneFrame, Option<Vector3<f64>>),
+    shading: &Shading,
     warnings: &mut Vec<Warning>,
 ) -> Result<Calibration> {
     /// Covers the slack at both ends of a window, so that it stays within the size.
@@ -97,6 +99,7 @@ pub(super) fn lay_out(
         true => Box::new(plane::OnPlane::new(rig, evidence, frame, wishes.region, warnings)?),
         false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, down, warnings)?),
     };
+    let calibration_of = |window| shading.put_into(&ground.calibration(window)?);
     let camera_pixels: usize = evidence.sensors.iter().map(|sensor| sensor.size.area()).sum();
     let native = ground.native_px_per_unit();
     let sane = |extent: Extent| {
@@ -107,7 +110,7 @@ pub(super) fn lay_out(
     let roll = wishes.turn.filter(|_| on_plane);
     if wishes.crop && roll.is_none() {
         let window = ground.window(extent, sane(extent));
-        let [first, last] = crate::edit::largest_full_rectangle(&ground.calibration(window)?)?;
+        let [first, last] = crate::edit::largest_full_rectangle(&calibration_of(window)?)?;
         let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
         if last.x - first.x + 1.0 < window.size.width as f64 {
             (extent.low.x, extent.high.x) = (on_surface(first).x, on_surface(last).x);
@@ -143,7 +146,7 @@ pub(super) fn lay_out(
             [Setting::Scale, Setting::Size, Setting::MmPerPixel],
         ))
     })?;
-    match (ground.calibration(window)?, roll) {
+    match (calibration_of(window)?, roll) {
         (calibration, None) => Ok(calibration),
         (calibration, Some(roll)) if wishes.crop => calibration.turned(roll)?.cropped(),
         (calibration, Some(roll)) => calibration.turned(roll),

@@ -75,6 +75,10 @@ impl Request {
         self.cameras.entry(name.to_owned()).or_default()
     }
 
+    pub(super) fn wants_a_plane(&self) -> bool {
+        self.world.needs_a_plane() || self.canvas.surface == Some(ProjectionKind::Plane)
+    }
+
     /// Whether the canvas was asked to be one of directions, which only a rotation has.
     pub(super) fn wants_directions(&self) -> bool {
         self.canvas.surface.is_some_and(|surface| surface != ProjectionKind::Plane)

@@ -59,12 +59,17 @@ fn gain_does_not_blow_out_what_a_camera_has_exposed_for() {
         let sun = |x| if camera == 2 && x > 250 { 3.5 } else { 1.0 };
         scene.view(camera, |x, _, color| times(color, own[camera].map(|gain| gain * sun(x))))
     });
-    let mut stitcher = stitcher_for(&frames, &mode(Exposure::Gain));
-    let pixels = pixels_of(&stitcher.stitch(&frames).unwrap());
-    let wall: Vec<_> = pixels.chunks(VIEW.width + 2 * SHIFT).flat_map(|row| &row[780..]).collect();
-    let blown = wall.iter().filter(|color| color[1] == 255.0).count();
-    measured("blown", blown as f64 / wall.len() as f64, 0.2);
-    measured("gains", disagreement(&stitcher, &own), 0.01);
+    let blown_share = |options: StitchOptions| {
+        let mut stitcher = stitcher_for(&frames, &options);
+        let pixels = pixels_of(&stitcher.stitch(&frames).unwrap());
+        measured("gains", disagreement(&stitcher, &own), 0.01);
+        let wall: Vec<_> =
+            pixels.chunks(VIEW.width + 2 * SHIFT).flat_map(|row| &row[780..]).collect();
+        wall.iter().filter(|color| color.iter().sum::<f64>() > 750.0).count() as f64
+            / wall.len() as f64
+    };
+    measured("blown", blown_share(mode(Exposure::Gain)), 0.15);
+    assert!(blown_share(mode(Exposure::Gain).reference("0")) > 0.6);
 }
 
 #[test]

@@ -156,7 +156,9 @@ fn explain(evidence: &Evidence, Attempt { cameras, places, failure }: Attempt) -
             "at best {places} places agree, between {pair}, which chance could give"
         ))
         .advise(NOT_OURS)
-        .advise("let neighbours overlap by a fifth or more"),
+        .advise("let neighbours overlap by a fifth or more")
+        .advise(phrase!["if they are fisheyes, give ", Setting::FieldOfView])
+        .advise("on a vehicle or a bare bed, lay numbered sheets between them"),
         Failure::Degenerate => Error::unmatched(format!(
             "the {places} places that {pair} share lie on a line or in one spot"
         ))

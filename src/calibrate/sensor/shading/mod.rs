@@ -45,8 +45,8 @@ impl Shading {
         Self(masks.into_iter().zip(sensors).collect())
     }
 
-    pub fn put_into(self, calibration: &Calibration) -> Result<Calibration> {
-        let cameras = calibration.cameras().iter().zip(self.0);
+    pub fn put_into(&self, calibration: &Calibration) -> Result<Calibration> {
+        let cameras = calibration.cameras().iter().zip(self.0.clone());
         let cameras =
             cameras.map(|(it, (mask, sensor))| it.clone().with_sensor(sensor).with_mask(mask));
         calibration.with_cameras(cameras.collect::<Result<_>>()?)
