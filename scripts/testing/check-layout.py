@@ -119,7 +119,8 @@ def circles(project: Path) -> Iterator[str]:
             if forks:
                 needs[module[: forks[0] + 1]].add(other[: forks[0] + 1])
     for start in sorted(needs):
-        reached, waiting = set(), [start]
+        reached: set[tuple[str, ...]] = set()
+        waiting = [start]
         while waiting:
             new = needs.get(waiting.pop(), set()) - reached
             reached |= new
