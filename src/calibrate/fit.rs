@@ -1,12 +1,13 @@
 //! Fitting a rig to its pictures, once their overlaps are known.
 
 use super::adjust::judge::conflicts;
-use super::adjust::{Choice, Evidence, Group, Rig, Search, adjust};
+use super::adjust::{Choice, Evidence, Group, Rig, Search, adjust, sheets};
 use super::overlap::matching::{CameraPictures, Matcher};
 use super::overlap::{evidence, ring};
 use super::progress::Progress;
 use super::report::SplineReport;
-use super::spline;
+use super::request::Request;
+use super::{spline, world};
 use crate::error::{Result, Warning};
 
 /// Alternates fitting with searching the pictures near what the fit predicts. Also gives the
@@ -14,7 +15,7 @@ use crate::error::{Result, Warning};
 pub(super) fn place_cameras(
     evidence: &mut Evidence,
     search: Search,
-    with_spline: bool,
+    request: &Request,
     matcher: Option<&Matcher>,
     pictures: &[CameraPictures],
     progress: &Progress,
@@ -27,6 +28,9 @@ pub(super) fn place_cameras(
     let by_points = conflicts::by_points_alone(evidence, search);
     let mut links = evidence.clone();
     let mut choice = match matcher {
+        None if evidence.matched().next().is_none() && !evidence.sheets.is_empty() => {
+            sheets::fit(evidence, search, warnings)?
+        }
         None => conflicts::best(evidence, search)?,
         Some(matcher) => {
             let mut guide = conflicts::guide(&mut links, search, warnings)?;
@@ -51,7 +55,9 @@ pub(super) fn place_cameras(
             choice
         }
     };
-    let spline = with_spline.then(|| spline::bend(&mut choice.rig, evidence, pictures));
+    let to_match = (!request.no_features).then_some(pictures);
+    world::sheets::complete_fit(&mut choice.rig, evidence, to_match, search.distortion, warnings)?;
+    let spline = request.spline.then(|| spline::bend(&mut choice.rig, evidence, pictures));
     let by_points = by_points.filter(|_| !spline.as_ref().is_some_and(|spline| spline.kept));
     step(1.0)?;
     let choice = conflicts::unless_points_object(choice, by_points, evidence, warnings);

@@ -42,6 +42,7 @@ mod world;
 
 pub use adjust::Model;
 pub use board::Board;
+pub use board::marker::LooseMarkers;
 pub use lens::{BoardSighting, BoardViewReport, BoardViews, Coverage, LensReport};
 pub use moments::Moments;
 pub(crate) use overlap::hints::Hints;
@@ -51,10 +52,11 @@ pub use progress::Progress;
 pub use refine::Refinement;
 pub use report::{
     CameraLensReport, CameraReport, Findings, MovedReport, OverlapPlace, OverlapReport, PairReport,
-    PointReport, Report, Residual, SplineReport, TrialReport, WorldReport,
+    PointReport, Report, Residual, SheetReport, SplineReport, TrialReport, WorldReport,
 };
 pub(crate) use request::{
-    BoardSearch, CameraRequest, CanvasRequest, ControlPoint, Distance, Rectangle, WorldRequest,
+    BoardSearch, CameraRequest, CanvasRequest, ControlPoint, Distance, Rectangle, SheetRequest,
+    WorldRequest,
 };
 pub use request::{Request, Resolution, Spot};
 pub(crate) use run::Placement;

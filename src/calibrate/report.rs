@@ -211,6 +211,45 @@ pub struct WorldReport {
     pub expected_error_mm: f64,
     /// The same at the least certain place.
     pub worst_expected_error_mm: f64,
+    /// Each numbered sheet or loose marker, once for each place in which it lay.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sheets: Vec<SheetReport>,
+}
+
+/// A numbered sheet or a loose marker, in one place.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SheetReport {
+    #[serde(skip)]
+    pub(crate) noun: &'static str,
+    /// The sheet's number, or the marker's id.
+    pub number: usize,
+    /// The first moment at which it lies there, counting from 1.
+    pub moment: usize,
+    /// The cameras that see it.
+    pub cameras: Vec<String>,
+    /// How many of its corners they see in all.
+    pub corners: usize,
+    /// The RMS distance between a corner and where the calibration puts it.
+    pub error_px: f64,
+    /// Where the top-left corner of its pattern lies in the world.
+    pub at_mm: [f64; 2],
+    /// The turn of its top edge, from the world's x towards its y.
+    pub turn_deg: f64,
+}
+
+impl fmt::Display for SheetReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { noun, number, corners, error_px, at_mm: [x, y], turn_deg, .. } = self;
+        // Adding zero takes the sign off a zero.
+        let [x, y, turn_deg] = [x, y, turn_deg].map(|it| (it * 10.0).round() / 10.0 + 0.0);
+        write!(
+            f,
+            "{noun:7} {number} at {x:.1},{y:.1} mm and {turn_deg:.1}°, in {}",
+            self.cameras.join(", ")
+        )?;
+        write!(f, ": {corners} corners, off by {error_px:.2} px")
+    }
 }
 
 /// Warnings are not part of the table: they belong on standard error.
@@ -263,6 +302,7 @@ impl fmt::Display for Report {
             writeln!(f, "points  {}, the worst off by {worst:.2} px", self.points.len())?;
         }
         if let Some(world) = &self.world {
+            world.sheets.iter().try_for_each(|sheet| writeln!(f, "{sheet}"))?;
             writeln!(
                 f,
                 "world   {:.4} mm a pixel, from {}; expect errors of {:.2} mm, at worst {:.2} mm",

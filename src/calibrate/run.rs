@@ -123,9 +123,14 @@ fn place(
     let masks = shading::settle_masks(masks, &mut sensors, &mut pictures)?;
     let mut evidence = Evidence::new(sensors);
     progress.step("reading marks", 0.0)?;
-    let source = world::gather(request, &pictures, &mut evidence, &mut warnings)?;
-    let asked =
-        Asked { hints: &request.hints, model: request.model, no_features: request.no_features };
+    let outlines = world::sheets::first_outlines(&pictures);
+    let source = world::gather(request, &pictures, &outlines, &mut evidence, &mut warnings)?;
+    let asked = Asked {
+        hints: &request.hints,
+        model: request.model,
+        no_features: request.no_features,
+        outlines: &outlines,
+    };
     let Found { matcher, model, findings } =
         find_overlaps(&asked, &pictures, &mut evidence, progress, &mut warnings)?;
 
@@ -147,7 +152,7 @@ fn place(
     let (mut choice, spline, links) = place_cameras(
         &mut evidence,
         search,
-        request.spline,
+        request,
         matcher.as_ref(),
         &pictures,
         progress,

@@ -103,6 +103,12 @@ pub enum Setting {
     SourceSpace,
     /// Where they are to be taken.
     TargetSpace,
+    /// Where a numbered sheet lies.
+    SheetPlace,
+    /// The size at which the sheets were printed.
+    SheetSize,
+    /// The loose markers to look for.
+    Markers,
 }
 
 impl fmt::Display for Setting {
@@ -116,6 +122,9 @@ impl fmt::Display for Setting {
             Self::Rectangle => "a rectangle",
             Self::RectangleSize => "the rectangle's size",
             Self::Board => "a board",
+            Self::SheetPlace => "a sheet's place",
+            Self::SheetSize => "the sheets' size",
+            Self::Markers => "loose markers",
             Self::Model | Self::LensKind => "a model",
             Self::Reference => "the reference camera",
             Self::Lens => "a lens",

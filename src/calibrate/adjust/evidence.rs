@@ -2,6 +2,7 @@
 
 use nalgebra::{Matrix2, Vector2};
 
+use super::clusters::Clusters;
 use super::{Model, Sensor};
 use crate::calibrate::picture::orientation::Orientation;
 use crate::geometry::{Intrinsics, Lens, LensModel, RawPx, WorldMm};
@@ -30,8 +31,12 @@ pub(crate) enum Trust {
     Precise,
     /// Made up to hold a camera where a prior or its edges put it.
     Assumed,
+    /// Found in the pictures, but off the sheets' plane or less sure than they: measured, not fitted.
+    Checked,
     /// Given, with a label for each: none may be ignored.
     Given(Vec<String>),
+    /// The corners of a sheet, from its own millimetres to a camera's pixels.
+    Printed,
 }
 
 #[derive(Clone, Debug)]
@@ -44,7 +49,7 @@ pub(crate) struct Group {
 
 impl Group {
     pub fn is_matched(&self) -> bool {
-        !matches!(self.trust, Trust::Given(_))
+        !matches!(self.trust, Trust::Given(_) | Trust::Printed)
     }
 
     /// Orders matches along their overlap, so that a run of them is a region.
@@ -82,12 +87,54 @@ pub(crate) struct WorldPlane {
     pub lens: Lens,
 }
 
+/// A sheet or a loose marker, for as long as it lies in one place.
+#[derive(Clone, Debug)]
+pub(crate) struct Sheet {
+    /// "sheet" or "marker".
+    pub noun: &'static str,
+    pub number: usize,
+    /// The first moment at which it lies there.
+    pub moment: usize,
+    pub given: Option<SheetPlace>,
+}
+
+/// Where a sheet was said to lie.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SheetPlace {
+    /// Of its pattern's top-left corner.
+    pub corner: WorldMm,
+    /// Of its top edge, from the world's x towards its y.
+    pub turn_rad: Option<f64>,
+}
+
+impl std::fmt::Display for Sheet {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.noun, self.number)?;
+        if self.moment > 0 { write!(f, " at moment {}", self.moment + 1) } else { Ok(()) }
+    }
+}
+
+/// One of a sheet's x, y and turn, drawn towards a value.
+#[derive(Clone, Copy)]
+pub(super) struct Hold {
+    pub sheet: usize,
+    pub part: usize,
+    pub value: f64,
+    pub sigma: f64,
+}
+
+impl Hold {
+    pub const TURN: usize = 2;
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Evidence {
     pub sensors: Vec<Sensor>,
     /// How each camera lies, to start from: no model mirrors a camera by itself.
     pub orientations: Vec<Orientation>,
     pub plane: Option<WorldPlane>,
+    /// Only with a plane.
+    pub sheets: Vec<Sheet>,
     pub groups: Vec<Group>,
     /// Parallax keeps the seams from closing everywhere, so they should close on one layer of the
     /// scene, the one with most to see, and not between layers.
@@ -97,11 +144,66 @@ pub(crate) struct Evidence {
 impl Evidence {
     pub fn new(sensors: Vec<Sensor>) -> Self {
         let orientations = vec![Orientation::UPRIGHT; sensors.len()];
-        Self { sensors, orientations, plane: None, groups: Vec::new(), has_depth: false }
+        let (sheets, groups) = (Vec::new(), Vec::new());
+        Self { sensors, orientations, plane: None, sheets, groups, has_depth: false }
     }
 
     pub fn plane_node(&self) -> usize {
         self.sensors.len()
+    }
+
+    pub fn sheet_node(&self, sheet: usize) -> usize {
+        self.plane_node() + 1 + sheet
+    }
+
+    /// The sheet that a node is, if any.
+    pub fn sheet_of(&self, node: usize) -> Option<usize> {
+        node.checked_sub(self.sheet_node(0))
+    }
+
+    /// Each camera's sight of each sheet, with that sheet.
+    pub fn printed(&self) -> impl Iterator<Item = (usize, &Group)> {
+        self.groups.iter().filter_map(|group| Some((self.sheet_of(group.nodes[0])?, group)))
+    }
+
+    pub fn placed_sheets(&self) -> impl Iterator<Item = (usize, SheetPlace)> {
+        self.sheets.iter().enumerate().filter_map(|(at, sheet)| Some((at, sheet.given?)))
+    }
+
+    /// What ties the sheets to the world's origin and axes. One sheet alone only defines those.
+    pub(super) fn holds(&self) -> Vec<Hold> {
+        /// Of x and y in millimetres and of the turn in radians: far below any error.
+        const EXACT: [f64; 3] = [1e-3, 1e-3, 1e-6];
+        /// A sheet is laid against a mark or an edge about this well.
+        const LAID_MM: f64 = 0.3;
+        const LAID_RAD: f64 = 0.002;
+        /// Of its length: a good tape is true to about this.
+        const TAPE_SHARE: f64 = 0.0003;
+        let mut places: Vec<_> = self.placed_sheets().collect();
+        if places.is_empty() && !self.sheets.is_empty() {
+            places.push((0, SheetPlace { corner: WorldMm::new(0.0, 0.0), turn_rad: None }));
+        }
+        let reach_mm = places.iter().map(|it| it.1.corner.distance(places[0].1.corner));
+        let sigma_mm = LAID_MM.hypot(TAPE_SHARE * reach_mm.fold(0.0, f64::max));
+        let is_alone = places.len() == 1;
+        let sigmas = if is_alone { EXACT } else { [sigma_mm, sigma_mm, LAID_RAD] };
+        let holds = places.into_iter().flat_map(|(sheet, SheetPlace { corner, turn_rad })| {
+            let values = [Some(corner.x), Some(corner.y), turn_rad.or(is_alone.then_some(0.0))];
+            (0..3).filter_map(move |part| {
+                Some(Hold { sheet, part, value: values[part]?, sigma: sigmas[part] })
+            })
+        });
+        holds.collect()
+    }
+
+    /// Whether given places show how large the sheets were printed: the pictures join two of them.
+    pub fn measures_the_print(&self) -> bool {
+        let nodes: Vec<_> = self.placed_sheets().map(|it| self.sheet_node(it.0)).collect();
+        let links = self.groups.iter().map(|group| group.nodes);
+        nodes.len() > 1 && {
+            let joined = Clusters::new(self.sheet_node(self.sheets.len()), links);
+            nodes.iter().any(|&a| nodes.iter().any(|&b| a < b && !joined.are_apart([a, b])))
+        }
     }
 
     pub fn matched(&self) -> impl Iterator<Item = &Group> {
@@ -122,6 +224,7 @@ impl Evidence {
         Self {
             sensors: self.sensors.clone(),
             orientations: self.orientations.clone(),
+            sheets: self.sheets.clone(),
             groups,
             ..*self
         }
@@ -156,11 +259,30 @@ impl Evidence {
         Ok(())
     }
 
+    /// Brings in the world's plane, for sheets to lie on.
+    pub fn add_sheets(&mut self, sheets: Vec<Sheet>) -> crate::Result<()> {
+        /// From so far, a bed or the ground around a vehicle fills a view of ordinary width.
+        const PLANE_DISTANCE_MM: f64 = 2000.0;
+        self.sheets = sheets;
+        let place = self.placed_sheets().next().map(|(_, place)| place.corner);
+        let center = place.map_or([0.0; 2], |at| [at.x, at.y]);
+        let lens = Lens::new(Intrinsics::ideal(LensModel::Pinhole, PLANE_DISTANCE_MM, center))?;
+        self.plane = Some(WorldPlane { model: Model::Homography, lens });
+        Ok(())
+    }
+
+    pub fn remove_sheet(&mut self, sheet: usize) {
+        let node = self.sheet_node(sheet);
+        self.groups.retain(|group| group.nodes[0] != node);
+        self.groups.iter_mut().for_each(|it| it.nodes[0] -= usize::from(it.nodes[0] > node));
+        self.sheets.remove(sheet);
+    }
+
     /// For each camera, how many overlaps away from `start` it is; `None` if none lead there.
     pub fn hops_from(&self, start: usize) -> Vec<Option<usize>> {
         let mut neighbours = vec![Vec::new(); self.sensors.len()];
         for &Group { nodes: [a, b], .. } in &self.groups {
-            if a != self.plane_node() {
+            if a < self.plane_node() {
                 neighbours[a].push(b);
                 neighbours[b].push(a);
             }

@@ -7,7 +7,8 @@ use super::optic::{self, Sharing, TERMS};
 use super::{Evidence, Model, Observation, Rig};
 use crate::geometry::{Intrinsics, Lens, RawPx, Spline, straightened};
 
-/// The most unknowns that one observation depends on: two poses and two lenses.
+/// The most unknowns that one observation depends on: two poses and two lenses. A sheet, with
+/// its plane, has fewer than a camera.
 pub(super) const MAX_COLUMNS: usize = 2 * (8 + TERMS);
 /// The step of the numerical derivatives: about the root of an `f64`'s precision.
 const PROBE: f64 = 1e-7;
@@ -18,6 +19,10 @@ pub(super) struct Columns {
     poses: Vec<Option<(Model, usize)>>,
     /// Each node's (term, column).
     pub terms: Vec<Vec<(usize, usize)>>,
+    /// The first of each sheet's three columns.
+    pub sheets: Vec<usize>,
+    /// Only if the evidence measures it.
+    pub print_scale: Option<usize>,
     pub len: usize,
 }
 
@@ -26,7 +31,9 @@ impl Columns {
     /// the normal equations sparse.
     pub fn new(rig: &Rig, evidence: &Evidence) -> Self {
         let (nodes, sensors) = (rig.nodes.len(), &evidence.sensors);
-        let mut layout = Self { poses: vec![None; nodes], terms: vec![Vec::new(); nodes], len: 0 };
+        let (poses, terms) = (vec![None; nodes], vec![Vec::new(); nodes]);
+        let mut layout = Self { poses, terms, sheets: Vec::new(), print_scale: None, len: 0 };
+        layout.sheets = rig.sheets.iter().map(|_| layout.take(3)).collect();
         let hops = evidence.hops_from(rig.reference);
         let hops = evidence.hops_from((0..hops.len()).max_by_key(|&at| hops[at]).unwrap_or(0));
         let mut cameras: Vec<_> = (0..sensors.len()).collect();
@@ -48,6 +55,7 @@ impl Columns {
             let first = layout.take(plane.model.generators().len());
             layout.poses[evidence.plane_node()] = Some((plane.model, first));
         }
+        layout.print_scale = evidence.measures_the_print().then(|| layout.take(1));
         let mut shared = std::collections::HashMap::new();
         for camera in cameras {
             for term in terms(camera, Sharing::Shared) {
@@ -76,8 +84,40 @@ impl Columns {
                 terms.iter().for_each(|&(term, column)| values[term] += step[column]);
             }
         }
+        for (lying, &first) in rig.sheets.iter_mut().zip(&self.sheets) {
+            *lying += step.fixed_rows::<3>(first);
+        }
+        rig.print_scale += self.print_scale.map_or(0.0, |column| step[column]);
+        rig.lay_sheets(evidence)?;
         rig.rebuild_lenses(&evidence.sensors)?;
         Some(rig)
+    }
+
+    /// Each column that moves a sheet, with what it does to the sheet's own rays.
+    fn sheet_motions(
+        &self,
+        rig: &Rig,
+        evidence: &Evidence,
+        sheet: usize,
+    ) -> Option<Vec<(usize, Matrix3<f64>)>> {
+        let [plane, own] =
+            [evidence.plane_node(), evidence.sheet_node(sheet)].map(|it| &rig.nodes[it]);
+        let (model, first) = self.poses[evidence.plane_node()]?;
+        let (to_plane, from_plane) = (plane.from_rig * own.to_rig, own.from_rig * plane.to_rig);
+        let with_plane = model.generators().iter().map(|generator| {
+            let moved = [0, 1, 2].map(|axis| apply(generator, &to_plane.column(axis).into()));
+            from_plane * Matrix3::from_columns(&moved)
+        });
+        let to_mm = plane.lens.intrinsics().matrix();
+        let (from_mm, from_world) =
+            (to_mm.try_inverse()?, rig.sheet_to_world(sheet).try_inverse()?);
+        let shift = |axis| from_world.column(axis) * Vector3::z().transpose();
+        let (turn, scale) =
+            (Vector3::z().cross_matrix(), Matrix3::from_diagonal(&[1.0, 1.0, 0.0].into()));
+        let in_mm = (self.sheets[sheet]..).zip([shift(0), shift(1), turn]);
+        let in_mm = in_mm.chain(self.print_scale.map(|column| (column, scale)));
+        let on_plane = in_mm.map(|(column, motion)| (column, from_mm * motion * to_mm));
+        Some((first..).zip(with_plane).chain(on_plane).collect())
     }
 }
 
@@ -85,6 +125,8 @@ struct Side {
     lens: Lens,
     spline: Option<Spline>,
     generators: &'static [Generator],
+    /// A sheet has these in place of generators.
+    motions: Vec<Matrix3<f64>>,
     /// The lens with each of its free terms nudged.
     nudged: Vec<Intrinsics>,
 }
@@ -136,6 +178,10 @@ impl Pairing {
             let (generators, first) =
                 layout.poses[index].map_or((&[][..], 0), |(model, at)| (model.generators(), at));
             columns.extend(first..first + generators.len());
+            let motions =
+                evidence.sheet_of(index).and_then(|it| layout.sheet_motions(rig, evidence, it));
+            let (moving, motions): (Vec<_>, _) = motions.into_iter().flatten().unzip();
+            columns.extend(moving);
             columns.extend(layout.terms[index].iter().map(|&(_, column)| column));
             let nudge = |&(term, _): &(usize, usize)| {
                 let mut terms = node.terms?;
@@ -143,7 +189,7 @@ impl Pairing {
                 Some(optic::intrinsics(&evidence.sensors[index], rig.freedom.model, &terms))
             };
             let nudged = layout.terms[index].iter().filter_map(nudge).collect();
-            Side { lens: node.lens, spline: node.spline.clone(), generators, nudged }
+            Side { lens: node.lens, spline: node.spline.clone(), generators, motions, nudged }
         });
         let relative = rig.nodes[nodes[1]].from_rig * rig.nodes[nodes[0]].to_rig;
         Self { sides, relative, columns }
@@ -167,6 +213,7 @@ impl Pairing {
             count += 1;
         };
         from.generators.iter().for_each(|it| push(by_from_ray * apply(it, &from_ray)));
+        from.motions.iter().for_each(|it| push(by_from_ray * (it * from_ray)));
         from.lens_slopes(from_ray, from_at).for_each(|slope| push(-(transfer * slope)));
         to.generators.iter().for_each(|it| push(-(to_slope * apply(it, &to_ray))));
         to.lens_slopes(to_ray, to_at).for_each(&mut push);

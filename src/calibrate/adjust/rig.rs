@@ -1,7 +1,8 @@
 //! The unknowns: a lens and a pose for each node.
 
-use nalgebra::{Matrix3, Vector2, Vector3};
+use nalgebra::{Matrix3, Rotation2, Vector2, Vector3};
 
+use super::evidence::Hold;
 use super::optic::{self, FOCAL, Freedom, TERMS};
 use super::{Evidence, Group, Model, Observation, Sensor};
 use crate::calibrate::statistics::median;
@@ -60,6 +61,10 @@ pub(crate) struct Rig {
     /// The camera whose rays are the rig's.
     pub reference: usize,
     pub nodes: Vec<Node>,
+    /// Each sheet's x and y in millimetres and its turn in radians, from which its node follows.
+    pub sheets: Vec<Vector3<f64>>,
+    /// The logarithm of the sheets' size, against what they are taken to have.
+    pub print_scale: f64,
 }
 
 impl Rig {
@@ -77,8 +82,10 @@ impl Rig {
             None => Node::new(Lens::IDENTITY, Some(terms)),
         };
         let plane = evidence.plane.map(|plane| Node::new(plane.lens, None));
-        let nodes = evidence.sensors.iter().map(camera).chain(plane).collect();
-        let mut rig = Self { model, freedom, reference, nodes };
+        let sheets = vec![Vector3::zeros(); evidence.sheets.len()];
+        let planes = std::iter::repeat_n(plane, 1 + sheets.len()).flatten();
+        let nodes = evidence.sensors.iter().map(camera).chain(planes).collect();
+        let mut rig = Self { model, freedom, reference, nodes, sheets, print_scale: 0.0 };
         for (node, orientation) in rig.nodes.iter_mut().zip(&evidence.orientations) {
             node.set_pose(orientation.matrix().to_homogeneous())?;
         }
@@ -98,6 +105,30 @@ impl Rig {
                 node.lens = same.or_else(|| optic::whole_frame_lens(sensor, wanted))?;
             }
             last = Some(node.lens);
+        }
+        Some(())
+    }
+
+    /// From a sheet's millimetres to the world's.
+    pub(super) fn sheet_to_world(&self, sheet: usize) -> Matrix3<f64> {
+        let lying = self.sheets[sheet];
+        let turned = Rotation2::new(lying.z).to_homogeneous();
+        turned.append_scaling(self.print_scale.exp()).append_translation(&lying.xy())
+    }
+
+    /// How far a sheet is from where it is held; a turn, the short way round.
+    pub(super) fn strain(&self, hold: &Hold) -> f64 {
+        let off = self.sheets[hold.sheet][hold.part] - hold.value;
+        if hold.part == Hold::TURN { Rotation2::new(off).angle() } else { off }
+    }
+
+    /// Brings the sheets' nodes up to date with the plane's and with their places on it.
+    pub(super) fn lay_sheets(&mut self, evidence: &Evidence) -> Option<()> {
+        for sheet in 0..self.sheets.len() {
+            let plane = &self.nodes[evidence.plane_node()];
+            let to_mm = plane.lens.intrinsics().matrix();
+            let pose = plane.to_rig * to_mm.try_inverse()? * self.sheet_to_world(sheet) * to_mm;
+            self.nodes[evidence.sheet_node(sheet)].set_pose(pose)?;
         }
         Some(())
     }

@@ -5,10 +5,11 @@ use nalgebra_sparse::factorization::CscCholesky;
 use nalgebra_sparse::{CooMatrix, CscMatrix};
 use rayon::prelude::*;
 
+use super::evidence::Hold;
 use super::optic::{FOCAL, SPREAD, Sharing, TERMS};
 use super::residual::{Columns, MAX_COLUMNS, Pairing};
 use super::rig::LOST_PX;
-use super::{Evidence, Group, Observation, Rig};
+use super::{Evidence, Group, Observation, Rig, Trust};
 use crate::calibrate::statistics::median;
 use crate::geometry::RawPx;
 use crate::least_squares::{Descent, Estimate, GiveUp, Tolerance};
@@ -21,6 +22,8 @@ const MEDIAN_SIGMAS: f64 = 1.177;
 const KNEE_SIGMAS: f64 = 2.0;
 /// Matches that agree better than this share of their stated sigma are not believed to.
 const MIN_NOISE: f64 = 0.02;
+/// A printer that fits the page to its margins shrinks it by about this share.
+const PRINT_SPREAD: f64 = 0.05;
 
 /// Fits a rig that is already near its place.
 pub(in crate::calibrate) fn adjust(rig: &mut Rig, evidence: &Evidence) {
@@ -118,6 +121,7 @@ struct Problem<'a> {
 
     /// For each node, the values that its lens terms are drawn towards.
     anchors: Vec<[f64; TERMS]>,
+    holds: Vec<Hold>,
 }
 
 struct NormalEquations {
@@ -182,11 +186,12 @@ impl<'a> Problem<'a> {
                 true => Loss::Cauchy { knee },
                 false => Loss::Huber { knee },
             };
-            Weights { sigmas_px, loss, share: share.min(1.0) }
+            let share = if group.trust == Trust::Checked { 0.0 } else { share.min(1.0) };
+            Weights { sigmas_px, loss, share }
         };
         let weights = groups().map(weigh).collect();
         let anchors = (0..rig.nodes.len()).map(|node| anchor(rig, evidence, node)).collect();
-        Self { evidence, layout, weights, anchors }
+        Self { evidence, layout, weights, anchors, holds: evidence.holds() }
     }
 
     fn part(&self, rig: &Rig, group: &Group, weights: &Weights) -> Part {
@@ -235,14 +240,23 @@ impl<'a> Problem<'a> {
                 }
             }
         }
+        let mut draw = |column: usize, off: f64, sigma: f64| {
+            let stiffness = sigma.powi(-2);
+            cost += stiffness * off * off;
+            gradient[column] += stiffness * off;
+            matrix.push(column, column, stiffness);
+        };
         for ((node, terms), anchor) in rig.nodes.iter().zip(&self.layout.terms).zip(&self.anchors) {
             let Some(values) = node.terms else { continue };
             for &(term, column) in terms {
-                let (off, stiffness) = (values[term] - anchor[term], SPREAD[term].powi(-2));
-                cost += stiffness * off * off;
-                gradient[column] += stiffness * off;
-                matrix.push(column, column, stiffness);
+                draw(column, values[term] - anchor[term], SPREAD[term]);
             }
+        }
+        for hold in &self.holds {
+            draw(self.layout.sheets[hold.sheet] + hold.part, rig.strain(hold), hold.sigma);
+        }
+        if let Some(column) = self.layout.print_scale {
+            draw(column, rig.print_scale, PRINT_SPREAD);
         }
         NormalEquations { cost, matrix: CscMatrix::from(&matrix), gradient }
     }

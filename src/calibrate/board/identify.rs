@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::bits::Darkness;
 use super::lattice::{Lattice, Placement};
 use super::pattern::{FirstSquare, Markers};
 use super::pyramid::Pyramid;
 use super::{Board, Index};
 
-/// The least correlation between a square's levels and a marker's bits. Correlation, unlike a
-/// threshold on each bit, still tells markers apart when blur has run the bits together.
+/// The least correlation between a square's levels and a marker's bits.
 const MIN_CORRELATION: f64 = 0.7;
 /// One or two may be misread.
 const MIN_MARKERS: usize = 3;
@@ -49,7 +49,8 @@ fn by_extent(lattice: &Lattice, board: &Board) -> Option<Lattice> {
     fitting.max_by_key(rank)
 }
 
-/// Each marker that can be read votes for a board, the shade of its first square and a placement.
+/// Each marker that can be read names a board, the shade of its first square and a placement. The
+/// one that most squares bear out is taken, even where they are a little more like other markers.
 fn by_markers(
     lattice: &Lattice,
     boards: &[Board],
@@ -60,30 +61,40 @@ fn by_markers(
     const MIN_AGREEING_THIRDS: usize = 2;
     let side = markers.dictionary.marker_size();
     let bit_squares = markers.bit_mm() / boards[0].square_mm();
-    let mut votes: BTreeMap<(usize, FirstSquare, Placement), usize> = BTreeMap::new();
-    let mut voters = 0;
+    let (mut named, mut voters) = (BTreeSet::<(usize, FirstSquare, Placement)>::new(), Vec::new());
     for square in white_squares(lattice) {
-        let Some(darkness) = read_bits(lattice, square, side, bit_squares, pyramid) else {
-            continue;
-        };
-        let Some((rank, code, turns)) = best_marker(&darkness, side, boards) else { continue };
-        voters += 1;
-        // A square goes by its top-left corner, which is another one after a turn.
-        let turn = Placement { turns, shift: [0, 0] };
-        let ends = [square, square.map(|at| at + 1)].map(|corner| turn.apply(corner));
+        let Some(turned) = read_bits(lattice, square, side, bit_squares, pyramid) else { continue };
+        let Some((rank, code, turns)) = best_marker(&turned, boards) else { continue };
+        let from = on_board(square, Placement { turns, shift: [0, 0] });
         for &first_square in boards[rank].first_squares() {
-            for (home, _) in
-                boards[rank].marked_squares(first_square).filter(|marker| marker.1 == code)
-            {
-                let shift = [0, 1].map(|axis| home[axis] - 1 - ends[0][axis].min(ends[1][axis]));
-                *votes.entry((rank, first_square, Placement { turns, shift })).or_default() += 1;
+            for (home, _) in boards[rank].marked_squares(first_square).filter(|it| it.1 == code) {
+                let shift = [0, 1].map(|axis| home[axis] - from[axis]);
+                named.insert((rank, first_square, Placement { turns, shift }));
             }
         }
+        voters.push((square, turned));
     }
-    let (&(rank, _, placement), &most) = votes.iter().max_by_key(|&(_, count)| count)?;
-    let is_disputed = votes.iter().any(|(key, &count)| count == most && key.2 != placement);
-    (most >= MIN_MARKERS && 3 * most >= MIN_AGREEING_THIRDS * voters && !is_disputed)
+    let count = |(rank, first_square, placement): (usize, FirstSquare, Placement)| {
+        let codes: BTreeMap<_, _> = boards[rank].marked_squares(first_square).collect();
+        let agreeing = voters.iter().filter(|(square, turned)| {
+            let darkness = &turned[usize::from(placement.turns)];
+            let code = codes.get(&on_board(*square, placement));
+            code.is_some_and(|&code| darkness.correlation(code) > MIN_CORRELATION)
+        });
+        (agreeing.count(), rank, placement)
+    };
+    let votes: Vec<_> = named.into_iter().map(count).collect();
+    let &(most, rank, placement) = votes.iter().max()?;
+    let is_disputed = votes.iter().any(|it| it.0 == most && (it.1, it.2) != (rank, placement));
+    (most >= MIN_MARKERS && 3 * most >= MIN_AGREEING_THIRDS * voters.len() && !is_disputed)
         .then(|| (boards[rank], lattice.placed(placement)))
+}
+
+/// Which of the board's squares one of the lattice's is.
+fn on_board(square: Index, placement: Placement) -> Index {
+    // A square goes by its top-left corner, which is another one after a turn.
+    let ends = [square, square.map(|at| at + 1)].map(|corner| placement.apply(corner));
+    [0, 1].map(|axis| ends[0][axis].min(ends[1][axis]) + 1)
 }
 
 /// The white squares that touch a known corner, each by its top-left corner.
@@ -94,14 +105,14 @@ fn white_squares(lattice: &Lattice) -> BTreeSet<Index> {
     touched.filter(|&square| lattice.is_white_after(square)).collect()
 }
 
-/// How dark each bit is, row by row, with zero mean and unit length; `None` of a plain square.
+/// A square's bits as they lie, and after each quarter turn; `None` of a plain square.
 fn read_bits(
     lattice: &Lattice,
     square @ [column, row]: Index,
     side: usize,
     bit_squares: f64,
     pyramid: &Pyramid,
-) -> Option<Vec<f64>> {
+) -> Option<Vec<Darkness>> {
     /// On a level where a bit is this wide, its middle is clear of its neighbours.
     const BIT_PX: f64 = 3.0;
     /// Of a corner's contrast: above a plain square's noise, below a blurred marker's.
@@ -111,33 +122,23 @@ fn read_bits(
     let step = |bit: usize| (bit as f64 - 0.5 * (side - 1) as f64) * bit_squares;
     let read = |bit: usize| Some(level.sample(map.at(step(bit % side), step(bit / side)))?.0);
     let levels: Vec<f64> = (0..side * side).map(read).collect::<Option<_>>()?;
-    let mean = levels.iter().sum::<f64>() / levels.len() as f64;
-    let length = levels.iter().map(|level| (level - mean).powi(2)).sum::<f64>().sqrt();
     let mut own_corners = (0..4).filter_map(|at| lattice.get([column + at % 2, row + at / 2]));
-    let is_patterned =
-        length / side as f64 > MIN_PATTERN_SHARE * own_corners.next()?.contrast.abs();
-    is_patterned.then(|| levels.iter().map(|level| (mean - level) / length).collect())
+    let darkness = Darkness::of(&levels, MIN_PATTERN_SHARE * own_corners.next()?.contrast.abs())?;
+    Some(std::iter::successors(Some(darkness), |it| Some(it.turned())).take(4).collect())
 }
 
-/// The board and code most like `darkness`, and the turns that stand it upright.
-fn best_marker(darkness: &[f64], side: usize, boards: &[Board]) -> Option<(usize, u64, u8)> {
-    let last = side - 1;
+/// The board and code most like a square's bits, and the turns that stand it upright.
+fn best_marker(turned: &[Darkness], boards: &[Board]) -> Option<(usize, u64, u8)> {
     let (mut best, mut best_correlation) = (None, MIN_CORRELATION);
-    let mut turned = darkness.to_vec();
-    for turns in 0..4 {
+    for (turns, darkness) in (0..).zip(turned) {
         for (rank, board) in boards.iter().enumerate() {
             for (_, code) in board.marked_squares(FirstSquare::BlackFirst) {
-                let black = f64::from(code.count_ones());
-                let on_black = turned.iter().enumerate().filter(|(bit, _)| code >> bit & 1 == 1);
-                let correlation = on_black.map(|(_, darkness)| darkness).sum::<f64>()
-                    / (black * (1.0 - black / turned.len() as f64)).sqrt();
+                let correlation = darkness.correlation(code);
                 if correlation > best_correlation {
                     (best, best_correlation) = (Some((rank, code, turns)), correlation);
                 }
             }
         }
-        turned =
-            (0..side * side).map(|bit| turned[(last - bit % side) * side + bit / side]).collect();
     }
     best
 }

@@ -3,33 +3,40 @@
 //! The *standard* boards, which `rigstitch board` prints, are ChArUco boards for the papers A4 to
 //! A0. Each has marker ids of its own, far from the low ones that other programs print, so
 //! [`find_board`], given [`Board::standard`], knows the size of one lying in a scene with nothing
-//! typed.
+//! typed. The numbered [`sheet`]s are many, and need no gluing; a [`marker`] may also lie by itself.
 //!
 //! `chess-corners` proposes corners at each level of a [`pyramid`]. From any square of them a
 //! [`lattice`] grows by local prediction, which follows a fisheye's bends and walks around whatever
 //! covers the board. Each [`corner`] is placed by its symmetry, and the lattice is tied to the
 //! board by its extent or its markers ([`identify`]).
 
+mod bits;
+mod circle_grid;
 mod corner;
 mod identify;
 mod lattice;
 mod local_map;
+pub(crate) mod marker;
+mod page;
 mod pattern;
 mod pyramid;
 mod seeds;
 mod sheet;
+mod tag_grid;
 #[cfg(test)]
 pub(super) mod tests;
 
 use std::fmt;
 
+pub(crate) use page::{OfficePaper, Page};
 pub use pattern::Board;
-pub(crate) use sheet::Sheet;
+pub(crate) use sheet::SheetKind;
 
 use super::picture::Picture;
 use crate::geometry::RawPx;
 use corner::Window;
 use lattice::Lattice;
+use pattern::Layout;
 use pyramid::Pyramid;
 
 type Point = nalgebra::Vector2<f64>;
@@ -69,18 +76,43 @@ impl fmt::Display for Miss {
     }
 }
 
-/// Finds one of `boards`, which differ only in their scale and marker ids. A ChArUco board may be
-/// partly covered or cut off; a chessboard must show every row and column.
+/// Finds one of `boards`, which differ only in their scale and marker ids. A board with markers may
+/// be partly covered or cut off; any other must show every row and column.
 pub(crate) fn find_board(boards: &[Board], picture: &Picture) -> Result<Detection, Miss> {
     /// No board has fewer along a side, so a narrower grid is not worth reporting.
     const MIN_GRID_CORNERS: usize = 3;
-    let window = Window::for_board(boards.first().ok_or(Miss::NoBoard)?);
-    let pyramid = Pyramid::new(picture);
-    let mut strangers: Vec<Lattice> = Vec::new();
+    match boards.first().map(|board| (board, board.layout)) {
+        Some((board, Layout::Tags { gap })) => return tag_grid::find(board, gap, picture),
+        Some((board, Layout::Circles { is_staggered })) => {
+            return circle_grid::find(board, is_staggered, picture);
+        }
+        _ => {}
+    }
+    let (found, strangers) = search(boards, picture, |found| !found.is_empty());
+    if let Some(best) = found.into_iter().max_by_key(|found| found.corners.len()) {
+        return Ok(best);
+    }
+    let grids = strangers.iter().map(|lattice| lattice.trimmed().1.map(|side| side as usize));
+    let largest = grids.filter(|&[x, y]| x.min(y) >= MIN_GRID_CORNERS).max_by_key(|[x, y]| x * y);
+    Err(largest.map_or(Miss::NoBoard, |[x, y]| Miss::OtherGrid([x.max(y), x.min(y)])))
+}
+
+/// Finds all of `boards` that there are. One that something lies across may come in two parts.
+fn find_boards(boards: &[Board], picture: &Picture) -> Vec<Detection> {
+    search(boards, picture, |_| false).0
+}
+
+/// The boards, and the lattices that are none of them, from as many levels as it takes.
+fn search(
+    boards: &[Board],
+    picture: &Picture,
+    is_enough: impl Fn(&[Detection]) -> bool,
+) -> (Vec<Detection>, Vec<Lattice>) {
+    let (mut found, mut strangers) = (Vec::<Detection>::new(), Vec::new());
+    let Some(window) = boards.first().map(Window::for_board) else { return (found, strangers) };
+    let (pyramid, mut taken) = (Pyramid::new(picture), Vec::<Point>::new());
     // Coarse levels are cheap, and show the largest board first.
     for level in pyramid.levels().iter().rev() {
-        let mut found: Vec<Detection> = Vec::new();
-        let mut taken: Vec<Point> = strangers.iter().flat_map(Lattice::points).collect();
         for seed in seeds::find(level) {
             if seed.touches(&taken) {
                 continue;
@@ -92,13 +124,11 @@ pub(crate) fn find_board(boards: &[Board], picture: &Picture) -> Result<Detectio
                 None => strangers.push(lattice),
             }
         }
-        if let Some(best) = found.into_iter().max_by_key(|found| found.corners.len()) {
-            return Ok(best);
+        if is_enough(&found) {
+            break;
         }
     }
-    let grids = strangers.iter().map(|lattice| lattice.trimmed().1.map(|side| side as usize));
-    let largest = grids.filter(|&[x, y]| x.min(y) >= MIN_GRID_CORNERS).max_by_key(|[x, y]| x * y);
-    Err(largest.map_or(Miss::NoBoard, |[x, y]| Miss::OtherGrid([x.max(y), x.min(y)])))
+    (found, strangers)
 }
 
 /// Completes a lattice that counts from the board's first inner corner.

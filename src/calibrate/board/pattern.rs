@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use calib_targets_aruco::Dictionary;
-use calib_targets_aruco::builtins::{BUILTIN_DICTIONARY_NAMES, DICT_5X5_1000, builtin_dictionary};
+use calib_targets_aruco::builtins::{
+    BUILTIN_DICTIONARY_NAMES, DICT_5X5_1000, DICT_APRILTAG_36h11, builtin_dictionary,
+};
 
 use super::Index;
 use crate::error::{Error, Result, bail};
@@ -22,18 +24,35 @@ const STANDARD_FIRST_ID: usize = 700;
 const MAX_SQUARES: i32 = 100;
 
 const FORMS: &str = "write a4 (or a3 to a0) for a standard board, chessboard:9x6:25 (inner \
-     corners, square in mm) or charuco:5x7:40:20:6x6_250 (squares, square and marker in mm, \
-     dictionary)";
+     corners, square in mm), charuco:5x7:40:20:6x6_250 (squares, square and marker in mm, \
+     dictionary), aprilgrid:6x6:88:0.3 (tags, tag in mm, gap in tags), or circles:7x6:20 or \
+     acircles:4x11:20 (circles in a row, rows, mm between rows)";
 
 /// A printed board. Parse its name: `a4` for a standard board, `chessboard:9x6:25` by its inner
 /// corners and millimetres, or `charuco:5x7:40:20:6x6_250` by its squares, their side and the
-/// markers' in millimetres, and the dictionary.
+/// markers' in millimetres, and the dictionary. `aprilgrid:6x6:88:0.3` is Kalibr's, by its tags,
+/// their side and the gap as a share of that. `circles:7x6:20` and `acircles:4x11:20` are OpenCV's
+/// symmetric and asymmetric grids, by the circles in a row, the rows, and the distance between rows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Board {
     /// Across and down.
     pub(super) squares: Index,
     square_mm: f64,
     pub(super) markers: Option<Markers>,
+    pub(super) layout: Layout,
+}
+
+/// What stands in each of a board's squares.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Layout {
+    Chequered,
+    /// The gap between tags is a share of their side.
+    Tags {
+        gap: f64,
+    },
+    Circles {
+        is_staggered: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -73,14 +92,18 @@ impl FirstSquare {
 }
 
 impl Board {
+    pub(super) fn charuco(squares: Index, square_mm: f64, markers: Markers) -> Self {
+        Self { squares, square_mm, markers: Some(markers), layout: Layout::Chequered }
+    }
+
     /// The standard boards, from A4 up.
     pub(crate) fn standard() -> [Self; 5] {
         let ids_each = (STANDARD_SQUARES[0] * STANDARD_SQUARES[1] / 2) as usize;
         std::array::from_fn(|rank| {
             let (_, square_mm, side_mm) = STANDARD[rank];
             let first_id = STANDARD_FIRST_ID + rank * ids_each;
-            let markers = Some(Markers { side_mm, dictionary: DICT_5X5_1000, first_id });
-            Self { squares: STANDARD_SQUARES, square_mm, markers }
+            let markers = Markers { side_mm, dictionary: DICT_5X5_1000, first_id };
+            Self::charuco(STANDARD_SQUARES, square_mm, markers)
         })
     }
 
@@ -94,7 +117,7 @@ impl Board {
     }
 
     pub(crate) fn has_markers(&self) -> bool {
-        self.markers.is_some()
+        self.markers.is_some() || matches!(self.layout, Layout::Tags { .. })
     }
 
     /// Across and down.
@@ -126,6 +149,20 @@ impl Board {
         }
     }
 
+    fn with_tags(self, gap: &str) -> Result<Self> {
+        /// Of a tag. Kalibr's is 0.3; a larger number is probably in millimetres.
+        const GAPS: RangeInclusive<f64> = 0.1..=1.0;
+        let Some(gap) = gap.parse().ok().filter(|gap| GAPS.contains(gap)) else {
+            bail!("{gap:?} must be the gap between tags as a share of their side, as in 0.3");
+        };
+        let (needed, count) =
+            (self.squares[0] * self.squares[1], DICT_APRILTAG_36h11.codes().len());
+        if needed as usize > count {
+            bail!("the board needs {needed} tags, but there are {count}");
+        }
+        Ok(Self { layout: Layout::Tags { gap }, ..self })
+    }
+
     fn with_markers(self, side: &str, dictionary: &str, first_id: Option<&str>) -> Result<Self> {
         let side_mm = parse_length(side)?;
         if side_mm >= self.square_mm {
@@ -152,12 +189,22 @@ impl FromStr for Board {
         let parts: Vec<_> = text.split(':').map(str::trim).collect();
         let plain = |counts: &str, extra: i32, square: &str| {
             let squares = parse_counts(counts, extra)?;
-            Ok(Self { squares, square_mm: parse_length(square)?, markers: None })
+            Ok(Self {
+                squares,
+                square_mm: parse_length(square)?,
+                markers: None,
+                layout: Layout::Chequered,
+            })
         };
         match parts[..] {
             ["chessboard", corners, square] => plain(corners, 1, square),
             ["charuco", squares, square, marker, dictionary, ref id @ ..] if id.len() < 2 => {
                 plain(squares, 0, square)?.with_markers(marker, dictionary, id.first().copied())
+            }
+            ["aprilgrid", tags, side, gap] => plain(tags, 0, side)?.with_tags(gap),
+            [kind @ ("circles" | "acircles"), circles, step] => {
+                let layout = Layout::Circles { is_staggered: kind == "acircles" };
+                Ok(Self { layout, ..plain(circles, 0, step)? })
             }
             _ => Self::standard()
                 .into_iter()
@@ -183,7 +230,7 @@ fn parse_counts(text: &str, extra: i32) -> Result<Index> {
     }
 }
 
-fn parse_length(text: &str) -> Result<f64> {
+pub(super) fn parse_length(text: &str) -> Result<f64> {
     /// From a microscope's target to a field; anything else is a slip.
     const LENGTHS_MM: RangeInclusive<f64> = 1e-3..=1e5;
     match text.trim_end_matches("mm").trim().parse() {
@@ -196,7 +243,7 @@ fn short_name(dictionary: &str) -> String {
     dictionary.trim_start_matches("DICT_").to_lowercase()
 }
 
-fn parse_dictionary(text: &str) -> Result<Dictionary> {
+pub(super) fn parse_dictionary(text: &str) -> Result<Dictionary> {
     let mut names = BUILTIN_DICTIONARY_NAMES.iter().copied();
     let name = names.find(|name| short_name(name) == text.trim_start_matches("dict_"));
     name.and_then(builtin_dictionary).ok_or_else(|| {
@@ -210,7 +257,16 @@ impl fmt::Display for Board {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (square_mm, [across, down]) = (self.square_mm, self.squares);
         let Some(Markers { side_mm, dictionary, first_id }) = self.markers else {
-            return write!(f, "chessboard:{}x{}:{square_mm}", across - 1, down - 1);
+            return match self.layout {
+                Layout::Chequered => {
+                    write!(f, "chessboard:{}x{}:{square_mm}", across - 1, down - 1)
+                }
+                Layout::Tags { gap } => write!(f, "aprilgrid:{across}x{down}:{square_mm}:{gap}"),
+                Layout::Circles { is_staggered } => {
+                    let kind = if is_staggered { "acircles" } else { "circles" };
+                    write!(f, "{kind}:{across}x{down}:{square_mm}")
+                }
+            };
         };
         let dictionary = short_name(dictionary.name());
         write!(f, "charuco:{across}x{down}:{square_mm}:{side_mm}:{dictionary}")?;

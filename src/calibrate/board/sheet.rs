@@ -1,127 +1,118 @@
-//! A board on a page, at true size, as SVG or PDF.
+//! The numbered sheets, which are scattered over a scene.
+//!
+//! Printed sheets outlive versions of this program: never change their numbers, ids or sizes.
 
-use pdf_writer::{Content, Name, Pdf, Rect, Ref, Str};
+use std::ops::RangeInclusive;
 
-use super::Board;
-use super::pattern::FirstSquare;
+use calib_targets_aruco::builtins::{DICT_4X4_1000, DICT_5X5_1000};
 
-/// The short and long sides of each paper, in millimetres.
-const PAPERS: [(&str, [f64; 2]); 5] = [
-    ("A4", [210., 297.]),
-    ("A3", [297., 420.]),
-    ("A2", [420., 594.]),
-    ("A1", [594., 841.]),
-    ("A0", [841., 1189.]),
-];
-/// Printers cannot print to the paper's edge.
-const MARGIN_MM: f64 = 7.0;
-/// The height of the caption and scale bar below the squares, and the width that they need.
-const FOOTER_MM: [f64; 2] = [175.0, 16.0];
-const SCALE_BAR_MM: f64 = 100.0;
-const TEXT_MM: f64 = 2.8;
-const POINTS_PER_MM: f64 = 72.0 / 25.4;
+use super::marker::{LooseMarkers, Marker, Outline, find_outlines};
+use super::pattern::Markers;
+use super::{Board, find_boards};
+use crate::calibrate::picture::Picture;
 
-/// Everything is in millimetres from the page's top-left corner.
-pub(crate) struct Sheet {
-    /// `None` if the board fits no A paper, and the page is cut to measure.
-    pub paper: Option<&'static str>,
-    pub page_mm: [f64; 2],
-    /// Left, top, width and height. They are filled as one shape, so no hairlines show between them.
-    black: Vec<[f64; 4]>,
-    /// Left end of the baseline. The text is ASCII, and holds nothing to escape.
-    lines: Vec<([f64; 2], String)>,
+/// Across and down: with a caption, the most that both A4 and Letter hold.
+const FINE_SQUARES: [i32; 2] = [10, 7];
+const FINE_SQUARE_MM: f64 = 25.0;
+const FINE_MARKER_MM: f64 = 18.0;
+/// Past the dictionaries of 50, 100 and 250, which other programs print from.
+const FINE_FIRST_ID: usize = 300;
+const FINE_IDS_EACH: usize = (FINE_SQUARES[0] * FINE_SQUARES[1] / 2) as usize;
+/// Seven cells, which leave a white margin of one more on either paper.
+const COARSE_MARKER_MM: f64 = 161.0;
+/// Past those of the standard boards.
+const COARSE_FIRST_ID: usize = 900;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SheetKind {
+    /// A ChArUco board, which is measured best, and may be seen in part.
+    Fine,
+    /// One large marker, which is read from several times as far.
+    Coarse,
 }
 
-impl Sheet {
-    /// Centres the board on the smallest paper that holds it. Its name follows the `caption`.
-    pub fn new(board: &Board, caption: &str) -> Self {
-        let [width, height] = board.squares.map(|count| f64::from(count) * board.square_mm());
-        let content = [width.max(FOOTER_MM[0]), height + FOOTER_MM[1]];
-        let needed = content.map(|side| side + 2.0 * MARGIN_MM);
-        let mut pages = PAPERS.iter().flat_map(|&(name, [a, b])| [(name, [a, b]), (name, [b, a])]);
-        let fitting = pages.find(|(_, page)| page[0] >= needed[0] && page[1] >= needed[1]);
-        let page_mm = fitting.map_or(needed, |(_, page)| page);
-        let [left, top] = [0, 1].map(|axis| 0.5 * (page_mm[axis] - content[axis]));
+impl SheetKind {
+    pub const ALL: [Self; 2] = [Self::Fine, Self::Coarse];
 
-        let mut black = pattern(board, [0.5 * (page_mm[0] - width), top]);
-        let bar = top + height + 11.0;
-        black.push([left, bar - 0.3, SCALE_BAR_MM, 0.3]);
-        let ticks = (0..=10).map(|tick| left + f64::from(tick) * SCALE_BAR_MM / 10.0);
-        black.extend(ticks.map(|x| [x - 0.1, bar - 2.0, 0.2, 2.0]));
-        let advice = format!("This bar must measure {SCALE_BAR_MM} mm: print at 100%.");
-        let name = board.standard_name().map_or(String::new(), |name| format!("{name} = "));
-        let lines = vec![
-            ([left + SCALE_BAR_MM + 3.0, bar], advice),
-            ([left, bar + 4.5], format!("{caption} {name}{board}")),
-        ];
-        Self { paper: fitting.map(|(name, _)| name), page_mm, black, lines }
-    }
-
-    pub fn svg(&self) -> String {
-        let [width, height] = self.page_mm;
-        let outline =
-            |[x, y, w, h]: &[f64; 4]| format!("M{x:.4} {y:.4}H{:.4}V{:.4}H{x:.4}z\n", x + w, y + h);
-        let text = |([x, y], line): &([f64; 2], String)| {
-            format!("<text x=\"{x:.2}\" y=\"{y:.2}\">{line}</text>\n")
-        };
-        format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}mm\" height=\"{height}mm\" \
-             viewBox=\"0 0 {width} {height}\" font-family=\"Helvetica, Arial, sans-serif\" \
-             font-size=\"{TEXT_MM}\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n\
-             <path d=\"{}\"/>\n{}</svg>\n",
-            self.black.iter().map(outline).collect::<String>(),
-            self.lines.iter().map(text).collect::<String>()
-        )
-    }
-
-    pub fn pdf(&self) -> Vec<u8> {
-        let points = |mm: f64| (mm * POINTS_PER_MM) as f32;
-        let [width, height] = self.page_mm;
-        let font_name = Name(b"F1");
-        let mut content = Content::new();
-        for &[x, y, w, h] in &self.black {
-            content.rect(points(x), points(height - y - h), points(w), points(h));
+    /// No two sheets have one number, whatever their kinds.
+    pub fn numbers(self) -> RangeInclusive<usize> {
+        match self {
+            Self::Fine => 1..=20,
+            Self::Coarse => 101..=140,
         }
-        content.fill_nonzero();
-        for ([x, y], line) in &self.lines {
-            content.begin_text().set_font(font_name, points(TEXT_MM));
-            content.next_line(points(*x), points(height - y)).show(Str(line.as_bytes())).end_text();
-        }
-
-        let [catalog, pages, page, font, stream] = [1, 2, 3, 4, 5].map(Ref::new);
-        let mut pdf = Pdf::new();
-        // Asks the print dialogue not to shrink the page to the printer's margins.
-        (pdf.catalog(catalog).pages(pages).viewer_preferences())
-            .pair(Name(b"PrintScaling"), Name(b"None"));
-        pdf.pages(pages).kids([page]).count(1);
-        let media = Rect::new(0.0, 0.0, points(width), points(height));
-        (pdf.page(page).parent(pages).media_box(media).contents(stream).resources().fonts())
-            .pair(font_name, font);
-        pdf.type1_font(font).base_font(Name(b"Helvetica"));
-        pdf.stream(stream, &content.finish());
-        pdf.finish()
     }
-}
 
-/// The black squares, and the black bits of the markers.
-fn pattern(board: &Board, [left, top]: [f64; 2]) -> Vec<[f64; 4]> {
-    let (first_square, square_mm) = (FirstSquare::BlackFirst, board.square_mm());
-    let corner_of = |[column, row]: [i32; 2]| {
-        [left + f64::from(column) * square_mm, top + f64::from(row) * square_mm]
-    };
-    let squares =
-        board.all_squares().filter(|&square| first_square.is_black(square)).map(corner_of);
-    let mut black: Vec<_> = squares.map(|[x, y]| [x, y, square_mm, square_mm]).collect();
-    let Some(markers) = board.markers else { return black };
-    let (side, bit_mm) = (markers.dictionary.marker_size(), markers.bit_mm());
-    for (square, code) in board.marked_squares(first_square) {
-        let [x, y] = corner_of(square).map(|at| at + 0.5 * (square_mm - markers.side_mm));
-        for (column, row) in (0..side + 2).flat_map(|row| (0..side + 2).map(move |x| (x, row))) {
-            let is_border = [column, row].iter().any(|at| !(1..=side).contains(at));
-            if is_border || code >> ((row - 1) * side + column - 1) & 1 == 1 {
-                black.push([x + column as f64 * bit_mm, y + row as f64 * bit_mm, bit_mm, bit_mm]);
+    /// The width and height of the pattern.
+    pub fn size_mm(self) -> [f64; 2] {
+        match self {
+            Self::Fine => FINE_SQUARES.map(|count| f64::from(count) * FINE_SQUARE_MM),
+            Self::Coarse => [COARSE_MARKER_MM; 2],
+        }
+    }
+
+    /// By how much a printer stretched a pattern across and down, if it came out at this size.
+    pub fn stretch(printed_mm: [f64; 2]) -> [f64; 2] {
+        let stretches = Self::ALL.map(|it| [0, 1].map(|at| printed_mm[at] / it.size_mm()[at]));
+        let [fine, coarse] = stretches.map(|[across, down]| (across / down).ln().abs());
+        stretches[usize::from(coarse < fine)]
+    }
+
+    /// The sheets of this kind in a picture, each with its number for an id.
+    pub fn find(self, picture: &Picture) -> Vec<Marker> {
+        let first = *self.numbers().start();
+        match self {
+            Self::Fine => {
+                let boards: Vec<_> = (0..self.numbers().count()).map(fine_board).collect();
+                let found = find_boards(&boards, picture).into_iter().filter_map(|seen| {
+                    let rank = boards.iter().position(|board| *board == seen.board)?;
+                    Some(Marker { id: first + rank, corners: seen.corners })
+                });
+                found.collect()
+            }
+            Self::Coarse => {
+                let found = coarse_markers().find(picture, &find_outlines(picture)).into_iter();
+                found.map(|it| Marker { id: first + it.id - COARSE_FIRST_ID, ..it }).collect()
             }
         }
     }
-    black
+
+    /// Whether [`Self::find`] is worth its time, which this takes a fraction of.
+    pub fn may_be_in(self, picture: &Picture, outlines: &[Outline]) -> bool {
+        /// One or two such markers may be chance.
+        const MIN_FINE_MARKERS: usize = 3;
+        match self {
+            Self::Fine => {
+                let ids = FINE_FIRST_ID..FINE_FIRST_ID + self.numbers().count() * FINE_IDS_EACH;
+                let markers =
+                    LooseMarkers { dictionary: DICT_4X4_1000, ids, side_mm: FINE_MARKER_MM };
+                let mut read = outlines.iter().filter(|it| markers.is_plainly_in(picture, it));
+                read.nth(MIN_FINE_MARKERS - 1).is_some()
+            }
+            Self::Coarse => !coarse_markers().find(picture, outlines).is_empty(),
+        }
+    }
+}
+
+/// `rank` counts the sheets from zero.
+pub(super) fn fine_board(rank: usize) -> Board {
+    let first_id = FINE_FIRST_ID + rank * FINE_IDS_EACH;
+    let markers = Markers { side_mm: FINE_MARKER_MM, dictionary: DICT_4X4_1000, first_id };
+    Board::charuco(FINE_SQUARES, FINE_SQUARE_MM, markers)
+}
+
+pub(super) fn coarse_marker(rank: usize) -> Markers {
+    Markers {
+        side_mm: COARSE_MARKER_MM,
+        dictionary: DICT_5X5_1000,
+        first_id: COARSE_FIRST_ID + rank,
+    }
+}
+
+fn coarse_markers() -> LooseMarkers {
+    let Markers { side_mm, dictionary, first_id } = coarse_marker(0);
+    LooseMarkers {
+        dictionary,
+        ids: first_id..first_id + SheetKind::Coarse.numbers().count(),
+        side_mm,
+    }
 }

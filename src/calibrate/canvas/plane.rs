@@ -109,7 +109,7 @@ fn anchors(evidence: &Evidence, camera: usize) -> Vec<RawPx> {
     const MIN_MARKS: usize = 4;
     let seen_in = |marks: bool| -> Vec<RawPx> {
         let groups = evidence.groups.iter().filter(|it| it.nodes.contains(&camera));
-        let groups = groups.filter(|it| (it.nodes[0] == evidence.plane_node()) == marks);
+        let groups = groups.filter(|it| (it.nodes[0] >= evidence.plane_node()) == marks);
         let pixels = groups.flat_map(|it| {
             it.sample(ANCHORS_PER_GROUP)
                 .map(|seen| if it.nodes[0] == camera { seen.from } else { seen.to })

@@ -117,7 +117,7 @@ pub(crate) fn search_again(
     Evidence { has_depth, ..links.with_groups(links.given().cloned().chain(found)) }
 }
 
-fn overlapping(rig: &Rig, links: &Evidence) -> Vec<[usize; 2]> {
+pub(crate) fn overlapping(rig: &Rig, links: &Evidence) -> Vec<[usize; 2]> {
     let sensors = &links.sensors;
     let partners = |a: usize| {
         let rays: Vec<_> = sensors[a].grid(SURVEY).filter_map(|at| rig.nodes[a].ray(at)).collect();

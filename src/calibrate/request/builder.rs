@@ -3,6 +3,7 @@
 use super::{BoardSearch, ControlPoint, Distance, Rectangle, Request, Resolution, Spot};
 use crate::calibrate::adjust::Model;
 use crate::calibrate::board::Board;
+use crate::calibrate::board::marker::LooseMarkers;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
 use crate::edit::Turn;
@@ -126,9 +127,31 @@ impl Request {
         self
     }
 
-    /// The board that lies on the plane, or `None` to look for none.
+    /// The board that lies on the plane, or `None` to look for none, nor for sheets.
     pub fn board(mut self, board: Option<Board>) -> Self {
         self.world.board = board.map_or(BoardSearch::Off, |it| BoardSearch::This(Box::new(it)));
+        self
+    }
+}
+
+/// The numbered sheets that `rigstitch board` prints. They are found with none of these.
+impl Request {
+    /// Says where a sheet lies: the top-left corner of its pattern, and if known the turn of its
+    /// top edge from the world's x towards its y. For a loose marker, `number` is its id.
+    pub fn sheet_at(mut self, number: usize, corner: WorldMm, turn_deg: Option<f64>) -> Self {
+        self.world.sheets.place(number, corner, turn_deg);
+        self
+    }
+
+    /// The width and height that a sheet's pattern has as printed, if the printer scaled it.
+    pub fn sheet_size(mut self, size_mm: [f64; 2]) -> Self {
+        self.world.sheets.size_mm = Some(size_mm);
+        self
+    }
+
+    /// These lie on the plane, in place of sheets.
+    pub fn markers(mut self, markers: LooseMarkers) -> Self {
+        self.world.sheets.markers = Some(markers);
         self
     }
 }

@@ -2,6 +2,7 @@
 
 use super::{BoardSearch, Request, Resolution};
 use crate::calibrate::adjust::Model;
+use crate::calibrate::board::SheetKind;
 use crate::calibrate::overlap::hints::Method;
 use crate::calibrate::overlap::phase::{Grid, Prior};
 use crate::edit::Turn;
@@ -13,6 +14,7 @@ impl Request {
     pub(crate) fn check_options(&self) -> Result<()> {
         self.check_numbers()?;
         self.canvas.turn.map(Turn::matrix).transpose()?;
+        self.check_sheets()?;
         let world = &self.world;
         let board = matches!(world.board, BoardSearch::This(_));
         let frames = [world.has_world_points(), world.rectangle.is_some(), board];
@@ -69,6 +71,55 @@ impl Request {
                     .advise(phrase!["give ", Setting::Catalogue, " once for each"]))
             }
             _ => Ok(()),
+        }
+    }
+
+    fn check_sheets(&self) -> Result<()> {
+        /// No printer stretches one way by this factor more than the other.
+        const MAX_UNEVENNESS: f64 = 1.05;
+        let (world, sheets) = (&self.world, &self.world.sheets);
+        let refuse = |setting, cause: Phrase| Err(Error::usage(cause).in_setting(setting));
+        for (at, (number, place)) in sheets.places.iter().enumerate() {
+            let numbers = [place.corner.x, place.corner.y, place.turn_rad.unwrap_or(0.0)];
+            if !numbers.iter().all(|it| it.abs() < POSITIVE.end) {
+                return refuse(Setting::SheetPlace, "give finite numbers".into());
+            }
+            if sheets.places[..at].iter().any(|other| other.0 == *number || other.1 == *place) {
+                let cause =
+                    format!("number {number}, or its place, is given twice; give each once");
+                return refuse(Setting::SheetPlace, cause.into());
+            }
+        }
+        let is_printable = |size: [f64; 2]| {
+            let [across, down] = SheetKind::stretch(size);
+            size.iter().all(|it| POSITIVE.contains(it))
+                && across.max(down) < MAX_UNEVENNESS * across.min(down)
+        };
+        if !sheets.size_mm.is_none_or(is_printable) {
+            let [[width, height], [side, _]] = SheetKind::ALL.map(SheetKind::size_mm);
+            let cause = format!(
+                "give the pattern's width and height, which at true size are {width}x{height}, or \
+                 {side}x{side} on a coarse sheet"
+            );
+            return refuse(Setting::SheetSize, cause.into());
+        }
+        let own = match sheets {
+            _ if sheets.markers.is_some() => Setting::Markers,
+            _ if sheets.size_mm.is_some() => Setting::SheetSize,
+            _ if sheets.is_given() => Setting::SheetPlace,
+            _ => return Ok(()),
+        };
+        let rivals = [
+            (Setting::WorldPoints, world.has_world_points()),
+            (Setting::Rectangle, world.rectangle.is_some()),
+            (Setting::Board, world.board != BoardSearch::Standard),
+            (Setting::SheetSize, own == Setting::Markers && sheets.size_mm.is_some()),
+        ];
+        match rivals.into_iter().find(|rival| rival.1) {
+            Some((rival, _)) => {
+                Err(Error::usage(phrase![own, " has no use with ", rival]).advise("leave one out"))
+            }
+            None => Ok(()),
         }
     }
 

@@ -10,7 +10,9 @@ use std::collections::BTreeMap;
 pub(crate) use camera::CameraRequest;
 pub(super) use camera::Former;
 pub use world::Spot;
-pub(crate) use world::{BoardSearch, ControlPoint, Distance, Rectangle, WorldRequest};
+pub(crate) use world::{
+    BoardSearch, ControlPoint, Distance, Rectangle, SheetRequest, WorldRequest,
+};
 
 use super::adjust::Model;
 use super::overlap::hints::Hints;
@@ -19,7 +21,7 @@ use crate::geometry::{Camera, ProjectionKind, WorldMm};
 use crate::size::Size;
 
 /// What a rig's calibration is to be. The default finds everything out from the pictures, and has
-/// millimetres only if a standard board lies in the scene.
+/// millimetres only if a standard board or numbered sheets lie in the scene.
 ///
 /// Nothing is checked before [`calibrate`](Self::calibrate).
 #[derive(Clone, Default)]

@@ -1,6 +1,8 @@
 //! Where the origin and the millimetres are to come from.
 
+use crate::calibrate::adjust::SheetPlace;
 use crate::calibrate::board::Board;
+use crate::calibrate::board::marker::LooseMarkers;
 use crate::geometry::{RawPx, WorldMm};
 
 /// A raw pixel of a named camera.
@@ -42,11 +44,32 @@ pub(crate) struct Rectangle {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum BoardSearch {
-    /// Any board that this program prints, if nothing else gives the scale.
+    /// Any board that this program prints, if nothing else gives the scale; or its sheets.
     #[default]
     Standard,
     Off,
     This(Box<Board>),
+}
+
+/// What is known of the numbered sheets, which are found without any of it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct SheetRequest {
+    /// Each with the sheet's number.
+    pub places: Vec<(usize, SheetPlace)>,
+    /// What their pattern measures as printed.
+    pub size_mm: Option<[f64; 2]>,
+    /// What lies in the scene in place of sheets.
+    pub markers: Option<LooseMarkers>,
+}
+
+impl SheetRequest {
+    pub fn is_given(&self) -> bool {
+        *self != Self::default()
+    }
+
+    pub fn place(&mut self, number: usize, corner: WorldMm, turn_deg: Option<f64>) {
+        self.places.push((number, SheetPlace { corner, turn_rad: turn_deg.map(f64::to_radians) }));
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,6 +79,7 @@ pub(crate) struct WorldRequest {
     pub points: Vec<ControlPoint>,
     pub rectangle: Option<Rectangle>,
     pub board: BoardSearch,
+    pub sheets: SheetRequest,
 }
 
 impl WorldRequest {
@@ -69,6 +93,7 @@ impl WorldRequest {
             || self.rectangle.is_some()
             || self.origin.is_some()
             || !self.distances.is_empty()
+            || self.sheets.is_given()
             || matches!(self.board, BoardSearch::This(_))
     }
 }

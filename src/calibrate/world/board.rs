@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
+use super::sheets::moved_px;
 use crate::calibrate::adjust::{Evidence, Mark, Model};
 use crate::calibrate::board::{Board, Detection, Miss, find_board};
 use crate::calibrate::overlap::matching::CameraPictures;
-use crate::calibrate::statistics::median;
 use crate::error::{Error, Result, Warning, WarningKind};
 use crate::geometry::WorldMm;
 
@@ -14,16 +14,23 @@ const CORNER_SIGMA_PX: f64 = 0.2;
 /// A board that moves further between the first moment and the last is not lying in the scene.
 const STILL_PX: f64 = 1.0;
 
-/// Adds the corners of `wanted`, or of any standard board, and says which board it was.
+/// Looks for `wanted`, or for any standard board, in each camera's first picture.
+pub(super) fn search(
+    wanted: Option<&Board>,
+    pictures: &[CameraPictures],
+) -> Vec<Result<Detection, Miss>> {
+    let boards = wanted.map_or_else(|| Board::standard().to_vec(), |board| vec![*board]);
+    pictures.par_iter().map(|camera| find_board(&boards, &camera.moments[0])).collect()
+}
+
+/// Adds the corners that the search found, and says which board it was.
 pub(super) fn add(
     wanted: Option<&Board>,
+    results: &[Result<Detection, Miss>],
     pictures: &[CameraPictures],
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
-    let boards = wanted.map_or_else(|| Board::standard().to_vec(), |board| vec![*board]);
-    let search = |camera: &CameraPictures| find_board(&boards, &camera.moments[0]);
-    let results: Vec<_> = pictures.par_iter().map(search).collect();
     let mut found = Vec::new();
     for (camera, result) in results.iter().enumerate() {
         match result {
@@ -70,11 +77,5 @@ pub(super) fn add(
 fn lies_still(first: &Detection, camera: &CameraPictures) -> bool {
     let [_, .., last] = &camera.moments[..] else { return true };
     let Ok(last) = find_board(&[first.board], last) else { return false };
-    let moves = first.corners.iter().filter_map(|(pixel, place)| {
-        last.corners
-            .iter()
-            .find(|corner| corner.1 == *place)
-            .map(|corner| corner.0.distance(*pixel))
-    });
-    median(moves) < STILL_PX
+    moved_px(&first.corners, &last.corners).is_none_or(|moved| moved < STILL_PX)
 }

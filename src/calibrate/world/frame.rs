@@ -4,7 +4,8 @@ use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
 use nalgebra::{Matrix2, Matrix3, Rotation2, Vector2};
 
-use super::{CLICK_SIGMA_PX, beyond_the_plane, locate, rectangle};
+use super::{CLICK_SIGMA_PX, beyond_the_plane, locate, rectangle, sheets};
+use crate::calibrate::adjust::sheets::with_doubtful_terms;
 use crate::calibrate::adjust::{Evidence, Model, Precision, Rig, standing};
 use crate::calibrate::report::WorldReport;
 use crate::calibrate::request::{Request, Spot};
@@ -50,6 +51,11 @@ pub(in crate::calibrate) fn settle(
         doubt = rectangle::add(rectangle, rig, evidence, warnings)?;
         source = rectangle.size_mm.map(|_| "the rectangle".into());
     }
+    if !evidence.sheets.is_empty() {
+        // A tape across the scene is surer than a printer.
+        let is_measured = !world.distances.is_empty() && world.sheets.places.is_empty();
+        source = (!is_measured).then(|| sheets::source(&world.sheets, rig, evidence));
+    }
     let to_plane = match rig.nodes.get(evidence.plane_node()) {
         Some(plane) => plane.lens.intrinsics().matrix() * plane.from_rig,
         None => upright_view(rig, evidence),
@@ -60,6 +66,10 @@ pub(in crate::calibrate) fn settle(
         origin: evidence.plane.map(|_| Vector2::zeros()),
         scale: source.map(|source| Scale { mm_per_unit: 1.0, source, doubt }),
     };
+    if !evidence.sheets.is_empty() {
+        let turn = sheets::upright_axes(evidence, |camera, pixel| frame.slopes(rig, camera, pixel));
+        frame.to_plane = turn * frame.to_plane;
+    }
     let place = |spot: &Spot| {
         let camera = locate(&evidence.sensors, spot)?;
         let both = frame.point(rig, camera, spot.pixel).zip(frame.slopes(rig, camera, spot.pixel));
@@ -189,11 +199,14 @@ impl PlaneFrame {
             );
         }
         let Some(model) = model else { return };
-        let marked = || evidence.given().filter(|group| group.nodes[0] == evidence.plane_node());
-        let mut marks: Vec<_> = marked()
-            .flat_map(|it| &it.observations)
-            .map(|it| Vector2::new(it.from.x, it.from.y))
-            .collect();
+        let plane = evidence.plane_node();
+        let marks = evidence.given().filter(|group| group.nodes[0] >= plane).flat_map(|group| {
+            group.observations.iter().filter_map(|seen| match group.nodes[0] {
+                node if node == plane => Some(seen.from),
+                sheet => rig.transfer([sheet, plane], seen.from),
+            })
+        });
+        let mut marks: Vec<_> = marks.map(|at| Vector2::new(at.x, at.y)).collect();
         marks.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
         marks.dedup();
         if marks.len() <= model.least_points() {
@@ -225,7 +238,6 @@ impl PlaneFrame {
             ));
         }
         // Judged in the pictures, since on the plane a horizon would outweigh everything.
-        let plane = evidence.plane_node();
         let (low, high) =
             marks.iter().fold((marks[0], marks[0]), |(low, high), at| (low.inf(at), high.sup(at)));
         let reach = |camera: usize| {
@@ -254,7 +266,8 @@ impl PlaneFrame {
         evidence: &Evidence,
     ) -> Option<WorldReport> {
         let (scale, mm_per_px) = (self.scale.as_ref()?, calibration.mm_per_px()?);
-        let (precision, cameras) = (Precision::new(rig, evidence), evidence.sensors.len());
+        let doubted = if evidence.sheets.is_empty() { rig } else { &with_doubtful_terms(rig) };
+        let (precision, cameras) = (Precision::new(doubted, evidence), evidence.sensors.len());
         // Without a plane of its own, the world is the reference camera's picture.
         let plane = if evidence.plane.is_some() { cameras } else { rig.reference };
         let size = calibration.canvas_size();
@@ -286,9 +299,15 @@ impl PlaneFrame {
             errors.extend(seen.filter_map(error_mm));
         }
         let squares: f64 = errors.iter().map(|error| error * error).sum();
+        let to_world = |mm: Vector2<f64>| {
+            let ray = rig.nodes[plane].ray(RawPx::new(mm.x, mm.y)).unwrap_or_default();
+            let at = self.to_plane * ray;
+            (at.xy() / at.z - self.origin.unwrap_or_default()) * scale.mm_per_unit
+        };
         Some(WorldReport {
             source: scale.source.clone(),
             mm_per_px,
+            sheets: sheets::reports(rig, evidence, to_world),
             expected_error_mm: (squares / errors.len() as f64).sqrt(),
             worst_expected_error_mm: errors.into_iter().fold(f64::NAN, f64::max),
         })

@@ -2,15 +2,19 @@
 //!
 //! Control points, a board and a rectangle all become marks on the world's plane, which is one more
 //! node of the adjustment. An origin and distances then only shift and scale that plane.
+//! [`sheets`] lie on it at places that the adjustment finds.
 
 mod board;
 mod frame;
 mod points;
 mod rectangle;
+pub(super) mod sheets;
 
 pub(super) use frame::{PlaneFrame, settle};
 
 use super::adjust::{Evidence, Sensor};
+use super::board::marker::Outline;
+use super::board::{Miss, SheetKind};
 use super::overlap::matching::CameraPictures;
 use super::request::{BoardSearch, Request, Spot};
 use crate::error::{Error, Result, Setting, Warning, bail};
@@ -22,6 +26,7 @@ const CLICK_SIGMA_PX: f64 = 0.5;
 pub(super) fn gather(
     request: &Request,
     pictures: &[CameraPictures],
+    outlines: &[Vec<Outline>],
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<String>> {
@@ -37,12 +42,25 @@ pub(super) fn gather(
     if let Some(source) = points::add(&world.points, request.model, evidence)? {
         return Ok(Some(source));
     }
-    let has_scale = world.rectangle.is_some() || !world.distances.is_empty();
-    match &world.board {
-        BoardSearch::This(board) => board::add(Some(board), pictures, evidence, warnings),
-        BoardSearch::Standard if !has_scale => board::add(None, pictures, evidence, warnings),
-        _ => Ok(None),
+    let wanted = match &world.board {
+        BoardSearch::This(board) => Some(&**board),
+        BoardSearch::Standard if world.rectangle.is_none() => None,
+        _ => return Ok(None),
+    };
+    let seeks_board = wanted.is_some() || (world.distances.is_empty() && !world.sheets.is_given());
+    let boards = if seeks_board { board::search(wanted, pictures) } else { Vec::new() };
+    if wanted.is_none() {
+        let mut kinds = sheets::kinds_to_seek(&world.sheets, pictures, outlines);
+        // A sheet's squares are seen from further than its markers' outlines.
+        if kinds.is_empty() && boards.iter().any(|it| matches!(it, Err(Miss::OtherGrid(_)))) {
+            let is_still = pictures.iter().all(|camera| camera.moments.len() == 1);
+            kinds.extend(is_still.then_some(SheetKind::Fine));
+        }
+        if sheets::add(&world.sheets, kinds, pictures, evidence, warnings)? {
+            return Ok(Some("the sheets".into()));
+        }
     }
+    board::add(wanted, &boards, pictures, evidence, warnings)
 }
 
 pub(super) fn camera_named(sensors: &[Sensor], name: &str) -> Result<usize> {

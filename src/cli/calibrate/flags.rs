@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use crate::calibrate::{
-    BoardSearch, CanvasRequest, ControlPoint, Distance, Model, Rectangle, Resolution, Spot,
-    WorldRequest,
+    BoardSearch, CanvasRequest, ControlPoint, Distance, LooseMarkers, Model, Rectangle, Resolution,
+    SheetRequest, Spot, WorldRequest,
 };
 use crate::cli::common::{DecimalArg, parse_size};
-use crate::cli::values::{camera_pixel, positive, projection, region};
+use crate::cli::values::{camera_pixel, numbers, positive, projection, region};
 use crate::error::{Result, bail};
 use crate::formats::load_points;
 use crate::formats::syntax::text::read_text;
@@ -37,6 +37,15 @@ pub struct WorldArgs {
     /// A board on the plane, such as chessboard:9x6:25, or none [default: any that `board` prints]
     #[arg(long, value_parser = board)]
     board: Option<BoardSearch>,
+    /// Where the top-left corner of a numbered sheet's pattern lies, and its turn; may be repeated
+    #[arg(long, value_name = "N:X,Y[,DEGREES]", value_parser = sheet_place)]
+    sheet_at: Vec<(usize, WorldMm, Option<f64>)>,
+    /// What a sheet's pattern measures in millimetres, if the printer scaled it
+    #[arg(long, value_name = "WxH", value_parser = sides)]
+    sheet_size: Option<[f64; 2]>,
+    /// Loose markers on the plane, such as 6x6_250:50 or apriltag_36h11:80 (dictionary, mm)
+    #[arg(long, value_name = "DICT:MM")]
+    markers: Option<LooseMarkers>,
 }
 
 impl WorldArgs {
@@ -58,7 +67,11 @@ impl WorldArgs {
             }));
         }
         let corners = self.rectangle.clone().try_into().ok();
+        let (size_mm, markers) = (self.sheet_size, self.markers.clone());
+        let mut sheets = SheetRequest { places: Vec::new(), size_mm, markers };
+        self.sheet_at.iter().for_each(|&(number, at, turn)| sheets.place(number, at, turn));
         Ok(WorldRequest {
+            sheets,
             origin: self.origin.clone(),
             distances,
             points,
@@ -120,6 +133,16 @@ pub fn model(text: &str) -> Result<Option<Model>> {
 
 fn board(text: &str) -> Result<BoardSearch> {
     Ok(if text == "none" { BoardSearch::Off } else { BoardSearch::This(Box::new(text.parse()?)) })
+}
+
+fn sheet_place(text: &str) -> Result<(usize, WorldMm, Option<f64>)> {
+    let place = text.split_once(':').and_then(|(number, place)| {
+        let turned = numbers(place, &[',']).map(|[x, y, turn]| ([x, y], Some(turn)));
+        let ([x, y], turn) = turned.or_else(|| Some((numbers(place, &[','])?, None)))?;
+        Some((number.trim().parse().ok()?, WorldMm::new(x, y), turn))
+    });
+    let Some(place) = place else { bail!("write it as 3:1200,50, or with a turn as 3:1200,50,90") };
+    Ok(place)
 }
 
 fn spot(text: &str) -> Result<Spot> {

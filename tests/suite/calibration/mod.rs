@@ -11,4 +11,5 @@ pub mod refine;
 pub mod refusals;
 pub mod rendered;
 pub mod report;
+pub mod sheets;
 pub mod spline;

@@ -122,6 +122,8 @@ pub(crate) fn by_points_alone(evidence: &mut Evidence, search: Search) -> Option
     const MIN_SPARE: usize = 8;
     /// Points that scatter this much more than supposed disagree with each other.
     const MAX_SIGMA_RATIO: f64 = 2.0;
+    // Sheets show their own precision, and are held against the matches elsewhere.
+    evidence.sheets.is_empty().then_some(())?;
     let points = evidence.with_groups(evidence.given().cloned());
     let measured: usize = points.groups.iter().map(|group| 2 * group.observations.len()).sum();
     let poses = points.sensors.len() - usize::from(points.plane.is_none());

@@ -77,6 +77,9 @@ fn remedies(fit: &Fit) -> Vec<Phrase> {
     let doubt = format!("the {} model may not suit this rig, so ", model.name());
     match fit.forced_by {
         Some(Setting::Model) => vec![phrase![doubt, "try ", Setting::Model.set_to("auto")]],
+        _ if !evidence.sheets.is_empty() => {
+            vec!["lay the sheets flat on the surface that is to line up, and along the seam".into()]
+        }
         _ if evidence.given().next().is_some() => {
             let when = " if what matches stands above their plane";
             vec!["check the points".into(), phrase!["go by them with ", Setting::PointsAlone, when]]

@@ -92,10 +92,10 @@ impl Finder<'_> {
     pub(super) fn by_intensity_alone(&mut self) -> Result<()> {
         let plane = self.evidence.plane_node();
         let marked: Vec<_> =
-            self.evidence.given().map(|it| it.nodes).filter(|it| it[0] != plane).collect();
+            self.evidence.given().map(|it| it.nodes).filter(|it| it[0] < plane).collect();
         self.align_from_landmarks(&marked);
         // Landmarks that led nowhere must not pass for a result.
-        self.evidence.groups.retain(|group| group.is_matched() || group.nodes[0] == plane);
+        self.evidence.groups.retain(|group| group.is_matched() || group.nodes[0] >= plane);
         if marked.is_empty() || !self.apart().is_empty() {
             let links = new_matcher(self.pictures, self.evidence, self.progress).links(&|_| true);
             let starts =

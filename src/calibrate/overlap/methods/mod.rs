@@ -5,6 +5,7 @@
 
 mod blind;
 mod intensity;
+mod markers;
 mod orientations;
 mod refusals;
 mod tiles;
@@ -18,8 +19,9 @@ use super::matching::{CameraPictures, Matcher};
 use crate::calibrate::Progress;
 use crate::calibrate::adjust::judge::{checks, conflicts};
 use crate::calibrate::adjust::{
-    Evidence, Group, Model, Observation, Search, Trust, choose, placed_together,
+    Evidence, Group, Model, Observation, Search, Trust, choose, placed_together, sheets,
 };
+use crate::calibrate::board::marker::Outline;
 use crate::calibrate::report::Findings;
 use crate::calibrate::statistics::{median, quantile};
 use crate::error::{Error, Phrase, Result, Setting, Warning, phrase};
@@ -42,6 +44,8 @@ pub(crate) struct Asked<'a> {
     pub hints: &'a Hints,
     pub model: Option<Model>,
     pub no_features: bool,
+    /// What may be markers, in each camera's first picture.
+    pub outlines: &'a [Vec<Outline>],
 }
 
 /// What a method needs that the pictures may lack, and what to try in its place.
@@ -91,6 +95,7 @@ pub(crate) fn find_overlaps<'a>(
     let method = hints.method.or((!hints.catalogues.is_empty()).then_some(Method::Sources));
     match (method, &hints.prior) {
         _ if pictures.len() == 1 || request.no_features => {}
+        (None, None) if sheets::place_all(finder.evidence) => {}
         (_, Some(prior)) => finder.by_prior(prior)?,
         (Some(Method::Sources), _) => finder.by_sources_alone()?,
         (Some(Method::Phase), _) => finder.by_phase_alone()?,
@@ -110,6 +115,7 @@ pub(crate) fn find_overlaps<'a>(
     }
     progress.check()?;
     finder.drop_stamps()?;
+    finder.refuse_apart_by_markers()?;
     finder.settle_orientations()?;
     let Finder { evidence, findings, stamped, is_back_to_back, .. } = finder;
     refusals::refuse_unplaced(evidence, request.model, matcher.as_ref(), &stamped)?;
@@ -173,6 +179,9 @@ impl Finder<'_> {
     }
 
     fn add(&mut self, method: Method, group: Group, mirrored: bool) {
+        if self.markers_disagree(&group, mirrored) {
+            return;
+        }
         if !self.findings.methods.contains(&method.name()) {
             self.findings.methods.push(method.name());
         }

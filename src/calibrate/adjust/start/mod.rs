@@ -1,5 +1,7 @@
 //! A first placing of the nodes, by joining them along their strongest evidence.
 
+mod sheets;
+
 use std::cmp::Reverse;
 use std::ops::Range;
 
@@ -88,7 +90,8 @@ fn join(rig: &mut Rig, evidence: &Evidence) -> Vec<usize> {
         }
     }
     let mut clusters: Vec<_> = (0..rig.nodes.len()).collect();
-    let mut order: Vec<_> = evidence.groups.iter().collect();
+    let mut order: Vec<_> =
+        evidence.groups.iter().filter(|it| it.trust != Trust::Printed).collect();
     order.sort_by_key(|group| (!group.is_matched(), Reverse(group.observations.len())));
     // Points that are too few for two clusters may be enough once those have grown.
     let mut grown = true;
@@ -107,6 +110,7 @@ fn join(rig: &mut Rig, evidence: &Evidence) -> Vec<usize> {
             }
         }
     }
+    sheets::join(rig, evidence, &mut clusters);
     clusters
 }
 
