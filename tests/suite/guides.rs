@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use image::RgbImage;
-use rigstitch::{Calibration, WorldMm};
+use rigstitch::{Calibration, RawPx, WorldMm};
 use tempfile::TempDir;
 
 use crate::support::clips::command;
@@ -27,10 +27,11 @@ fn follow(guide: &str, folder: &str, panoramas: usize) -> Followed {
     let mut shell = Command::new("bash");
     shell.args(["-euc", &script, "guide"]).arg(Path::new(BINARY).parent().unwrap());
     let said = succeeds(shell.current_dir(&home));
-    assert!(
-        said.contains(&format!("stitched {panoramas} panoramas")) && !said.contains("warn"),
-        "{said}"
-    );
+    // Only a guide that says so may have its canvas end short of the horizon.
+    let is_foretold =
+        |line: &str| line.contains("horizon") && text.contains("warns that the canvas ends");
+    let is_quiet = said.lines().all(|line| !line.contains("warn") || is_foretold(line));
+    assert!(said.contains(&format!("stitched {panoramas} panoramas")) && is_quiet, "{said}");
     Followed { folder: home.path().join(folder), _home: home, said }
 }
 
@@ -77,8 +78,28 @@ fn the_ring_guide_gives_a_level_full_circle() {
 fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
     let guide = follow("vehicle", "car", 10);
     let (calibration, view) = (guide.calibration(), guide.picture("latest.jpg"));
+    assert!(guide.said.contains("from 16 sheets"), "{}", guide.said);
+    let read = |name: &str| std::fs::read_to_string(guide.folder.join(name)).unwrap();
+    // Each mark's miss, with the vehicle's middle at `middle` in a calibration's world.
+    let worst_mark_mm = |calibration: &Calibration, middle: [f64; 2]| {
+        let miss = |row: &str| {
+            let (name, numbers) = row.split_once(',').unwrap();
+            let numbers: Vec<f64> = numbers.split(',').map(|it| it.parse().unwrap()).collect();
+            let camera = calibration.cameras().iter().position(|it| it.name() == name).unwrap();
+            let at = calibration.raw_to_canvas(camera, RawPx::new(numbers[0], numbers[1])).unwrap();
+            let at = calibration.canvas_to_world(at).unwrap();
+            (at.x - middle[0] - numbers[2]).hypot(at.y - middle[1] - numbers[3])
+        };
+        read("marks.csv").lines().skip(1).map(miss).fold(0.0, f64::max)
+    };
+    // Sheet 101's middle is at 450,-2800, and its marker of 161 mm is turned by 0.2.
+    let middle = [-387.1, 2894.9];
+    let by_marks = Calibration::load(guide.folder.join("by-marks.toml")).unwrap();
+    let worst_mm = [worst_mark_mm(&calibration, middle), worst_mark_mm(&by_marks, [0.0; 2])];
+    assert!(worst_mm.iter().all(|&mm| mm < 25.0), "{worst_mm:?}");
     let is_yellow = |x_mm: f64, y_mm: i32| {
-        let at = calibration.world_to_canvas(WorldMm::new(x_mm, y_mm.into())).unwrap();
+        let at = WorldMm::new(x_mm + middle[0], f64::from(y_mm) + middle[1]);
+        let at = calibration.world_to_canvas(at).unwrap();
         let [_, green, blue] = view[(at.x as u32, at.y as u32)].0;
         green.saturating_sub(blue) > 100
     };
@@ -90,7 +111,6 @@ fn the_vehicle_guide_shows_the_bay_to_scale_and_no_bodywork() {
     assert!(!view.pixels().any(|pixel| pixel[0] > 120 && pixel[1] < 45));
 
     // Lenses that are named after the cameras go by name, and so do marks in another case.
-    let read = |name: &str| std::fs::read_to_string(guide.folder.join(name)).unwrap();
     let write = |name: &str, text: String| std::fs::write(guide.folder.join(name), text).unwrap();
     write("front.toml", read("lens.toml"));
     write("back.toml", read("lens.toml").replace("fisheye", "pinhole"));

@@ -30,7 +30,7 @@ enum Rig {
     Flat,
     /// Six cameras in a full circle
     Ring,
-    /// Four fisheyes on a car, marks on the ground, and views of a chessboard
+    /// Four fisheyes on a car, sheets and marks on the ground, and views of a chessboard
     Vehicle,
     /// The cards of two action cameras beside a pitch; needs ffmpeg
     Pitch,

@@ -16,6 +16,8 @@ const SUBPIXELS: [[f64; 2]; 4] =
 pub struct Optics {
     size: Size,
     pub lens: Lens,
+    /// At each pixel's top-left corner, with one more row and column.
+    rays: Vec<Option<Vector3<f64>>>,
 }
 
 impl Optics {
@@ -23,7 +25,22 @@ impl Optics {
         let center = [size.width, size.height].map(|side| (side as f64 - 1.0) / 2.0);
         let mut intrinsics = Intrinsics::ideal(model, focal_px, center);
         intrinsics.distortion[0] = k1;
-        Ok(Self { size, lens: Lens::new(intrinsics)? })
+        let (lens, columns) = (Lens::new(intrinsics)?, size.width + 1);
+        let corners = (0..columns * (size.height + 1)).into_par_iter();
+        Ok(Self {
+            size,
+            lens,
+            rays: corners.map(|at| lens.unproject(corner(at, columns))).collect(),
+        })
+    }
+
+    /// Within a pixel, rays change as good as evenly.
+    fn ray(&self, [x, y]: [usize; 2], [dx, dy]: [f64; 2]) -> Option<Vector3<f64>> {
+        let along = |row: usize| {
+            let first = row * (self.size.width + 1) + x;
+            Some(self.rays[first]?.lerp(&self.rays[first + 1]?, dx + 0.5))
+        };
+        Some(along(y)?.lerp(&along(y + 1)?, dy + 0.5))
     }
 
     /// `look` gives the colour that a raw position sees along its camera ray.
@@ -32,10 +49,23 @@ impl Optics {
         gain: f32,
         look: impl Fn(RawPx, Vector3<f64>) -> Color + Sync,
     ) -> Result<Frame> {
+        let columns = self.size.width + 1;
+        let corners = self
+            .rays
+            .par_iter()
+            .enumerate()
+            .map(|(at, ray)| ray.map_or([0.0; 3], |ray| look(corner(at, columns), ray)));
+        let corners: Vec<Color> = corners.collect();
         let shade = |x: usize, y: usize| {
+            let first = y * columns + x;
+            // Most pixels hold no edge, and need no closer look.
+            if [1, columns, columns + 1].iter().all(|step| corners[first + step] == corners[first])
+            {
+                return corners[first].map(|level| (gain * level) as u8);
+            }
             let colors = SUBPIXELS.map(|[dx, dy]| {
                 let at = RawPx::new(x as f64 + dx, y as f64 + dy);
-                self.lens.unproject(at).map_or([0.0; 3], |ray| look(at, ray))
+                self.ray([x, y], [dx, dy]).map_or([0.0; 3], |ray| look(at, ray))
             });
             let mean =
                 |channel| colors.iter().map(|color: &Color| color[channel]).sum::<f32>() / 4.0;
@@ -48,4 +78,9 @@ impl Optics {
         });
         Ok(frame)
     }
+}
+
+/// The top-left corner of a pixel that is counted row by row.
+fn corner(at: usize, columns: usize) -> RawPx {
+    RawPx::new((at % columns) as f64 - 0.5, (at / columns) as f64 - 0.5)
 }

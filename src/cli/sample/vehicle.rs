@@ -3,17 +3,18 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{Matrix3, Rotation3, Vector3};
+use nalgebra::{Matrix3, Rotation2, Rotation3, Vector2, Vector3};
 
 use super::Sample;
 use super::photo::Optics;
+use crate::calibrate::board::{OfficePaper, Page, SheetKind};
 use crate::cli::demo::scene::{CEMENT, Color, terrazzo};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{LensModel, RawPx, WorldMm};
 use crate::size::Size;
 
-const FRAME: Size = Size::new(720, 540);
+const FRAME: Size = Size::new(1440, 1080);
 const BOARD_VIEWS: usize = 12;
 /// Each is painted in all four quadrants.
 const MARKS_MM: [[f64; 2]; 6] = [
@@ -24,6 +25,45 @@ const MARKS_MM: [[f64; 2]; 6] = [
     [2000.0, 0.0],
     [3000.0, 0.0],
 ];
+
+/// The middle of each sheet, and its turn in radians. Each is mirrored to the car's other side.
+const SHEETS: [([f64; 2], f64); 8] = [
+    ([450.0, -2800.0], 0.2),
+    ([1130.0, -2250.0], 1.4),
+    ([1750.0, -1950.0], 2.1),
+    ([1700.0, -800.0], -0.3),
+    ([1750.0, 500.0], 0.9),
+    ([1720.0, 1750.0], 1.7),
+    ([1130.0, 1950.0], 1.5),
+    ([500.0, 2750.0], -0.4),
+];
+
+/// A sheet on the ground.
+struct Laid {
+    page: Page,
+    middle_mm: Vector2<f64>,
+    to_page: Rotation2<f64>,
+}
+
+impl Laid {
+    fn color(&self, at_mm: Vector2<f64>) -> Option<Color> {
+        let half = Vector2::from(self.page.page_mm) / 2.0;
+        let on_page = self.to_page * (at_mm - self.middle_mm);
+        (on_page.x.abs() < half.x && on_page.y.abs() < half.y)
+            .then(|| [if self.page.is_black((on_page + half).into()) { 25.0 } else { 225.0 }; 3])
+    }
+}
+
+fn sheets() -> Vec<Laid> {
+    let pages = Page::sheets(SheetKind::Coarse, 2 * SHEETS.len(), OfficePaper::A4, "");
+    let places = [1.0, -1.0].into_iter().flat_map(|side| SHEETS.map(|it| (side, it)));
+    let laid = pages.into_iter().zip(places).map(|(page, (side, ([x, y], turn_rad)))| Laid {
+        page,
+        middle_mm: Vector2::new(side * x, y),
+        to_page: Rotation2::new(-side * turn_rad),
+    });
+    laid.collect()
+}
 
 struct Mount {
     name: &'static str,
@@ -65,16 +105,16 @@ const MOUNTS: [Mount; 4] = [
 ];
 
 pub fn sample() -> Result<Sample> {
-    let optics = Optics::new(FRAME, LensModel::Fisheye, 245.0, -0.03)?;
+    let optics = Optics::new(FRAME, LensModel::Fisheye, 490.0, -0.03)?;
     let mut sample = Sample::default();
-    let marks = marks();
+    let (marks, sheets) = (marks(), sheets());
     for Mount { name, place_mm, heading: [x, y], dip_rad, gain } in MOUNTS {
         let (eye, (sin, cos)) = (Vector3::from(place_mm), dip_rad.sin_cos());
         let (right, forward) = (Vector3::new(-y, x, 0.0), Vector3::new(x * cos, y * cos, sin));
         let to_world = Matrix3::from_columns(&[right, forward.cross(&right), forward]);
         let look = |at, ray| match is_bodywork(at) {
             true => [150.0, 28.0, 34.0],
-            false => outdoors(eye, to_world * ray, &marks),
+            false => outdoors(eye, to_world * ray, &marks, &sheets),
         };
         sample.photos.push((name.to_owned(), optics.photograph(gain, look)?));
         for &mark in &marks {
@@ -100,14 +140,17 @@ fn marks() -> Vec<WorldMm> {
 
 /// The car's own side, which arches into the bottom of each frame.
 fn is_bodywork(at: RawPx) -> bool {
-    at.y > 450.0 + ((at.x - 360.0) / 45.0).powi(2)
+    at.y > 900.0 + ((at.x - 720.0) / 64.0).powi(2)
 }
 
-fn outdoors(eye_mm: Vector3<f64>, ray: Vector3<f64>, marks: &[WorldMm]) -> Color {
+fn outdoors(eye_mm: Vector3<f64>, ray: Vector3<f64>, marks: &[WorldMm], sheets: &[Laid]) -> Color {
     if ray.z <= 0.0 {
         return [150.0, 185.0, 220.0];
     }
     let at = eye_mm - ray * (eye_mm.z / ray.z);
+    if let Some(color) = sheets.iter().find_map(|sheet| sheet.color(at.xy())) {
+        return color;
+    }
     let is_near = |mark: &&WorldMm| (at.x - mark.x).abs().max((at.y - mark.y).abs()) < 150.0;
     match marks.iter().find(is_near) {
         Some(mark) if (at.x < mark.x) == (at.y < mark.y) => [20.0; 3],
