@@ -7,6 +7,7 @@
 mod board;
 mod frame;
 mod points;
+mod proportions;
 mod rectangle;
 pub(super) mod sheets;
 

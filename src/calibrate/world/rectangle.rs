@@ -1,20 +1,16 @@
 //! The four corners of a rectangle in the scene, in any order.
 
-use std::ops::Range;
+use nalgebra::Vector3;
 
-use nalgebra::{Matrix3, Vector3};
-
-use super::ray_of;
-use super::{CLICK_SIGMA_PX, locate};
+use super::proportions::{Focal, Perspective};
+use super::{CLICK_SIGMA_PX, locate, ray_of};
 use crate::calibrate::adjust::{Evidence, Mark, Model, RayPair, Rig, fit_rays, place_plane};
 use crate::calibrate::request::Rectangle;
-use crate::error::{Error, Result, Setting, Warning, WarningKind, phrase};
-use crate::geometry::WorldMm;
+use crate::error::{Error, Phrase, Result, Setting, Warning, WarningKind, phrase};
+use crate::geometry::{RawPx, WorldMm};
 
 /// Clockwise on the screen from the top left.
 const UNIT_CORNERS: [[f64; 2]; 4] = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]];
-/// The sides are swapped only if the picture favours that by this factor.
-const CLEARLY: f64 = 1.15;
 
 /// Adds the rectangle's plane to a fitted rig, and gives the doubt in its proportions, as a share.
 pub(super) fn add(
@@ -23,8 +19,6 @@ pub(super) fn add(
     evidence: &mut Evidence,
     warnings: &mut Vec<Warning>,
 ) -> Result<f64> {
-    /// The doubt is about a sigma, so a true size seldom misses by more.
-    const MISFIT_DOUBTS: f64 = 2.0;
     let no_rectangle = || {
         Error::invalid(
             "these corners cannot be a rectangle's: three lie on a line, or one lies \
@@ -50,26 +44,32 @@ pub(super) fn add(
     let first = (0..4).max_by(|a, b| rightwards(a).total_cmp(&rightwards(b))).unwrap_or(0);
     corners.rotate_left(first);
 
-    let pairs =
-        UNIT_CORNERS.iter().zip(&corners).map(|([x, y], it)| [Vector3::new(*x, *y, 1.0), it.0]);
-    let view =
-        fit_rays(Model::Homography, &pairs.collect::<Vec<RayPair>>()).ok_or_else(no_rectangle)?;
-    let (aspect, doubt) =
-        proportions(&view, evidence.sensors[0].lens.is_some() || rig.freedom.has_focal());
+    let view_of = |rays: [Vector3<f64>; 4]| {
+        let pairs =
+            UNIT_CORNERS.iter().zip(rays).map(|([x, y], it)| [Vector3::new(*x, *y, 1.0), it]);
+        fit_rays(Model::Homography, &pairs.collect::<Vec<RayPair>>())
+    };
+    let rays = [0, 1, 2, 3].map(|corner| corners[corner].0);
+    let nudged = |(corner, [dx, dy]): (usize, [f64; 2])| {
+        let (mut rays, (_, camera, spot)) = (rays, corners[corner]);
+        let pixel = RawPx::new(spot.pixel.x + dx, spot.pixel.y + dy);
+        rays[corner] = rig.nodes[0].from_rig * rig.nodes[camera].ray(pixel)?;
+        view_of(rays)
+    };
+    let nudges = (0..4).flat_map(|at| [(at, [CLICK_SIGMA_PX, 0.0]), (at, [0.0, CLICK_SIGMA_PX])]);
+    let seen = Perspective {
+        view: view_of(rays).ok_or_else(no_rectangle)?,
+        nudged: nudges.filter_map(nudged).collect(),
+        focal: match evidence.sensors[0].lens {
+            Some(_) => Focal::Given,
+            None if rig.freedom.has_focal() => Focal::Estimated,
+            None => Focal::Supposed,
+        },
+    };
     let ([width, height], doubt) = match rectangle.size_mm {
-        Some([width, height]) => {
-            let misfit = |ratio: f64| (ratio / aspect).ln().abs();
-            let swap = misfit(height / width) + CLEARLY.ln() < misfit(width / height);
-            let size = if swap { [height, width] } else { [width, height] };
-            if misfit(size[0] / size[1]) > CLEARLY.ln() + MISFIT_DOUBTS * doubt {
-                warnings.push(Warning::new(WarningKind::Points, format!(
-                    "the rectangle looks {aspect:.2} times as wide as high, not {:.2}; check its corners and size",
-                    size[0] / size[1]
-                )));
-            }
-            (size, 0.0)
-        }
+        Some(given) => (sides(given, &seen, warnings), 0.0),
         None => {
+            let (aspect, doubt) = seen.aspect();
             warnings.push(Warning::new(WarningKind::Scale, format!(
                 "the rectangle's proportions, {aspect:.3} to 1, are judged from its perspective and may be \
                  off by {:.0}%",
@@ -89,33 +89,43 @@ pub(super) fn add(
     Ok(doubt)
 }
 
-/// The width over the height of the rectangle that `view` shows, and the doubt in that.
-fn proportions(view: &Matrix3<f64>, focal_is_known: bool) -> (f64, f64) {
-    /// As a share: clicks and the lens leave about this much, even at a known focal length.
-    const LEAST_DOUBT: f64 = 0.01;
-    /// Sides within about 3° of the picture's plane say nothing of the focal length.
-    const MIN_CONVERGENCE: f64 = 0.05;
-    /// From a very wide lens to a long one; anything else comes from the clicks' noise.
-    const PLAUSIBLE_ZOOMS: Range<f64> = 0.3..5.0;
-    /// As a factor: four clicks give a focal length only roughly.
-    const FOUND_ZOOM_DOUBT: f64 = 1.2;
-    /// As a factor: most lenses lie within it of an ordinary one.
-    const GUESSED_ZOOM_DOUBT: f64 = 2.0;
-    let (across, down) = (view.column(0), view.column(1));
-    // With a focal length `zoom` times the supposed one.
-    let aspect = |zoom: f64| {
-        across.xy().norm().hypot(zoom * across.z) / down.xy().norm().hypot(zoom * down.z)
+/// The sides in millimetres, first the one that runs across the picture. They stay in the order
+/// given unless the picture rules that out, whatever the lens may be.
+fn sides(given: [f64; 2], seen: &Perspective, warnings: &mut Vec<Warning>) -> [f64; 2] {
+    /// As a share: distortion and a principal point that are not known can do this much.
+    const MAX_MISFIT: f64 = 0.14;
+    /// Misfits and sides that differ by less than this share are alike.
+    const ALIKE: f64 = 0.01;
+    let [width, height] = given;
+    let [as_given, swapped] = [width / height, height / width].map(|aspect| seen.misfit(aspect));
+    let mut warn = |cause: String, remedies: Vec<Phrase>| {
+        warnings.push(Warning::new(WarningKind::Points, cause).advise_all(remedies));
     };
-    if focal_is_known {
-        return (aspect(1.0), LEAST_DOUBT);
+    if swapped < MAX_MISFIT && as_given > swapped + MAX_MISFIT {
+        log::info!("the picture shows that the rectangle is {height} mm wide and {width} mm high");
+        return [height, width];
     }
-    // Where both pairs of sides converge, only one focal length makes them meet at right angles.
-    let converge = [across, down].iter().all(|side| side.z.abs() > MIN_CONVERGENCE * side.norm());
-    let zoom = (-across.xy().dot(&down.xy()) / (across.z * down.z)).sqrt();
-    let (zoom, range) = if converge && PLAUSIBLE_ZOOMS.contains(&zoom) {
-        (zoom, FOUND_ZOOM_DOUBT)
-    } else {
-        (1.0, GUESSED_ZOOM_DOUBT)
-    };
-    (aspect(zoom), (aspect(zoom * range) / aspect(zoom)).ln().abs().max(LEAST_DOUBT))
+    if as_given > MAX_MISFIT {
+        let (looks, said) = (seen.aspect().0, width / height);
+        warn(
+            format!("the rectangle looks {looks:.2} times as wide as high, not {said:.2}"),
+            vec!["check its corners and size".into()],
+        );
+    } else if swapped < as_given + ALIKE && (width / height).ln().abs() > ALIKE {
+        let mut remedies = vec![phrase![
+            "if that is wrong, give ",
+            Setting::RectangleSize.set_to(format!("{height}x{width}"))
+        ]];
+        if seen.focal != Focal::Given {
+            remedies.push(phrase!["give ", Setting::Lens, " to let the picture tell"]);
+        }
+        warn(
+            format!(
+                "the picture does not show which side of the rectangle is the longer, so {width} mm \
+                 is taken as the one that runs from left to right"
+            ),
+            remedies,
+        );
+    }
+    given
 }

@@ -27,6 +27,7 @@ fn worded(message: &Message) -> String {
             (Setting::Origin, _) => "the origin".into(),
             (Setting::Distance, _) => "a distance under “Measure”".into(),
             (Setting::Rectangle, _) => "a rectangle under “Measure”".into(),
+            (Setting::RectangleSize, Some(sides)) => format!("{sides} as its width and height"),
             (Setting::Board, Some("none")) => "no board".into(),
             (Setting::Board, Some(name)) => format!("{name} as the board"),
             (Setting::Offsets, _) => "offset_ms in the rig file".into(),
