@@ -87,20 +87,25 @@ fn where_edges_meet(picture: &Picture, at: Vector2<f64>, least: f64) -> Option<V
     Some(at + moments.try_inverse()? * pull)
 }
 
-/// How far each pair of points is from the fit of two cameras to these pairs alone. It shows
-/// which pair keeps a whole rig from being calibrated.
+/// How far each pair of points is from the fit of two cameras to these pairs alone, for a rig
+/// that cannot be calibrated. The pair that has `slipped` is kept from bending that fit.
 pub(crate) fn pair_errors_px(
     cameras: [(Size, Option<Lens>); 2],
     pairs: &[[RawPx; 2]],
+    slipped: Option<usize>,
     model: Option<Model>,
 ) -> Option<Vec<f64>> {
     let model = model.unwrap_or(Model::Homography);
-    (pairs.len() >= model.least_points()).then_some(())?;
     let sensors = cameras.map(|(size, lens)| Sensor::new(String::new(), size, lens));
     let mut evidence = Evidence::new(sensors.into());
     for &[from, to] in pairs {
         evidence.add_given([0, 1], Observation::new(from, to, 1.0), String::new());
     }
+    let all = evidence.groups.first()?.clone();
+    let fitted = &mut evidence.groups[0].observations;
+    if let Some(slipped) = slipped.filter(|_| fitted.len() > model.least_points()) {
+        fitted.remove(slipped);
+    }
     let search = Search { models: &[model], reference: 0, distortion: false, thorough: false };
-    Some(choose(&evidence, search)?.rig.errors_px(&evidence.groups[0]).collect())
+    Some(choose(&evidence, search)?.rig.errors_px(&all).collect())
 }

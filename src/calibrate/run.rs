@@ -170,6 +170,7 @@ fn place(
             evidence: &evidence,
             links: &links,
             overlaps: &overlaps,
+            search,
             forced_by,
         };
         checks::judge(&fit, &mut warnings)?;

@@ -21,6 +21,8 @@ pub enum Place {
     Address(String),
     /// In the value of a setting.
     Setting(Setting),
+    /// In a control point, as messages call it: `point 3`, or its file and line.
+    Point(String),
 }
 
 impl fmt::Display for Place {
@@ -28,7 +30,7 @@ impl fmt::Display for Place {
         match self {
             Self::File { path, line: Some(line) } => write!(f, "{}:{line}", path.display()),
             Self::File { path, line: None } => path.display().fmt(f),
-            Self::Address(address) => address.fmt(f),
+            Self::Address(text) | Self::Point(text) => text.fmt(f),
             Self::Setting(setting) => setting.fmt(f),
         }
     }

@@ -84,6 +84,13 @@ impl Warning {
         Self { kind, message: Box::new(error.message().clone()) }
     }
 
+    /// Notes a control point that the sentence names by itself.
+    #[cfg(feature = "calibrate")]
+    pub(crate) fn naming_point(mut self, label: String) -> Self {
+        self.message.set_place(super::Place::Point(label));
+        self
+    }
+
     /// For the same fault, when it is too large to go on with.
     pub(crate) fn into_error(self, kind: ErrorKind) -> Error {
         Error::of_message(kind, self.message)

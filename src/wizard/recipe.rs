@@ -46,7 +46,7 @@ impl Recipe {
                 spot: spot(draft, end),
                 id: Some(pair.id.to_string()),
                 world: None,
-                label: format!("point {}", pair.id),
+                label: label_of(pair),
             }))
         });
         Ok(Self {
@@ -81,6 +81,11 @@ pub(crate) fn whole_pair(draft: &Draft, pair: &PointPair) -> Option<[Pick; 2]> {
     ends.sort_by_key(|end| end.camera);
     let are_used = ends.iter().all(|end| draft.cameras[end.camera].used);
     (are_used && ends[0].camera != ends[1].camera).then_some(ends)
+}
+
+/// What messages call a pair.
+pub(super) fn label_of(pair: &PointPair) -> String {
+    format!("point {}", pair.id)
 }
 
 fn spot(draft: &Draft, pick: Pick) -> Spot {

@@ -28,6 +28,8 @@ pub(crate) struct Outcome {
     pub measure_problem: Option<Error>,
     /// By the pairs' numbers.
     pub errors_px: BTreeMap<u32, f64>,
+    /// The number of the pair that the problem or a warning blames.
+    pub slipped: Option<u32>,
 }
 
 pub(crate) struct Solution {

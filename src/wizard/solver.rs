@@ -7,13 +7,13 @@ use std::sync::{Arc, Weak};
 use crossbeam_channel::Receiver;
 
 use super::draft::Draft;
-use super::recipe::{Recipe, marks, whole_pair};
+use super::recipe::{Recipe, label_of, marks, whole_pair};
 use super::session::Session;
 use super::solution::{Outcome, Solution};
 use super::stills::Stills;
 use crate::calibrate::picking::pair_errors_px;
 use crate::calibrate::{BoardSearch, Placement, Progress, WorldRequest};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Place, Result, bail};
 use crate::geometry::LensProfile;
 
 /// Placing the cameras is the slow part, and marks do not change it. So the latest is kept: the
@@ -67,10 +67,13 @@ impl Solver {
                 let pairs = draft.picks.points.iter();
                 outcome.errors_px =
                     pairs.filter_map(|pair| Some((pair.id, error(pair)?))).collect();
+                let mut places = solution.report.warnings.iter().map(|warning| warning.place());
+                outcome.slipped = places.find_map(|place| pair_at(&draft, place?));
                 outcome.solution = Some(solution);
             }
             Err(error) => {
-                outcome.errors_px = errors_pair_by_pair(&draft, &lenses, &stills);
+                outcome.slipped = error.place().and_then(|place| pair_at(&draft, place));
+                outcome.errors_px = errors_pair_by_pair(&draft, &lenses, &stills, outcome.slipped);
                 outcome.problem = Some(error);
             }
         }
@@ -108,11 +111,17 @@ impl Solver {
     }
 }
 
+fn pair_at(draft: &Draft, place: &Place) -> Option<u32> {
+    let mut pairs = draft.picks.points.iter();
+    pairs.find(|pair| *place == Place::Point(label_of(pair))).map(|pair| pair.id)
+}
+
 /// With no calibration, each two cameras are fitted to their own points.
 fn errors_pair_by_pair(
     draft: &Draft,
     lenses: &[Option<LensProfile>],
     stills: &Stills,
+    slipped: Option<u32>,
 ) -> BTreeMap<u32, f64> {
     let mut overlaps = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
     for pair in draft.picks.points.iter().filter(|pair| pair.on) {
@@ -125,7 +134,9 @@ fn errors_pair_by_pair(
         Some((stills.frames[stills.place(camera)?].spec().size(), lenses[camera].map(|it| it.lens)))
     };
     let errors = overlaps.into_iter().filter_map(|([a, b], (ids, pairs))| {
-        let errors = pair_errors_px([sensor(a)?, sensor(b)?], &pairs, draft.picks.model().ok()?)?;
+        let slipped = ids.iter().position(|&id| Some(id) == slipped);
+        let errors =
+            pair_errors_px([sensor(a)?, sensor(b)?], &pairs, slipped, draft.picks.model().ok()?)?;
         Some(ids.into_iter().zip(errors))
     });
     errors.flatten().collect()

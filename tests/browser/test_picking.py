@@ -111,6 +111,8 @@ def test_points_are_dragged_nudged_switched_off_deleted_and_restored(tmp_path, s
     expect(page.get_by_text("contradict")).to_be_visible()
     residuals = [float(text.split()[0]) for text in page.locator(".list .badge").all_inner_texts()]
     assert np.argmax(residuals) == 5
+    expect(page.get_by_text("contradict")).to_contain_text("point 6")
+    expect(page.locator(".list .row", has_text="has slipped?").locator("b")).to_have_text("6")
     page.get_by_label("Use point 6").uncheck()
     expect(page.get_by_text("Overlaps")).to_be_visible()
     page.get_by_label("Use point 6").check()

@@ -94,8 +94,14 @@ fn a_false_overlap_is_left_out_where_loops_single_it_out_and_refused_where_not()
         .and_then(|_| conflicts::best(&links, SEARCH))
         .and_then(|choice| {
             let (choice, evidence) = (&choice, &links);
-            let fit =
-                checks::Fit { choice, evidence, links: evidence, overlaps: &[], forced_by: None };
+            let fit = checks::Fit {
+                choice,
+                evidence,
+                links: evidence,
+                overlaps: &[],
+                search: SEARCH,
+                forced_by: None,
+            };
             checks::judge(&fit, &mut warnings)
         });
     assert!(outcome.is_err(), "{warnings:?}");

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use nalgebra::Vector3;
 
-use super::{CLICK_SIGMA_PX, locate};
+use super::{CLICK_SIGMA_PX, camera_named, locate};
+use crate::calibrate::adjust::judge::points::LABEL_JOINT;
 use crate::calibrate::adjust::{Evidence, Mark, Model, Observation, off_line_share};
 use crate::calibrate::request::ControlPoint;
-use crate::error::{Result, bail};
+use crate::error::{Error, Place, Result, bail};
 use crate::geometry::WorldMm;
 
 /// Points that stray from a line by less than this share of their length fix no plane.
@@ -22,7 +23,11 @@ pub(super) fn add(
     let mut places: Vec<Vec<(usize, &ControlPoint)>> = Vec::new();
     let mut by_id = BTreeMap::new();
     for point in points {
-        let camera = locate(&evidence.sensors, &point.spot).map_err(|e| e.at(&point.label))?;
+        let camera = locate(&evidence.sensors, &point.spot).map_err(|error| {
+            let known = camera_named(&evidence.sensors, &point.spot.camera).ok();
+            let error = error.at_place(Place::Point(point.label.clone()));
+            error.naming(known.map(|camera| evidence.sensors[camera].name.as_str()))
+        })?;
         let place =
             point.id.as_ref().map_or(places.len(), |id| *by_id.entry(id).or_insert(places.len()));
         places.resize_with(places.len().max(place + 1), Vec::new);
@@ -51,27 +56,31 @@ pub(super) fn add(
 /// One row's world coordinates hold for all rows with its id.
 fn world_of(place: &[(usize, &ControlPoint)]) -> Result<Option<WorldMm>> {
     if let Some([(_, a), (_, b)]) = place.windows(2).find(|rows| rows[0].0 == rows[1].0) {
-        bail!(
+        return Err(Error::invalid(format!(
             "{} and {} give one id twice for camera {:?}; give each place its own id",
-            a.label,
-            b.label,
-            a.spot.camera
-        );
+            a.label, b.label, a.spot.camera
+        ))
+        .naming([a.spot.camera.as_str()]));
     }
     let mut known = place.iter().filter_map(|(_, point)| Some((point.world?, &point.label)));
     let Some((world, first)) = known.next() else { return Ok(None) };
     if let Some((_, other)) = known.find(|(other, _)| *other != world) {
-        bail!("{first} and {other} have one id but different world coordinates; mend one of them");
+        return Err(Error::invalid(format!(
+            "{first} and {other} have one id but different world coordinates; mend one of them"
+        ))
+        .naming(place.iter().map(|(_, point)| point.spot.camera.as_str())));
     }
     Ok(Some(world))
 }
 
 fn tie(place: &[(usize, &ControlPoint)], evidence: &mut Evidence) -> Result<()> {
     if let [(_, point)] = place {
-        bail!(
-            "{}: this point has no world coordinates, and no other camera has its id; give it one or the other",
-            point.label
-        );
+        return Err(Error::invalid(
+            "this point has no world coordinates, and no other camera has its id; give it one or \
+             the other",
+        )
+        .at_place(Place::Point(point.label.clone()))
+        .naming([point.spot.camera.as_str()]));
     }
     for (at, (a, from)) in place.iter().enumerate() {
         for (b, to) in &place[at + 1..] {
@@ -79,7 +88,7 @@ fn tie(place: &[(usize, &ControlPoint)], evidence: &mut Evidence) -> Result<()> 
             let seen = Observation::new(from.spot.pixel, to.spot.pixel, sigma_px);
             let mut labels = vec![from.label.as_str(), to.label.as_str()];
             labels.dedup();
-            evidence.add_given([*a, *b], seen, labels.join(" with "));
+            evidence.add_given([*a, *b], seen, labels.join(LABEL_JOINT));
         }
     }
     Ok(())

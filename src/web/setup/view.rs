@@ -60,6 +60,7 @@ pub(super) fn view(session: &Session) -> Value {
         "problem": outcome.problem.as_ref().map(of_error),
         "measure_problem": outcome.measure_problem.as_ref().map(of_error),
         "errors_px": outcome.errors_px,
+        "slipped": outcome.slipped,
         "saved": state.saved,
         "has_saved_world": state.has_saved_world,
     })

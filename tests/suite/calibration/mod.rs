@@ -7,6 +7,7 @@ pub mod hard_tiles;
 pub mod hard_views;
 pub mod lens;
 pub mod photos;
+pub mod points;
 pub mod refine;
 pub mod refusals;
 pub mod rendered;

@@ -3,7 +3,7 @@
 use super::oddities::oddities;
 use super::points::judge_points;
 use super::seams::judge_seams;
-use crate::calibrate::adjust::{Choice, Evidence, Model, Sensor};
+use crate::calibrate::adjust::{Choice, Evidence, Model, Search, Sensor};
 use crate::calibrate::report::OverlapReport;
 use crate::error::{ErrorKind, Result, Setting, Warning, WarningKind, phrase};
 
@@ -41,6 +41,7 @@ pub(crate) struct Fit<'a> {
     pub links: &'a Evidence,
     /// For each of [`Evidence::measured`].
     pub overlaps: &'a [Option<OverlapReport>],
+    pub search: Search<'a>,
     /// The setting that left no choice of model, if one did.
     pub forced_by: Option<Setting>,
 }
@@ -49,7 +50,7 @@ pub(crate) fn judge(fit: &Fit, warnings: &mut Vec<Warning>) -> Result<()> {
     /// Corners that move by this share of the diagonal are not placed at all.
     const MAX_WOBBLE_SHARE: f64 = 0.15;
     let Fit { choice, evidence, .. } = *fit;
-    judge_points(&choice.rig, evidence, warnings)?;
+    judge_points(&choice.rig, evidence, fit.search, warnings)?;
     judge_seams(fit, warnings)?;
     warnings.extend(oddities(&choice.rig, evidence));
 

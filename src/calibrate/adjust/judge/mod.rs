@@ -4,5 +4,6 @@ pub(crate) mod checks;
 pub(crate) mod conflicts;
 pub(crate) mod gap;
 mod oddities;
-mod points;
+pub(crate) mod points;
 mod seams;
+mod slips;

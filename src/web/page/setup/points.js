@@ -124,7 +124,7 @@ export class PointPicker {
       "button",
       { className: "plain grow", onclick: reveal },
       h("b", {}, String(id)),
-      h("span", {}, names),
+      h("span", {}, id === state.slipped ? "has slipped?" : names),
     );
     return div(
       id === this.#selected ? "row selected" : "row",
@@ -154,8 +154,7 @@ export class PointPicker {
     fill(this.#prompt, prompt, () => [hint(prompt)]);
     fill(this.#snap, snapping, () => [snapSwitch()]);
     const { points } = draft.picks;
-    fill(this.#list, [points, state.errors_px, this.#selected, draft.cameras], () =>
-      points.map((it) => this.#row(it)),
-    );
+    const shows = [points, state.errors_px, state.slipped, this.#selected, draft.cameras];
+    fill(this.#list, shows, () => points.map((it) => this.#row(it)));
   }
 }

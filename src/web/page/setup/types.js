@@ -71,6 +71,7 @@
  * @property {string | null} problem
  * @property {string | null} measure_problem
  * @property {Record<number, number | undefined>} errors_px
+ * @property {number | null} slipped the pair that the problem or a warning blames
  * @property {{revision: number, is_reloaded: boolean, files: {name: string, previous: string | null}[]} | null} saved
  * @property {boolean} has_saved_world
  */
