@@ -15,11 +15,13 @@ use crate::stitch::{Blend, Exposure, Interpolation, StitchOptions};
 
 pub type Outcome = Result<(), Error>;
 
+pub const DEFAULT_CALIBRATION: &str = "calibration.toml";
+
 #[derive(clap::Args)]
 pub struct CalibrationArg {
     /// The calibration file
     #[arg(short = 'c', long = "calibration", id = "calibration", value_name = "FILE")]
-    #[arg(default_value = "calibration.toml")]
+    #[arg(default_value = DEFAULT_CALIBRATION)]
     pub path: PathBuf,
 }
 

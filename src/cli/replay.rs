@@ -1,10 +1,10 @@
-//! `rigstitch replay`: a recording, or a file for each camera, through the pipeline.
+//! `rigstitch replay`: a recording, or the cameras' files, through the pipeline.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::common::{Outcome, number_in, parse_size};
+use super::common::{DEFAULT_CALIBRATION, Outcome, number_in, parse_size};
 use super::offsets::OffsetArgs;
 use super::running::RunningArgs;
 use crate::capture::{SourceAddress, SourceRequest, Span, WHOLE, recording_among};
@@ -14,21 +14,21 @@ use crate::frame::{Palette, Timestamp};
 use crate::geometry::Calibration;
 use crate::output::{OutputRequest, OutputTarget, PlaylistKind, check_output};
 use crate::pipeline::{
-    Pace, RunConfig, choose_audio, has_sound, protect_source, replay_of_files, replay_of_recording,
+    FileRig, Pace, RunConfig, choose_audio, has_sound, protect_source, replay_of_recording,
+    rig_file_among,
 };
 use crate::size::Size;
 
-const DEFAULT_CALIBRATION: &str = "calibration.toml";
-
 #[derive(clap::Args)]
 pub struct Args {
-    /// A recording's files; or a video, folder or pattern for each camera, in the calibration's order
+    /// A recording's files; a rig file; a video, folder or pattern for each camera, in the
+    /// calibration's order; or one that holds them all, side by side or one above the other
     #[arg(value_name = "INPUT", required = true)]
     inputs: Vec<PathBuf>,
     /// Where the panorama goes: a video, numbered images, - for Y4M, or null
     #[arg(short, long)]
     output: OsString,
-    /// The calibration file [default: the recording's own, or else calibration.toml]
+    /// The calibration file [default: the recording's or the rig file's, or else calibration.toml]
     #[arg(short, long, value_name = "FILE")]
     calibration: Option<PathBuf>,
     /// Play at the input's own pace, instead of as fast as possible
@@ -153,7 +153,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         take.stitch = args.running.stitch.over(take.stitch.clone());
     }
     let pace = if args.real_time { Pace::RealTime } else { Pace::Unlimited };
-    let (looping, longest, step_remedy) = (args.looping, args.longest, args.offsets.remedy(false));
+    let step_remedy = args.offsets.remedy(rig_file_among(&args.inputs)?.is_some());
+    let (looping, longest) = (args.looping, args.longest || config.longest);
     let outputs = vec![output];
     args.running.run(RunConfig { outputs, pace, looping, longest, step_remedy, ..config }, json)
 }
@@ -187,35 +188,40 @@ impl Args {
         self.offsets.apply(cameras)
     }
 
-    fn of_files(&self, span: &Span, output: &mut OutputRequest) -> Result<RunConfig> {
+    fn rig_of_files(&self) -> Result<FileRig> {
+        if let Some(path) = rig_file_among(&self.inputs)? {
+            let given = self.calibration.as_ref().map(Calibration::load).transpose()?;
+            return FileRig::of_rig_file(path, given);
+        }
         let calibration = self.calibration(None)?;
         let names: Vec<_> = calibration.cameras().iter().map(|camera| camera.name()).collect();
-        if names.len() != self.inputs.len() {
-            return Err(Error::usage(format!(
+        let addresses = self.inputs.iter().map(|input| SourceAddress::from_path(input));
+        match addresses.collect::<Result<Vec<_>>>()? {
+            each if each.len() == names.len() => {
+                Ok(FileRig::new(calibration, each.into_iter().map(SourceRequest::new).collect()))
+            }
+            one if one.len() == 1 => FileRig::of_one_file(calibration, &one[0]),
+            given => Err(Error::usage(format!(
                 "the calibration has {} cameras, but {} inputs were given; give one each for \
                  {names:?} in that order, or a recording. A camera's chapters are one input: their \
                  folder, or a pattern in quotes",
                 names.len(),
-                self.inputs.len()
-            )));
+                given.len()
+            ))),
         }
-        let mut requests = Vec::new();
-        for (name, input) in names.iter().zip(&self.inputs) {
-            let address = SourceAddress::from_path(input)?;
+    }
+
+    fn of_files(&self, span: &Span, output: &mut OutputRequest) -> Result<RunConfig> {
+        let mut rig = self.rig_of_files()?;
+        for (_, SourceRequest { address, fps, .. }) in &mut rig.cameras {
             if address.is_live() {
                 let message = format!("{address} is not a file; for cameras use `rigstitch run`");
                 return Err(Error::usage(message));
             }
-            requests.push((
-                name.to_string(),
-                SourceRequest { fps: self.fps, ..SourceRequest::new(address) },
-            ));
+            protect_source(address, &output.target).map_err(Error::into_usage)?;
+            *fps = self.fps.or(*fps);
         }
-        self.adjust(&mut requests, output)?;
-        replay_of_files(
-            requests.into_iter().map(|(_, request)| request).collect(),
-            calibration,
-            span,
-        )
+        self.adjust(&mut rig.cameras, output)?;
+        rig.replay(span)
     }
 }

@@ -1,26 +1,31 @@
-//! `rigstitch stitch`: one frame set from image files.
+//! `rigstitch stitch`: one frame set, from image files or a rig file.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::common::{CalibrationArg, DecimalArg, Outcome, StitchArgs, print_result};
+use super::common::{DEFAULT_CALIBRATION, DecimalArg, Outcome, StitchArgs, print_result};
 use super::map;
+use crate::capture::{Crop, SourceAddress};
 use crate::error::{Error, Result};
 use crate::formats::overwriting::refuse_to_overwrite;
-use crate::formats::{check_alpha_target, check_image_target, save_image_with_alpha};
+use crate::formats::{
+    check_alpha_target, check_image_target, is_image_path, save_image_with_alpha,
+};
 use crate::frame::{Frame, Palette, Viewer};
 use crate::geometry::Space;
 use crate::geometry::{Calibration, Camera, CanvasPx};
 use crate::mapping::Numbers;
 use crate::output::overlay::{Grid, Mark, overlay};
-use crate::stitch::Stitcher;
+use crate::pipeline::{FileRig, crops_within, rig_file_among};
+use crate::stitch::{StitchOptions, Stitcher};
 use crate::vetting::{Complaint, judge_frames};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// One image for each camera, in the calibration's order
+    /// One image for each camera, in the calibration's order; one picture or video that holds them
+    /// all, side by side or one above the other; or a rig file
     #[arg(value_name = "IMAGE", required = true)]
     images: Vec<PathBuf>,
     /// The panorama: PNG, JPEG, TIFF or PNM
@@ -32,8 +37,9 @@ pub struct Args {
     /// Show gray in an automatic range: gray, inferno, viridis or turbo
     #[arg(long, value_name = "NAME")]
     palette: Option<Palette>,
-    #[command(flatten)]
-    calibration: CalibrationArg,
+    /// The calibration file [default: the rig file's, or else calibration.toml]
+    #[arg(short, long, value_name = "FILE")]
+    calibration: Option<PathBuf>,
     #[command(flatten)]
     stitch: StitchArgs,
     #[command(flatten)]
@@ -100,26 +106,57 @@ impl OverlayArgs {
     }
 }
 
-pub fn run(args: &Args, json: bool) -> Outcome {
-    let calibration = Calibration::load(&args.calibration.path)?;
-    let cameras = calibration.cameras();
-    if args.images.len() != cameras.len() {
-        let names: Vec<_> = cameras.iter().map(|camera| format!("{:?}", camera.name())).collect();
-        return Err(Error::usage(format!(
-            "{} has {} cameras, not {}; give one image each for {}, in that order",
-            args.calibration.path.display(),
-            cameras.len(),
-            args.images.len(),
-            names.join(", ")
-        )));
+/// A frame for each of a calibration's cameras, and how they are to be stitched.
+struct Scene {
+    calibration: Calibration,
+    frames: Vec<Frame>,
+    options: StitchOptions,
+}
+
+impl Args {
+    fn scene(&self) -> Result<Scene> {
+        let of_rig = |rig: FileRig| {
+            let sources = rig.cameras.iter().flat_map(|(_, request)| request.address.files());
+            refuse_to_overwrite(&self.output, sources.collect::<Vec<_>>().iter())?;
+            let (frames, options) = (rig.first_set()?, self.stitch.over(rig.stitch));
+            Ok(Scene { calibration: rig.calibration, frames, options })
+        };
+        if let Some(path) = rig_file_among(&self.images)? {
+            let given = self.calibration.as_ref().map(Calibration::load).transpose()?;
+            return of_rig(FileRig::of_rig_file(path, given)?);
+        }
+        let path = self.calibration.as_deref().unwrap_or(Path::new(DEFAULT_CALIBRATION));
+        let calibration = Calibration::load(path)?;
+        let cameras = calibration.cameras();
+        let frames = match &self.images[..] {
+            each if each.len() == cameras.len() => load_each(each, cameras)?,
+            [one] if is_image_path(one) => {
+                let whole = Frame::load(one)?;
+                let cut = |crop: Crop| Frame::copy_of(&crop.of(whole.view())?);
+                let crops = crops_within(whole.spec().size(), &calibration);
+                let frames = crops.and_then(|crops| crops.into_iter().map(cut).collect());
+                frames.map_err(|error: Error| error.in_file(one))?
+            }
+            [one] => {
+                return of_rig(FileRig::of_one_file(calibration, &SourceAddress::from_path(one)?)?);
+            }
+            given => {
+                let names: Vec<_> = cameras.iter().map(|it| format!("{:?}", it.name())).collect();
+                return Err(Error::usage(format!(
+                    "{} has {} cameras, not {}; give one image each for {}, in that order",
+                    path.display(),
+                    cameras.len(),
+                    given.len(),
+                    names.join(", ")
+                )));
+            }
+        };
+        Ok(Scene { calibration, frames, options: self.stitch.options() })
     }
-    check_image_target(&args.output)?;
-    if args.alpha {
-        check_alpha_target(&args.output).map_err(Error::into_usage)?;
-    }
-    refuse_to_overwrite(&args.output, args.images.iter())?;
-    let stems: Vec<_> =
-        args.images.iter().map(|path| path.file_stem().unwrap_or_default()).collect();
+}
+
+fn load_each(images: &[PathBuf], cameras: &[Camera]) -> Result<Vec<Frame>> {
+    let stems: Vec<_> = images.iter().map(|path| path.file_stem().unwrap_or_default()).collect();
     let names = || cameras.iter().map(Camera::name);
     if names().all(|name| stems.iter().any(|&stem| stem == name))
         && !names().zip(&stems).all(|(name, &stem)| stem == name)
@@ -127,7 +164,6 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         let order = names().collect::<Vec<_>>();
         log::warn!("the images are named like the cameras, but are not in their order: {order:?}");
     }
-    let (grid, marks) = (args.overlay.grid(&calibration)?, args.overlay.marks(&calibration)?);
     let load = |(camera, path): (&Camera, &PathBuf)| {
         let checked = Frame::load(path).and_then(|frame| {
             camera.check_size(frame.spec().size()).map_err(|error| error.in_file(path))?;
@@ -136,11 +172,21 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         checked.map_err(|error| error.for_camera(camera.name()))
     };
     // Collected in two steps, so that the error is always the first camera's.
-    let frames: Vec<_> = cameras.par_iter().zip(&args.images).map(load).collect();
-    let frames = frames.into_iter().collect::<Result<Vec<_>>>()?;
+    let frames: Vec<_> = cameras.par_iter().zip(images).map(load).collect();
+    frames.into_iter().collect()
+}
+
+pub fn run(args: &Args, json: bool) -> Outcome {
+    check_image_target(&args.output)?;
+    if args.alpha {
+        check_alpha_target(&args.output).map_err(Error::into_usage)?;
+    }
+    refuse_to_overwrite(&args.output, args.images.iter())?;
+    let Scene { calibration, frames, options } = args.scene()?;
+    let (grid, marks) = (args.overlay.grid(&calibration)?, args.overlay.marks(&calibration)?);
     let specs: Vec<_> = frames.iter().map(Frame::spec).collect();
-    let mut stitcher = Stitcher::new(&calibration, &specs, &args.stitch.options())?;
-    for complaint in judge_frames(&calibration, &args.stitch.options(), &frames) {
+    let mut stitcher = Stitcher::new(&calibration, &specs, &options)?;
+    for complaint in judge_frames(&calibration, &options, &frames) {
         let (Complaint::Swapped(words) | Complaint::Mismatched(words)) = complaint;
         log::warn!("{words}");
     }

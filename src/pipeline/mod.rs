@@ -21,8 +21,9 @@ mod stop;
 
 pub(crate) use config::audio::{choose_audio, has_sound};
 pub(crate) use config::camera::CameraConfig;
+pub(crate) use config::file_rig::{FileRig, crops_within, rig_file_among};
 pub(crate) use config::need::MemoryNeed;
-pub(crate) use config::replay::{replay_of_files, replay_of_recording};
+pub(crate) use config::replay::replay_of_recording;
 pub(crate) use config::requests::camera_requests;
 pub(crate) use config::run::{Additions, Pace, RunConfig, protect_source, stitch_options};
 pub(crate) use grab::preview::Preview;

@@ -2,6 +2,7 @@
 
 pub(super) mod audio;
 pub(super) mod camera;
+pub(super) mod file_rig;
 pub(crate) mod holding;
 pub(super) mod need;
 pub(super) mod replay;

@@ -7,11 +7,23 @@ use crate::capture::{SourceRequest, Span, Take, open_takes};
 use crate::error::{Error, Result, bail};
 use crate::frame::Date;
 use crate::geometry::Calibration;
-use crate::pipeline::{CameraConfig, RunConfig};
+use crate::pipeline::{CameraConfig, FileRig, RunConfig};
 use crate::stitch::StitchOptions;
 
+impl FileRig {
+    /// Of a rig file, only what decides the panoramas counts: not its outputs, nor its loops.
+    pub fn replay(self, span: &Span) -> Result<RunConfig> {
+        let requests = self.cameras.into_iter().map(|(_, request)| request).collect();
+        let config = replay_of_files(requests, self.calibration, span);
+        let Some(rig) = self.rig_file else { return config };
+        let config = config.map_err(|error| error.in_file(&rig.path))?;
+        let (tolerance, longest, drift) = (rig.tolerance, rig.longest, rig.drift);
+        Ok(RunConfig { stitch: self.stitch, tolerance, longest, drift, ..config })
+    }
+}
+
 /// Stitches sources that are in the calibration's order.
-pub(crate) fn replay_of_files(
+fn replay_of_files(
     requests: Vec<SourceRequest>,
     calibration: Calibration,
     span: &Span,

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "calibrate")]
 pub(super) mod board_views;
+mod first_set;
 #[cfg(feature = "calibrate")]
 pub(super) mod inputs;
 #[cfg(feature = "calibrate")]

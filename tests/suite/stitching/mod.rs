@@ -4,6 +4,7 @@ pub mod blends;
 pub mod edit;
 pub mod exposure;
 pub mod files;
+pub mod inputs;
 pub mod map;
 pub mod masks;
 pub mod overlay;
