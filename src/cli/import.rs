@@ -5,22 +5,23 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::common::{LensModelArg, Outcome, parse_size};
+use super::values::{positive, projection};
 use super::written::print_written;
 use crate::exchange::Import;
 use crate::exchange::names::{sibling, siblings};
 use crate::formats::atomic::check_writable;
 use crate::formats::foreign::hugin::Project;
-use crate::formats::foreign::{Contents, LensHints};
+use crate::formats::foreign::{Contents, FoundLens, LensHints, PoseHints};
 use crate::formats::overwriting::{
     FileKind, check_toml_target, refuse_another_kind, refuse_to_overwrite,
 };
 use crate::formats::save_shared_points;
-use crate::geometry::{Calibration, LensProfile};
+use crate::geometry::{Calibration, LensProfile, ProjectionKind};
 use crate::size::Size;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Files of bb_stitcher, OpenCV, ROS, Kalibr, nextcv or Hugin, or a lens in JSON or NPZ
+    /// Files of bb_stitcher, OpenCV, ROS, Kalibr, nextcv or Hugin, or lenses and poses in JSON, YAML or NumPy
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The calibration or lens file. Several lenses get their cameras' names added to it
@@ -34,6 +35,51 @@ pub struct Args {
     /// Take only this camera of the files; may be repeated
     #[arg(long, value_name = "NAME")]
     camera: Vec<String>,
+    #[command(flatten)]
+    poses: PoseArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Poses")]
+struct PoseArgs {
+    /// Make a calibration of the poses beside the lenses; each flag below implies it
+    #[arg(long)]
+    poses: bool,
+    /// Take each rotation and translation to go the other way
+    #[arg(long)]
+    invert_poses: bool,
+    /// Millimetres in a unit of the translations, or in a pixel of the homographies' top view
+    #[arg(long, value_name = "MM", value_parser = positive)]
+    mm_per_unit: Option<f64>,
+    /// plane (the ground, z = 0), rectilinear, cylindrical or equirectangular
+    #[arg(long, value_name = "NAME", value_parser = projection)]
+    projection: Option<ProjectionKind>,
+    /// The undistorted picture that homographies start from, with the optical axis in its middle
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    undistorted_size: Option<Size>,
+    /// That picture's focal length, as a multiple of the lens's
+    #[arg(long, value_name = "FACTOR", value_parser = positive)]
+    undistorted_zoom: Option<f64>,
+    /// The top view that homographies lead to
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    top_view_size: Option<Size>,
+}
+
+impl PoseArgs {
+    fn hints(&self) -> Option<PoseHints> {
+        let Self {
+            mm_per_unit, projection, undistorted_size, undistorted_zoom, top_view_size, ..
+        } = *self;
+        let hints = PoseHints {
+            inverted: self.invert_poses,
+            mm_per_unit,
+            projection,
+            undistorted_size,
+            undistorted_zoom,
+            top_view_size,
+        };
+        (self.poses || hints != PoseHints::default()).then_some(hints)
+    }
 }
 
 pub fn run(args: &Args, json: bool) -> Outcome {
@@ -41,8 +87,8 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     let is_toml = check_toml_target(output)?;
     refuse_to_overwrite(output, args.files.iter())?;
     let hints = LensHints { size: args.size, model: args.model.lens_model };
-    let imported =
-        Import { hints, cameras: args.camera.clone(), ..Import::new(&args.files) }.read()?;
+    let (cameras, poses) = (args.camera.clone(), args.poses.hints());
+    let imported = Import { hints, cameras, poses, ..Import::new(&args.files) }.read()?;
     if imported.calibration().is_some() {
         refuse_another_kind(output, FileKind::Calibration)?;
     }
@@ -50,7 +96,12 @@ pub fn run(args: &Args, json: bool) -> Outcome {
         log::warn!("{} will hold TOML; `export` writes other tools' formats", output.display());
     }
     match &imported.contents {
-        Contents::Lenses(_) => save_lenses(args, &imported.lenses()?, json),
+        Contents::Lenses(found) => {
+            if found.len() > 1 && found.iter().all(FoundLens::has_pose) {
+                log::info!("the cameras' poses are left out; --poses makes a calibration of them");
+            }
+            save_lenses(args, &imported.lenses()?, json)
+        }
         Contents::Rig(calibration) => {
             calibration.save(output)?;
             print_written(std::slice::from_ref(output), describe(calibration), json)

@@ -91,6 +91,18 @@ pub enum Setting {
     LensModel,
     /// The cameras to take from imported files.
     ChosenCameras,
+    /// Making a rig of the poses in imported files.
+    Poses,
+    /// Taking those poses to go the other way.
+    InvertedPoses,
+    /// The millimetres in their unit.
+    PoseUnit,
+    /// The size of the undistorted picture that imported homographies start from.
+    UndistortedSize,
+    /// That picture's focal length, against the lens's.
+    UndistortedZoom,
+    /// The size of the top view that they lead to.
+    TopViewSize,
     /// The format to export.
     Format,
     /// The image files that a Hugin project names.
@@ -157,6 +169,12 @@ impl fmt::Display for Setting {
             Self::End => "the end",
             Self::LensModel => "a lens model",
             Self::ChosenCameras => "chosen cameras",
+            Self::Poses => "the poses",
+            Self::InvertedPoses => "inverted poses",
+            Self::PoseUnit => "the millimetres in a unit",
+            Self::UndistortedSize => "the undistorted size",
+            Self::UndistortedZoom => "the undistorted zoom",
+            Self::TopViewSize => "the top view's size",
             Self::Format => "a format",
             Self::Images => "images",
             Self::OutputFile => "the output",

@@ -5,7 +5,7 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::foreign::bb_stitcher::Parameters;
-use super::foreign::{Contents, ImportFiles, LensHints};
+use super::foreign::{Contents, ImportFiles, LensHints, PoseHints};
 use super::image::fits;
 use super::image::jpeg;
 use super::image::jpeg::JpegDecoder;
@@ -112,8 +112,16 @@ fn survives(sound: &[u8], usual_rounds: u64, read: impl Fn(&Path, &[u8]) -> Resu
 
 /// What is imported must be saved and load again, and map a pixel to finite numbers or to nothing.
 fn import(path: &Path, _: &[u8]) -> Result<()> {
+    import_with(path, None)
+}
+
+fn import_poses(path: &Path, _: &[u8]) -> Result<()> {
+    import_with(path, Some(PoseHints::default()))
+}
+
+fn import_with(path: &Path, poses: Option<PoseHints>) -> Result<()> {
     let hints = LensHints { size: None, model: None };
-    let imported = ImportFiles { paths: &[path.to_owned()], hints, cameras: &[] }.read()?;
+    let imported = ImportFiles { paths: &[path.to_owned()], hints, cameras: &[] }.read(poses)?;
     if let Some(rig) = imported.calibration() {
         assert_eq!(Calibration::from_text(&rig.to_text(), path).unwrap(), *rig);
         assert!(rig.raw_to_canvas(0, RawPx::new(5.0, 5.0)).is_none_or(|at| at.x.is_finite()));
@@ -134,6 +142,9 @@ fn other_tools_lenses_and_rigs() {
         import,
     );
     survives(&sample("foreign/nextcv.json"), 200, import);
+    for name in ["foreign/kalibr.yaml", "foreign/ground.json", "foreign/top-view.json"] {
+        survives(&sample(name), 100, import_poses);
+    }
     survives(&sample("foreign/opencv.xml"), 500, import);
     survives(&sample("foreign/bb.ini"), 500, import);
 }

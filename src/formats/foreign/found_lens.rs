@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use nalgebra::Matrix3;
 
+use super::pose_reader::StatedPose;
 use crate::error::{Error, Result, Setting, log_warning, phrase};
 use crate::geometry::{Camera, Lens, LensModel, LensProfile};
 use crate::size::Size;
@@ -24,12 +25,25 @@ pub(crate) struct FoundLens {
     pub unused_skew: f64,
     /// Camera ray to rig ray.
     pub rotation: Option<Matrix3<f64>>,
+    pub(super) pose: Option<StatedPose>,
 }
 
 impl FoundLens {
     pub fn of_camera(camera: &Camera) -> Option<Self> {
-        let (name, size) = (camera.name().to_owned(), Some(camera.size()));
-        Some(Self { name, size, lens: *camera.stated_lens()?, unused_skew: 0.0, rotation: None })
+        Some(Self::plain(camera.name().to_owned(), camera.size(), *camera.stated_lens()?))
+    }
+
+    pub(super) fn plain(name: String, size: Size, lens: Lens) -> Self {
+        Self { name, size: Some(size), lens, unused_skew: 0.0, rotation: None, pose: None }
+    }
+
+    /// Whether its files hold a pose that can be read.
+    pub fn has_pose(&self) -> bool {
+        self.pose.as_ref().is_some_and(|pose| pose.placing.is_ok())
+    }
+
+    pub(super) fn has_pose_apart(&self) -> bool {
+        self.pose.as_ref().is_some_and(|pose| pose.is_apart)
     }
 
     pub fn profile(&self, given: Option<Size>) -> Result<LensProfile> {

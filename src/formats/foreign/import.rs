@@ -6,13 +6,15 @@ use super::found_lens::{FoundLens, LensHints, make_unique};
 use super::hugin::{self, Project};
 use super::layout::sphere_canvas;
 use super::lens_reader::read_lens;
+use super::pose_reader::read_poses;
+use super::poses::{PoseHints, posed_rig};
 use super::{bb_stitcher, search};
 use crate::error::{Error, Result, Setting, bail, log_warning, phrase};
 use crate::formats::calibration::lens_file::parse_lens;
 use crate::formats::syntax::document::Node;
 use crate::formats::syntax::numpy::{Array, is_npy, is_npz, read_npz};
 use crate::formats::syntax::text::{decode_file, read_text_or_binary};
-use crate::geometry::{Calibration, Camera, LensModel, LensProfile, Pose};
+use crate::geometry::{Calibration, Camera, LensModel, LensProfile, Pose, ProjectionKind};
 
 pub(crate) enum Contents {
     Lenses(Vec<FoundLens>),
@@ -57,10 +59,21 @@ pub(crate) struct ImportFiles<'a> {
 }
 
 impl ImportFiles<'_> {
-    pub fn read(&self) -> Result<Contents> {
+    /// Poses beside a lens count only if they are asked for, by `poses`. Those in files of their
+    /// own always do, and so do roll, pitch and yaw.
+    pub fn read(&self, poses: Option<PoseHints>) -> Result<Contents> {
         match self.read_lenses()? {
             Contents::Lenses(lenses) if lenses.iter().all(|lens| lens.rotation.is_some()) => {
-                self.turned_rig(lenses)
+                self.turned_rig(lenses, poses.and_then(|hints| hints.projection))
+            }
+            Contents::Lenses(lenses)
+                if poses.is_some() || lenses.iter().any(FoundLens::has_pose_apart) =>
+            {
+                posed_rig(&lenses, self.hints.size, poses.unwrap_or_default()).map(Contents::Rig)
+            }
+            Contents::Rig(_) | Contents::Hugin(_) if poses.is_some() => {
+                Err(Error::usage("these files are a whole rig, with a canvas of its own")
+                    .advise(phrase!["leave out ", Setting::Poses, " and all that goes with it"]))
             }
             other => Ok(other),
         }
@@ -92,11 +105,13 @@ impl ImportFiles<'_> {
             model: self.hints.model.or(rigs.first().map(|_| LensModel::Pinhole)),
             ..self.hints
         };
-        for camera in search::find_cameras(&trees)? {
+        let cameras = search::find_cameras(&trees)?;
+        for (camera, pose) in cameras.iter().zip(read_poses(&cameras)) {
             // By address, since one file may be given for several cameras.
             let index =
                 self.paths.iter().position(|path| std::ptr::eq(path.as_path(), camera.path));
-            lenses.push((index.unwrap_or_default(), read_lens(&camera, hints)?));
+            lenses
+                .push((index.unwrap_or_default(), FoundLens { pose, ..read_lens(camera, hints)? }));
         }
         lenses.sort_by_key(|(index, _)| *index);
         let mut lenses: Vec<_> = lenses.into_iter().map(|(_, lens)| lens).collect();
@@ -145,13 +160,13 @@ impl ImportFiles<'_> {
         Ok(chosen)
     }
 
-    fn turned_rig(&self, lenses: Vec<FoundLens>) -> Result<Contents> {
+    fn turned_rig(&self, lenses: Vec<FoundLens>, kind: Option<ProjectionKind>) -> Result<Contents> {
         let cameras = lenses.iter().map(|found| {
             let pose = Pose::Rotation(found.rotation.unwrap_or_default());
             Camera::new(found.name.clone(), found.size_or(self.hints.size)?, Some(found.lens), pose)
         });
         let cameras = cameras.collect::<Result<Vec<_>>>()?;
-        Calibration::new(sphere_canvas(&cameras)?, None, cameras).map(Contents::Rig)
+        Calibration::new(sphere_canvas(&cameras, kind)?, None, cameras).map(Contents::Rig)
     }
 }
 
@@ -185,13 +200,7 @@ fn read_file(path: &Path) -> Result<File> {
     } else if has_line(states_format) {
         let LensProfile { size, lens } = parse_lens(&text, path)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        File::Whole(Contents::Lenses(vec![FoundLens {
-            name,
-            size: Some(size),
-            lens,
-            unused_skew: 0.0,
-            rotation: None,
-        }]))
+        File::Whole(Contents::Lenses(vec![FoundLens::plain(name, size, lens)]))
     } else if hugin::is_project(&text) {
         File::Whole(Contents::Hugin(hugin::read(&text, path)?))
     } else if bb_stitcher::is_table(&text) {

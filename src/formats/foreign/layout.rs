@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{Vector2, Vector3};
 
 use crate::error::{Result, bail};
-use crate::geometry::{AngularScale, Camera, Canvas, CanvasPx, Projection, RawPx};
+use crate::geometry::{AngularScale, Camera, Canvas, CanvasPx, Projection, ProjectionKind, RawPx};
 use crate::size::Size;
 
 /// Pixels spread evenly over a frame, `steps + 1` along each side.
@@ -41,7 +41,7 @@ pub(super) fn plane_canvas(cameras: &[Camera]) -> Result<Canvas> {
 }
 
 /// All that the cameras see, at their own resolution, with the rig's axes as they are.
-pub(super) fn sphere_canvas(cameras: &[Camera]) -> Result<Canvas> {
+pub(super) fn sphere_canvas(cameras: &[Camera], kind: Option<ProjectionKind>) -> Result<Canvas> {
     /// Further from the middle than this, a projection stretches too much.
     const MAX_STRETCHED_RAD: f64 = 50.0 * PI / 180.0;
     let view = |focal_px_per_rad, center: Vector2<f64>| AngularScale {
@@ -51,7 +51,8 @@ pub(super) fn sphere_canvas(cameras: &[Camera]) -> Result<Canvas> {
     let rays = rays(cameras);
     let [low, high] = extent(&rays, Projection::Equirectangular(view(1.0, Vector2::zeros())))?;
     let widest = high.sup(&-low);
-    let projection = match widest {
+    let projection = match kind.and_then(ProjectionKind::of_directions) {
+        Some(asked) => asked,
         _ if widest.max() < MAX_STRETCHED_RAD => Projection::Rectilinear,
         _ if widest.y < MAX_STRETCHED_RAD => Projection::Cylindrical,
         _ => Projection::Equirectangular,

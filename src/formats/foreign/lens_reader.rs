@@ -41,6 +41,7 @@ pub(super) fn read_lens(camera: &Description, hints: LensHints) -> Result<FoundL
         lens: Lens::new(intrinsics).map_err(|error| error.in_file(camera.path))?,
         unused_skew,
         rotation: read_rotation(camera)?,
+        pose: None,
     })
 }
 

@@ -7,6 +7,7 @@ mod lenses;
 mod limits;
 mod maps;
 mod point_tables;
+mod poses;
 mod spellings;
 
 use std::fs;
