@@ -1,7 +1,7 @@
 //! Given points that the fit cannot put where they were said to be.
 
 use super::slips::{
-    Explanation, MAX_SUSPECTS, Sighting, error_px, freer_model, sightings, slips, strain,
+    Explanation, Sighting, error_px, explain, freer_model, may_hide_a_slip, sightings, slips,
 };
 use crate::calibrate::adjust::{Evidence, Model, Rig, Search, Sensor, Trust};
 use crate::error::{ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
@@ -10,8 +10,6 @@ use crate::error::{ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phr
 pub(crate) const LABEL_JOINT: &str = " with ";
 /// A point that is halfway to the limit may be a slip, and earns a warning.
 const DOUBTFUL_SHARE: f64 = 0.5;
-/// In squared sigmas: of a hundred sets of careful clicks, one or two have a point that costs this.
-const SLIP_STRAIN: f64 = 12.0;
 
 /// No careful click is further off than this.
 fn point_limit_px(sensor: &Sensor) -> f64 {
@@ -61,17 +59,19 @@ pub(super) fn judge_points(
     search: Search,
     warnings: &mut Vec<Warning>,
 ) -> Result<()> {
-    let (worst, strain) = (Miss::worst(rig, evidence, sightings(evidence)), strain(rig, evidence));
-    // A fit to few points can bend so far towards a slip that no residual is large.
-    let may_hide_a_slip = strain > SLIP_STRAIN && sightings(evidence).count() <= MAX_SUSPECTS;
-    if !worst.is_doubtful() && !may_hide_a_slip {
+    /// In squared sigmas: of a hundred sets of careful clicks, one or two have a point that gains this.
+    const SLIP_MARGIN: f64 = 4.0;
+    let worst = Miss::worst(rig, evidence, sightings(evidence));
+    if !worst.is_doubtful() && !may_hide_a_slip(rig, evidence) {
         return Ok(());
     }
     let slips = slips(rig, evidence, search);
     let Some(likeliest) = slips.first() else { return Ok(()) };
-    let is_slip = strain - likeliest.strain > SLIP_STRAIN
-        && Miss::of_left_out(likeliest, evidence).share_of_limit > 1.0;
-    if !worst.is_doubtful() && !is_slip {
+    let is_slip = || {
+        Miss::of_left_out(likeliest, evidence).share_of_limit > 1.0
+            && likeliest.score + SLIP_MARGIN < explain(rig, evidence, search, Vec::new()).score
+    };
+    if !worst.is_doubtful() && !is_slip() {
         return Ok(());
     }
     let is_refused = worst.share_of_limit > 1.0;

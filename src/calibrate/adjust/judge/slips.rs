@@ -11,7 +11,7 @@ use crate::calibrate::adjust::{Evidence, Model, Rig, Search, Trust, adjust, choo
 use crate::geometry::RawPx;
 
 /// Each costs a fit. Among more points, a slip has one of the largest residuals.
-pub(super) const MAX_SUSPECTS: usize = 24;
+const MAX_SUSPECTS: usize = 24;
 /// With more points than this the fitted model has plenty to spare, and no simpler one is tried.
 const FEW_POINTS: usize = 11;
 /// What an unknown must save, in squared sigmas, to be worth having: twice what noise gives it.
@@ -46,7 +46,7 @@ fn sigmas(rig: &Rig, evidence: &Evidence, sighting @ (group, at): Sighting) -> f
 }
 
 /// The sum of the given points' squared sigmas.
-pub(super) fn strain(rig: &Rig, evidence: &Evidence) -> f64 {
+fn strain(rig: &Rig, evidence: &Evidence) -> f64 {
     sightings(evidence).map(|sighting| sigmas(rig, evidence, sighting).powi(2)).sum()
 }
 
@@ -57,24 +57,41 @@ fn score(rig: &Rig, evidence: &Evidence, left_out: usize) -> f64 {
     strain(rig, evidence) + UNKNOWN_COST * unknowns as f64
 }
 
+fn are_few(evidence: &Evidence) -> bool {
+    evidence.matched().next().is_none() && sightings(evidence).count() <= FEW_POINTS
+}
+
+/// Whether the fit may have bent so far towards a slip that no residual is large.
+pub(super) fn may_hide_a_slip(rig: &Rig, evidence: &Evidence) -> bool {
+    /// Points that leave less have nothing to spare, or no noise.
+    const EXACT_STRAIN: f64 = 0.01;
+    let least = if are_few(evidence) { EXACT_STRAIN } else { 2.0 * UNKNOWN_COST };
+    sightings(evidence).count() <= MAX_SUSPECTS && strain(rig, evidence) > least
+}
+
+pub(super) fn explain(
+    rig: &Rig,
+    evidence: &Evidence,
+    search: Search,
+    left_out: Vec<Sighting>,
+) -> Explanation {
+    let (rest, mut refit) = (without(evidence, &left_out), rig.clone());
+    adjust(&mut refit, &rest);
+    let strain = strain(&refit, &rest);
+    // A simpler model that suits the rig leaves more to spare, and so tells points apart better.
+    let afresh = search.models.chunks(1).filter(|_| are_few(evidence)).filter_map(|models| {
+        Some(choose(&rest, Search { models, thorough: false, ..search })?.rig)
+    });
+    let scored = |rig: Rig| (score(&rig, &rest, left_out.len()), rig);
+    let (score, rig) =
+        afresh.map(scored).fold(scored(refit), |best, it| if it.0 < best.0 { it } else { best });
+    Explanation { left_out, rig, strain, score }
+}
+
 /// A slip in each of the suspects, the likeliest first.
 pub(super) fn slips(rig: &Rig, evidence: &Evidence, search: Search) -> Vec<Explanation> {
-    let is_few = evidence.matched().next().is_none() && sightings(evidence).count() <= FEW_POINTS;
-    let explain = |left_out: Vec<Sighting>| {
-        let (rest, mut refit) = (without(evidence, &left_out), rig.clone());
-        adjust(&mut refit, &rest);
-        let strain = strain(&refit, &rest);
-        // A simpler model that suits the rig leaves more to spare, and so tells points apart better.
-        let afresh = search.models.chunks(1).filter(|_| is_few).filter_map(|models| {
-            Some(choose(&rest, Search { models, thorough: false, ..search })?.rig)
-        });
-        let scored = |rig: Rig| (score(&rig, &rest, left_out.len()), rig);
-        let (score, rig) = afresh
-            .map(scored)
-            .fold(scored(refit), |best, next| if next.0 < best.0 { next } else { best });
-        Explanation { left_out, rig, strain, score }
-    };
-    let mut slips: Vec<_> = suspects(rig, evidence).into_par_iter().map(explain).collect();
+    let suspects = suspects(rig, evidence).into_par_iter();
+    let mut slips: Vec<_> = suspects.map(|it| explain(rig, evidence, search, it)).collect();
     slips.sort_by(|a, b| a.score.total_cmp(&b.score));
     slips
 }
