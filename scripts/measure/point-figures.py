@@ -67,7 +67,9 @@ def inside(points):
 def pairs(model, layout, slip_px, random):
     """Six pairs, and which of them has slipped."""
     while True:
-        places = random.random((6, 2)) if layout is None else layout + random.normal(0, 0.04, (6, 2))
+        places = (
+            random.random((6, 2)) if layout is None else layout + random.normal(0, 0.04, (6, 2))
+        )
         first = places * (280, 420) + (350, 30)
         second = through(second_view(model, random), first)
         first, second = (it + random.normal(0, CLICK_PX, (6, 2)) for it in (first, second))
@@ -127,7 +129,9 @@ def rectangles(trials):
         sides = random.permutation([297, 210])
         focal = WIDTH / 2 / np.tan(np.radians(random.uniform(35, 100)) / 2)
         tilt, roll = np.radians([random.uniform(15, 55), random.uniform(-20, 20)])
-        pose = turn(0, -tilt) @ turn(1, random.uniform(-0.3, 0.3)) @ turn(2, roll)
+        # Every other view is tilted about one side, which says nothing of the focal length.
+        askew = counts["views"] % 2
+        pose = turn(0, -tilt) @ turn(1, askew * random.uniform(-0.3, 0.3)) @ turn(2, askew * roll)
         pose[:, 2] = 0, 0, focal * random.uniform(0.8, 1.5)
         corners = through(matrix(focal) @ pose, [[-1, -1], [1, -1], [1, 1], [-1, 1]] * sides / 2)
         corners += random.normal(0, CLICK_PX, (4, 2))
