@@ -8,10 +8,11 @@ use crate::calibrate::sensor::shading::circle::cut_between_two;
 use crate::calibrate::{Moments, Progress};
 use crate::capture::{Crop, SourceAddress, SourceRequest, open_takes, recording_among};
 use crate::error::{Error, Phrase, Result, bail};
+use crate::formats::RigFile;
 use crate::formats::image::reader::tagged_down;
-use crate::formats::{RigFile, is_toml_path};
 use crate::frame::FrameView;
 use crate::geometry::{Calibration, Camera};
+use crate::pipeline::config::file_rig::rig_file_among;
 use crate::pipeline::config::requests::camera_requests;
 use crate::pipeline::config::run::usual_step_remedy;
 
@@ -45,20 +46,10 @@ pub(crate) struct Inputs {
 
 impl Inputs {
     pub fn open(paths: &[PathBuf]) -> Result<Self> {
-        match (paths.iter().find(|path| is_toml_path(path)), paths.len()) {
-            (Some(path), 1) => {
-                let rig = RigFile::load(path)?;
-                let sources = camera_requests(&rig)?;
-                return Ok(Self { calibration: Some(rig.calibration), ..Self::of(sources) });
-            }
-            (Some(path), _) => {
-                let message = format!(
-                    "{} is a rig file, which names its cameras; give it alone",
-                    path.display()
-                );
-                return Err(Error::usage(message));
-            }
-            (None, _) => {}
+        if let Some(path) = rig_file_among(paths)? {
+            let rig = RigFile::load(path)?;
+            let sources = camera_requests(&rig)?;
+            return Ok(Self { calibration: Some(rig.calibration), ..Self::of(sources) });
         }
         if let Some(files) = recording_among(paths)? {
             return Ok(Self::of(open_takes(&files)?[0].cameras(false)));
