@@ -2,8 +2,8 @@
 
 use nalgebra::{Vector2, Vector3};
 
-use super::adjust::judge::checks;
 use super::adjust::judge::gap::close_if_free;
+use super::adjust::judge::{checks, verdict};
 use super::adjust::{Choice, Evidence, Model, Search, Sensor};
 use super::fit::{place_cameras, turned_outwards};
 use super::moments::Moments;
@@ -173,7 +173,7 @@ fn place(
             search,
             forced_by,
         };
-        checks::judge(&fit, &mut warnings)?;
+        verdict::judge(&fit, &mut warnings)?;
         let down = (rig.model == Model::Rotation).then(|| canvas::down(rig, &evidence, &pictures));
         let shading = Shading::new(masks.clone(), inherited.clone(), rig, &evidence, &pictures);
         Ok::<_, Error>(Fitted { choice, evidence, spline, down, overlaps, shading, warnings })

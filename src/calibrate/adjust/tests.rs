@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
-use super::judge::{checks, conflicts};
+use super::judge::{checks, conflicts, verdict};
 use super::*;
 use crate::geometry::{Intrinsics, Lens, LensModel};
 use crate::size::Size;
@@ -102,7 +102,7 @@ fn a_false_overlap_is_left_out_where_loops_single_it_out_and_refused_where_not()
                 search: SEARCH,
                 forced_by: None,
             };
-            checks::judge(&fit, &mut warnings)
+            verdict::judge(&fit, &mut warnings)
         });
     assert!(outcome.is_err(), "{warnings:?}");
 }

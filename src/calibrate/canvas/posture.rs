@@ -4,14 +4,54 @@ use std::f64::consts::FRAC_PI_2;
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::verticals;
+use super::verticals::Edges;
 use crate::calibrate::adjust::{Evidence, Rig, standing};
 use crate::calibrate::overlap::matching::CameraPictures;
 
 /// Among the rig's rays: by the cameras, and by the scene where they leave it open.
 pub(crate) fn down(rig: &Rig, evidence: &Evidence, pictures: &[CameraPictures]) -> Vector3<f64> {
+    /// Level edges meet too, but in most scenes more are upright than lead any one level way.
+    const MIN_LEAD: f64 = 1.15;
     let (down, is_sure) = by_cameras(rig, evidence);
-    (!is_sure).then(|| verticals::near(down, rig, pictures)).flatten().unwrap_or(down)
+    if is_sure {
+        return down;
+    }
+    let edges = Edges::of(rig, pictures);
+    let own = edges.meeting_near(down);
+    let sideways = darker_side(rig, evidence, pictures, down).and_then(|it| edges.meeting_near(it));
+    let sideways =
+        sideways.filter(|it| own.as_ref().is_none_or(|own| it.support > MIN_LEAD * own.support));
+    sideways.or(own).map_or(down, |meeting| meeting.point)
+}
+
+/// Two fisheyes back to back often lie on their sides in their frame, and nothing in their geometry
+/// shows it. Light comes from above, so this side may be down, if it differs more than the bottom.
+fn darker_side(
+    rig: &Rig,
+    evidence: &Evidence,
+    pictures: &[CameraPictures],
+    down: Vector3<f64>,
+) -> Option<Vector3<f64>> {
+    /// Enough for a mean.
+    const SURVEY: usize = 48;
+    /// The brighter side must have this share more of all the light than the darker one.
+    const MIN_IMBALANCE: f64 = 0.1;
+    let is_open = rig.is_back_to_back() && evidence.sensors.iter().all(|it| it.down.is_none());
+    let side = is_open.then(|| rig.nodes[0].to_rig.column(2).cross(&down).normalize())?;
+    let (mut total, mut leads) = (0.0, [0.0; 2]);
+    for ((node, sensor), camera) in rig.nodes.iter().zip(&evidence.sensors).zip(pictures) {
+        for at in sensor.grid(SURVEY).filter(|&at| camera.sees(at, 1.0)) {
+            let Some(ray) = node.ray(at) else { continue };
+            let light = f64::from(camera.moments[0].exposure_at(at.x as usize, at.y as usize));
+            total += light;
+            leads
+                .iter_mut()
+                .zip([side, -down])
+                .for_each(|(lead, way)| *lead += light * ray.dot(&way).signum());
+        }
+    }
+    let [sideways, upwards] = leads.map(|lead| lead / total);
+    (sideways.abs() > MIN_IMBALANCE.max(upwards)).then(|| -side * sideways.signum())
 }
 
 /// Cameras may look up or down, but are seldom rolled: down is what their level edges stand at

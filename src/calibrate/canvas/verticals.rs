@@ -29,53 +29,71 @@ impl Edge {
     }
 }
 
-/// The point near `guess` to which clearly more edges lead than to its surroundings.
-pub(super) fn near(
-    guess: Vector3<f64>,
-    rig: &Rig,
-    pictures: &[CameraPictures],
-) -> Option<Vector3<f64>> {
-    /// Enough for a vote, and it bounds the time.
-    const MAX_EDGES: usize = 5000;
-    /// The point must gather so many times the usual support, and this many edges more.
-    const MIN_LEAD: f64 = 2.0;
-    const MIN_EDGES: f64 = 40.0;
-    /// Edges in one direction of view leave a whole line open, so nearer points are preferred.
-    const DOUBT_DEG: f64 = 30.0;
-    /// The steps of the second, finer search, in a degree.
-    const FINE_STEPS: i32 = 5;
-    let edges: Vec<_> = (0..pictures.len())
-        .into_par_iter()
-        .flat_map_iter(|it| edges(rig, it, &pictures[it]))
-        .collect();
-    let edges: Vec<_> = edges.iter().step_by(edges.len().div_ceil(MAX_EDGES).max(1)).collect();
-    let support = |point: &Vector3<f64>| edges.iter().map(|edge| edge.aim_at(point)).sum::<f64>();
-    let around = |middle: Vector3<f64>, reach: i32, step_deg: f64| -> Vec<_> {
-        let to_middle = Rotation3::rotation_between(&Vector3::y(), &middle)
-            .unwrap_or(Rotation3::new(Vector3::z() * std::f64::consts::PI));
-        let steps = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |z| [x, z]));
-        let points = steps.filter(|[x, z]| x * x + z * z <= reach * reach).map(|steps| {
-            let [x, z] = steps.map(|step| (f64::from(step) * step_deg).to_radians());
-            to_middle * Rotation3::new(Vector3::new(x, 0.0, z)) * Vector3::y()
-        });
-        points.collect::<Vec<_>>().into_par_iter().map(|point| (point, support(&point))).collect()
-    };
-    let votes = around(guess, MAX_TILT_DEG, 1.0);
-    let usual = median(votes.iter().map(|vote| vote.1));
-    let best = |votes: Vec<(Vector3<f64>, f64)>| {
-        let worth = |(point, support): &(Vector3<f64>, f64)| {
-            (support - usual)
-                * (-(point.angle(&guess).to_degrees() / DOUBT_DEG).powi(2) / 2.0).exp()
+/// The straight edges of a scene.
+pub(super) struct Edges(Vec<Edge>);
+
+/// A point to which clearly more edges lead than to its surroundings.
+pub(super) struct Meeting {
+    pub point: Vector3<f64>,
+    /// About how many do.
+    pub support: f64,
+}
+
+impl Edges {
+    pub fn of(rig: &Rig, pictures: &[CameraPictures]) -> Self {
+        /// Enough for a vote, and it bounds the time.
+        const MAX_EDGES: usize = 5000;
+        let all: Vec<_> = (0..pictures.len())
+            .into_par_iter()
+            .flat_map_iter(|it| edges(rig, it, &pictures[it]))
+            .collect();
+        let step = all.len().div_ceil(MAX_EDGES).max(1);
+        Self(all.into_iter().step_by(step).collect())
+    }
+
+    pub fn meeting_near(&self, guess: Vector3<f64>) -> Option<Meeting> {
+        /// The point must gather so many times the usual support, and this many edges more.
+        const MIN_LEAD: f64 = 2.0;
+        const MIN_EDGES: f64 = 40.0;
+        /// Edges in one direction of view leave a whole line open, so nearer points are preferred.
+        const DOUBT_DEG: f64 = 30.0;
+        /// The steps of the second, finer search, in a degree.
+        const FINE_STEPS: i32 = 5;
+        let edges = &self.0;
+        let support =
+            |point: &Vector3<f64>| edges.iter().map(|edge| edge.aim_at(point)).sum::<f64>();
+        let around = |middle: Vector3<f64>, reach: i32, step_deg: f64| -> Vec<_> {
+            let to_middle = Rotation3::rotation_between(&Vector3::y(), &middle)
+                .unwrap_or(Rotation3::new(Vector3::z() * std::f64::consts::PI));
+            let steps = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |z| [x, z]));
+            let points = steps.filter(|[x, z]| x * x + z * z <= reach * reach).map(|steps| {
+                let [x, z] = steps.map(|step| (f64::from(step) * step_deg).to_radians());
+                to_middle * Rotation3::new(Vector3::new(x, 0.0, z)) * Vector3::y()
+            });
+            points
+                .collect::<Vec<_>>()
+                .into_par_iter()
+                .map(|point| (point, support(&point)))
+                .collect()
         };
-        votes.into_iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))
-    };
-    let (point, support) = best(around(best(votes)?.0, FINE_STEPS, f64::from(FINE_STEPS).recip()))?;
-    log::debug!(
-        "of {} edges, {support:.0} lead to {:.1}° from the cameras' down, and usually {usual:.0}",
-        edges.len(),
-        point.angle(&guess).to_degrees()
-    );
-    (support > (MIN_LEAD * usual).max(usual + MIN_EDGES)).then_some(point)
+        let votes = around(guess, MAX_TILT_DEG, 1.0);
+        let usual = median(votes.iter().map(|vote| vote.1));
+        let best = |votes: Vec<(Vector3<f64>, f64)>| {
+            let worth = |(point, support): &(Vector3<f64>, f64)| {
+                (support - usual)
+                    * (-(point.angle(&guess).to_degrees() / DOUBT_DEG).powi(2) / 2.0).exp()
+            };
+            votes.into_iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))
+        };
+        let (point, support) =
+            best(around(best(votes)?.0, FINE_STEPS, f64::from(FINE_STEPS).recip()))?;
+        log::debug!(
+            "of {} edges, {support:.0} lead to {:.1}° from the cameras' down, and usually {usual:.0}",
+            edges.len(),
+            point.angle(&guess).to_degrees()
+        );
+        (support > (MIN_LEAD * usual).max(usual + MIN_EDGES)).then_some(Meeting { point, support })
+    }
 }
 
 fn edges(rig: &Rig, index: usize, camera: &CameraPictures) -> Vec<Edge> {

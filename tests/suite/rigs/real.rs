@@ -7,7 +7,7 @@ use rigstitch::{Calibration, Size, Space};
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use super::{calibrate, warns};
+use super::{calibrate, transfer, warns};
 use crate::support::{fails, rigstitch, succeeds, test_data};
 
 fn files(rig: &str, names: &str, extension: &str) -> Vec<PathBuf> {
@@ -53,7 +53,12 @@ fn black_and_white(folder: &TempDir, inputs: &[PathBuf], rows: std::ops::Range<f
 #[test]
 #[cfg_attr(not(has_test_data), ignore = "needs RIGSTITCH_TEST_DATA")]
 fn dual_fisheyes_give_whole_spheres_however_their_frames_were_handled() {
-    for (path, fov_deg) in [("rigs/gear360/dual.png", 192.0), ("rigs/theta-s/dual.jpg", 202.0)] {
+    // With the place in the front picture that shows the sky, or a lamp on the ceiling.
+    let spheres = [
+        ("rigs/gear360/dual.png", 192.0, [560.0, 90.0]),
+        ("rigs/theta-s/dual.jpg", 202.0, [90.0, 420.0]),
+    ];
+    for (path, fov_deg, overhead) in spheres {
         let (frame, folder) = (image::open(test_data(path)).unwrap(), tempdir().unwrap());
         let (width, height) = (frame.width(), frame.height());
         let handled = [
@@ -70,6 +75,16 @@ fn dual_fisheyes_give_whole_spheres_however_their_frames_were_handled() {
             let across_deg = 180.0 * share * f64::from(width) / canvas.width as f64;
             assert!((across_deg / fov_deg - 1.0).abs() < 0.02, "{path}: {across_deg}");
             assert!(report["error_px"].as_f64().unwrap() < 3.0);
+            let overhead = transfer(
+                &calibration,
+                Space::Camera(0),
+                Space::Canvas,
+                overhead.map(|it| it * share),
+            );
+            assert!(overhead.unwrap()[1] < 0.2 * canvas.height as f64, "{path}: {overhead:?}");
+            succeeds(rigstitch(folder.path()).args(["stitch", "dual.jpg", "-o", "sphere.png"]));
+            let sphere = image::open(folder.path().join("sphere.png")).unwrap();
+            assert_eq!(sphere.height() as usize, canvas.height);
         }
     }
 }

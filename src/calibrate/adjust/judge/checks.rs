@@ -1,11 +1,8 @@
-//! The refusals and the warnings: nothing wrong may pass as good.
+//! What the checks of a fit share: the fit, its limit, and the names of its cameras.
 
-use super::oddities::oddities;
-use super::points::judge_points;
-use super::seams::judge_seams;
-use crate::calibrate::adjust::{Choice, Evidence, Model, Search, Sensor};
+use crate::calibrate::adjust::{Choice, Evidence, Search, Sensor};
 use crate::calibrate::report::OverlapReport;
-use crate::error::{ErrorKind, Result, Setting, Warning, WarningKind, phrase};
+use crate::error::Setting;
 
 /// An overlap whose typical match misses by more than this is not calibrated.
 pub(crate) fn error_limit_px(sensor: &Sensor) -> f64 {
@@ -44,36 +41,4 @@ pub(crate) struct Fit<'a> {
     pub search: Search<'a>,
     /// The setting that left no choice of model, if one did.
     pub forced_by: Option<Setting>,
-}
-
-pub(crate) fn judge(fit: &Fit, warnings: &mut Vec<Warning>) -> Result<()> {
-    /// Corners that move by this share of the diagonal are not placed at all.
-    const MAX_WOBBLE_SHARE: f64 = 0.15;
-    let Fit { choice, evidence, .. } = *fit;
-    judge_points(&choice.rig, evidence, fit.search, warnings)?;
-    judge_seams(fit, warnings)?;
-    warnings.extend(oddities(&choice.rig, evidence));
-
-    let (camera, wobble_px) = choice.least_steady;
-    let sensor = &evidence.sensors[camera];
-    let name = sensor.name.as_str();
-    let cause = format!(
-        "the overlaps of camera {name:?} hold its far corners only to about {wobble_px:.0} px"
-    );
-    let unsteady = Warning::new(WarningKind::Unsteady, cause)
-        .naming([name])
-        .advise("widen them")
-        .advise("spread detail over them")
-        .advise(phrase!["add ", Setting::Points])
-        .advise(match choice.rig.model {
-            Model::Rotation => phrase!["give ", Setting::Lens],
-            _ => phrase!["give ", Setting::Model, " that is simpler"],
-        });
-    if wobble_px > MAX_WOBBLE_SHARE * sensor.diagonal_px() {
-        return Err(unsteady.into_error(ErrorKind::PoorFit));
-    }
-    if wobble_px > error_limit_px(sensor) {
-        warnings.push(unsteady);
-    }
-    Ok(())
 }

@@ -7,3 +7,4 @@ mod oddities;
 pub(crate) mod points;
 mod seams;
 mod slips;
+pub(crate) mod verdict;

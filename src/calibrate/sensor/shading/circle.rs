@@ -75,6 +75,23 @@ impl Light<'_> {
         Some(on_ray(middle, ray, (first + outermost) as f64 - 0.5))
     }
 
+    /// How many rays grow darker across a circle. This counts the stretches of a rim that a steeper
+    /// edge of the scene hides from [`Self::rim_point`].
+    fn darkening_rays(&self, Circle { center, radius_px }: Circle) -> f64 {
+        /// In the logarithm: a ray that falls by less counts in part.
+        const FULL_FALL: f64 = 0.5;
+        let fall = |ray| {
+            let level = |side: f64| {
+                Some(
+                    self.at(on_ray(center, ray, radius_px + side * RIM_SHARE * self.shorter_px()))?
+                        + FLOOR,
+                )
+            };
+            Some(((level(-1.0)? / level(1.0)?).ln() / FULL_FALL).clamp(-1.0, 1.0))
+        };
+        (0..RAYS).filter_map(fall).sum()
+    }
+
     /// The radius at which the picture ends. Light in the lens's barrel draws rings just outside
     /// it, and no scene has those.
     fn within_glow(&self, Circle { center, radius_px }: Circle) -> f64 {
@@ -156,8 +173,14 @@ impl Light<'_> {
         let mut random = fastrand::Rng::with_seed(0);
         let trial =
             |_| through([(); 3].map(|()| random.choice(&rim).copied()).into_iter().flatten());
-        let best = (0..TRIALS).filter_map(trial).max_by_key(|&circle| on(circle).count())?;
-        let circle = through(on(through(on(best))?))?;
+        let trials = (0..TRIALS).filter_map(trial).filter(|&it| on(it).count() >= MIN_RIM_POINTS);
+        let worth =
+            |circle: Circle| (on(circle).count() as f64 + self.darkening_rays(circle), circle);
+        let best = trials
+            .filter_map(|it| through(on(it)))
+            .map(worth)
+            .max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let circle = through(on(best.1))?;
         let is_rim = on(circle).count() >= MIN_RIM_POINTS.max(rim.len() / MAX_THINNING)
             && circle.radius_px > MIN_RADIUS_SHARE * self.shorter_px()
             && self.ends_at(circle);
