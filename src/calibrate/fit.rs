@@ -57,6 +57,8 @@ pub(super) fn place_cameras(
     };
     let to_match = (!request.no_features).then_some(pictures);
     world::sheets::complete_fit(&mut choice.rig, evidence, to_match, search.distortion, warnings)?;
+    let misfit = sheets::judge_fit(&choice.rig, evidence, search)?;
+    warnings.extend(misfit.filter(|it| warnings.iter().all(|told| told.kind() != it.kind())));
     let spline = request.spline.then(|| spline::bend(&mut choice.rig, evidence, pictures));
     let by_points = by_points.filter(|_| !spline.as_ref().is_some_and(|spline| spline.kept));
     step(1.0)?;
@@ -67,6 +69,7 @@ pub(super) fn place_cameras(
 /// The choice's rotation, if its seams are about as good, or a spline makes them so.
 pub(super) fn turned_outwards(
     plane: &Choice,
+    wants_spline: bool,
     evidence: &Evidence,
     pictures: &[CameraPictures],
 ) -> Option<(Choice, Evidence, Option<SplineReport>)> {
@@ -81,8 +84,8 @@ pub(super) fn turned_outwards(
         of.groups.iter().map(visibles).fold(0.0, f64::max)
     };
     let limit = (AS_GOOD * worst(&plane.rig, &evidence)).max(GOOD_VISIBLES);
-    let spline =
-        (worst(&rig, &evidence) > limit).then(|| spline::bend(&mut rig, &mut evidence, pictures));
+    let spline = (wants_spline || worst(&rig, &evidence) > limit)
+        .then(|| spline::bend(&mut rig, &mut evidence, pictures));
     log::debug!(
         "as a rotation, the worst seam is {:.2} times what shows, and may be {limit:.2}",
         worst(&rig, &evidence)

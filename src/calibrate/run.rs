@@ -181,7 +181,8 @@ fn place(
     let features = |camera| matcher.as_ref().map_or(0, |matcher| matcher.feature_count(camera));
     let feature_counts = (0..evidence.sensors.len()).map(features).collect();
     let is_free = finishes == Finishes::Any || !request.wants_a_plane();
-    let outward = is_free.then(|| turned_outwards(&choice, &evidence, &pictures)).flatten();
+    let outward =
+        is_free.then(|| turned_outwards(&choice, request.spline, &evidence, &pictures)).flatten();
     let best = || complete((choice, evidence, spline));
     let (fitted, on_plane) = match outward.and_then(|it| complete(it).ok()) {
         Some(outward) => (outward, (finishes == Finishes::Any).then(best)),

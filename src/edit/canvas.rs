@@ -4,7 +4,7 @@ use nalgebra::{Matrix3, Vector2};
 
 use super::crop::largest_full_rectangle;
 use super::turn::Turn;
-use crate::error::{Error, Result, Setting, log_warning};
+use crate::error::{Error, Result, Setting};
 use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, RawPx, World, WorldMm};
 use crate::size::Size;
 
@@ -17,10 +17,8 @@ impl Calibration {
     /// If that would be no canvas, or too large a one.
     pub fn scaled(&self, factor: f64) -> Result<Self> {
         let Size { width, height } = self.canvas_size();
-        let is_closed = self.canvas().period_px().is_some_and(|it| (it - width as f64).abs() < 0.5);
-        // A full turn takes a whole number of pixels, so that the canvas's ends meet.
-        let factor =
-            if is_closed { (factor * width as f64).round() / width as f64 } else { factor };
+        let rounded = |step: f64| (factor * width as f64 / step).round() * step / width as f64;
+        let factor = self.width_step().filter(|_| factor != 1.0).map_or(factor, rounded);
         let corner = 0.5 * factor - 0.5;
         let size = size_of([width, height].map(|side| factor * side as f64), Setting::Scale)?;
         self.reframed(&Matrix3::new(factor, 0.0, corner, 0.0, factor, corner, 0.0, 0.0, 1.0), size)
@@ -34,12 +32,19 @@ impl Calibration {
         let (room, size) = (room.checked()?, self.canvas_size());
         let factor =
             (room.width as f64 / size.width as f64).min(room.height as f64 / size.height as f64);
-        let fitted = self.scaled(factor)?;
-        // A closed circle rounds its width, which may be up.
-        match fitted.canvas_size().height > room.height {
-            true => self.scaled((factor * size.width as f64).floor() / size.width as f64),
-            false => Ok(fitted),
-        }
+        // A closed circle would round its width, which may be up.
+        let floored = |step: f64| {
+            (factor * size.width as f64 / step + 1e-9).floor() * step / size.width as f64
+        };
+        self.scaled(self.width_step().map_or(factor, floored))
+    }
+
+    /// A full turn takes a whole number of pixels, so that the canvas's ends meet. A whole sphere
+    /// also stays two to one, with an even height.
+    fn width_step(&self) -> Option<f64> {
+        let Size { width, height } = self.canvas_size();
+        let is_closed = self.canvas().period_px().is_some_and(|it| (it - width as f64).abs() < 0.5);
+        is_closed.then_some(if width == 2 * height { 4.0 } else { 1.0 })
     }
 
     /// The same view with pixels that are so wide on the plane.
@@ -112,10 +117,7 @@ impl Calibration {
         }
         let (roll, Size { width, height }) = (turn.matrix_on_plane()?, self.canvas_size());
         if self.world().is_some() && turn.roll_deg % 360.0 != 0.0 {
-            log_warning!(
-                Scale,
-                "the world's axes turn with the canvas: distances stay, but x and y change"
-            );
+            Turn::world_axes_warning().log();
         }
         let half = Vector2::new(width as f64, height as f64) / 2.0;
         let new_half = roll.fixed_view::<2, 2>(0, 0).abs() * half;

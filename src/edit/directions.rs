@@ -41,7 +41,7 @@ impl Calibration {
         else {
             let (from, to) = (self.projection().name(), kind.name());
             return Err(Error::invalid(format!(
-                "a {from} canvas cannot become a {to} one without the pictures"
+                "a canvas cannot go from {from} to {to} without the pictures"
             ))
             .advise(phrase!["calibrate again with ", Setting::Projection.set_to(to)]));
         };
@@ -66,8 +66,8 @@ impl Calibration {
         let is_sphere = is_closed
             && kind == ProjectionKind::Equirectangular
             && low.y.max(-high.y) <= -FRAC_PI_2;
-        // A full turn takes a whole number of pixels, and an even one if half of it is the height.
-        let step = if is_sphere { 2.0 } else { 1.0 };
+        // A full turn takes a whole number of pixels, and half of it an even one if that is the height.
+        let step = if is_sphere { 4.0 } else { 1.0 };
         let period = ((TAU * old.focal_px_per_rad / step).round() * step).max(step);
         let focal_px_per_rad = if is_closed { period / TAU } else { old.focal_px_per_rad };
         let (start, end) =
@@ -105,7 +105,7 @@ fn seen_rays(camera: &Camera) -> Vec<Vector3<f64>> {
 }
 
 /// Where a unit ray meets the surface, in focal lengths from straight ahead.
-fn on_surface(kind: ProjectionKind, ray: &Vector3<f64>) -> Option<Vector2<f64>> {
+pub(crate) fn on_surface(kind: ProjectionKind, ray: &Vector3<f64>) -> Option<Vector2<f64>> {
     let (longitude, latitude) = (ray.x.atan2(ray.z), ray.y.clamp(-1.0, 1.0).asin());
     match kind {
         ProjectionKind::Equirectangular => Some(Vector2::new(longitude, latitude)),

@@ -7,4 +7,6 @@ mod directions;
 mod turn;
 
 pub(crate) use crop::largest_full_rectangle;
+#[cfg(feature = "calibrate")]
+pub(crate) use directions::on_surface;
 pub use turn::Turn;

@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
-use crate::error::{Error, Result, Setting};
+use crate::error::{Error, Result, Setting, Warning, WarningKind};
 
 /// A turn of whoever looks at the panorama, so the picture moves the other way.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -28,6 +28,11 @@ impl Turn {
             about(Vector3::y(), yaw) * about(Vector3::x(), pitch) * about(Vector3::z(), roll);
         // A quarter turn must not resample a camera that was copied.
         Ok(turn.inverse().into_inner().map(|it| if it.abs() < 1e-15 { 0.0 } else { it }))
+    }
+
+    pub(crate) fn world_axes_warning() -> Warning {
+        let cause = "the world's axes turn with the canvas: distances stay, but x and y change";
+        Warning::new(WarningKind::Scale, cause)
     }
 
     /// The same for a plane, which can only be rolled.

@@ -25,7 +25,8 @@ impl Sensor {
     }
 
     pub fn of(camera: &Camera) -> Self {
-        Self::new(camera.name().into(), camera.size(), camera.stated_lens().copied())
+        let sensor = Self::new(camera.name().into(), camera.size(), camera.stated_lens().copied());
+        Self { circle: camera.mask().circle, ..sensor }
     }
 
     pub fn diagonal_px(&self) -> f64 {

@@ -9,12 +9,11 @@ use nalgebra::{Vector2, Vector3};
 
 pub(super) use posture::down;
 
-use super::adjust::{Evidence, Model, Rig};
+use super::adjust::{Evidence, Rig};
 use super::request::{Request, Resolution};
 use super::sensor::shading::Shading;
 use super::world::PlaneFrame;
 use crate::error::{Error, ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
-use crate::geometry::ProjectionKind;
 use crate::geometry::{Calibration, Camera, Pose};
 use crate::size::Size;
 
@@ -86,16 +85,13 @@ pub(super) fn lay_out(
     /// A canvas that keeps more of the cameras' resolution needs no warning.
     const NOTABLE_SHRINKING: f64 = 0.9;
     let wishes = &request.canvas;
-    let on_plane = rig.model != Model::Rotation
-        || frame.is_wanted
-        || wishes.surface == Some(ProjectionKind::Plane);
     if wishes.region.is_some() && frame.scale.is_none() {
         return Err(lacks_scale(phrase![
             Setting::Region,
             " is in millimetres, and nothing gives a scale"
         ]));
     }
-    let ground: Box<dyn Ground> = match on_plane {
+    let ground: Box<dyn Ground> = match frame.is_shown(request, rig) {
         true => Box::new(plane::OnPlane::new(rig, evidence, frame, wishes.region, warnings)?),
         false => Box::new(sphere::OnSphere::new(rig, evidence, wishes, down, warnings)?),
     };
@@ -107,8 +103,7 @@ pub(super) fn lay_out(
         native.min(by_area)
     };
     let mut extent = ground.extent();
-    let roll = wishes.turn.filter(|_| on_plane);
-    if wishes.crop && roll.is_none() {
+    if wishes.crop {
         let window = ground.window(extent, sane(extent));
         let [first, last] = crate::edit::largest_full_rectangle(&calibration_of(window)?)?;
         let on_surface = |at: Vector2<f64>| (at - window.zero_px) / window.px_per_unit;
@@ -146,11 +141,7 @@ pub(super) fn lay_out(
             [Setting::Scale, Setting::Size, Setting::MmPerPixel],
         ))
     })?;
-    match (calibration_of(window)?, roll) {
-        (calibration, None) => Ok(calibration),
-        (calibration, Some(roll)) if wishes.crop => calibration.turned(roll)?.cropped(),
-        (calibration, Some(roll)) => calibration.turned(roll),
-    }
+    calibration_of(window)
 }
 
 /// Says how much of each camera the canvas leaves out, if that is much.

@@ -8,7 +8,7 @@ use super::{Extent, Ground, SURVEY, Window, cameras, losses};
 use crate::calibrate::adjust::{Evidence, Rig, standing};
 use crate::calibrate::request::CanvasRequest;
 use crate::calibrate::statistics::median;
-use crate::edit::Turn;
+use crate::edit::{Turn, on_surface};
 use crate::error::{Error, Result, Setting, Warning, phrase};
 use crate::geometry::ProjectionKind;
 use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, Pose, Projection};
@@ -17,8 +17,6 @@ use crate::geometry::{AngularScale, Calibration, Canvas, CanvasPx, Pose, Project
 const RECTILINEAR_RAD: f64 = 50.0 * PI / 180.0;
 /// Up to this far from the horizon, a cylinder serves.
 const CYLINDRICAL_RAD: f64 = 50.0 * PI / 180.0;
-/// A rectilinear or cylindrical canvas that was asked for ends here.
-const MAX_TANGENT_RAD: f64 = 75.0 * PI / 180.0;
 /// A projection is passed over if it takes more than so many times the cameras' pixels.
 const MAX_CHOSEN_GROWTH: f64 = 1.6;
 
@@ -106,16 +104,6 @@ fn angles(ray: &Vector3<f64>) -> Vector2<f64> {
     Vector2::new(ray.x.atan2(ray.z), ray.y.clamp(-1.0, 1.0).asin())
 }
 
-fn on_surface(surface: ProjectionKind, ray: &Vector3<f64>) -> Option<Vector2<f64>> {
-    match (surface, angles(ray)) {
-        (ProjectionKind::Equirectangular, at) => Some(at),
-        (ProjectionKind::Cylindrical, at) => {
-            (at.y.abs() < MAX_TANGENT_RAD).then(|| Vector2::new(at.x, at.y.tan()))
-        }
-        _ => (ray.z > MAX_TANGENT_RAD.cos()).then(|| ray.xy() / ray.z),
-    }
-}
-
 fn native_px_per_rad(rig: &Rig) -> f64 {
     median(rig.nodes.iter().map(|node| node.focal_px()))
 }
@@ -186,10 +174,12 @@ impl Ground for OnSphere<'_> {
             return Window::covering(extent, px_per_unit);
         }
         // A full turn takes a whole number of pixels, so that the canvas's ends meet.
+        /// Up only by the room that a size to fit in has left.
+        const ROUNDING: f64 = 0.35;
         let is_whole = self.surface == ProjectionKind::Equirectangular && extent.span().y >= PI;
         let width = match is_whole {
             // Players want two to one, and encoders an even height.
-            true => 4.0 * (TAU * px_per_unit / 4.0 + 0.2).floor().max(1.0),
+            true => 4.0 * (TAU * px_per_unit / 4.0 + ROUNDING).floor().max(1.0),
             false => (TAU * px_per_unit).round().max(1.0),
         };
         let mut window = Window::covering(extent, width / TAU);

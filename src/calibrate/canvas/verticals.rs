@@ -1,5 +1,7 @@
 //! The direction in which a scene's upright edges meet.
 
+use std::f64::consts::PI;
+
 use nalgebra::{Rotation3, Vector3};
 use rayon::prelude::*;
 
@@ -51,49 +53,63 @@ impl Edges {
         Self(all.into_iter().step_by(step).collect())
     }
 
+    /// How many lines lead to a point. Any two lines meet, however long they are, so the edges that
+    /// come from one side count only up to one line.
+    fn lines_to(&self, point: &Vector3<f64>) -> f64 {
+        /// The sides that are told apart, over half a turn.
+        const SIDES: usize = 60;
+        /// So many edges make a line.
+        const LINE_EDGES: f64 = 4.0;
+        let across = point.cross(&Vector3::ith(point.iamin(), 1.0)).normalize();
+        let mut sides = [0.0; SIDES];
+        for (edge, aim) in self.0.iter().map(|it| (it, it.aim_at(point))).filter(|it| it.1 > 0.0) {
+            let side = edge.at.dot(&across).atan2(edge.at.dot(&point.cross(&across)));
+            sides[(side.rem_euclid(PI) / PI * SIDES as f64) as usize % SIDES] += aim;
+        }
+        sides.iter().map(|edges| (edges / LINE_EDGES).min(1.0)).sum()
+    }
+
     pub fn meeting_near(&self, guess: Vector3<f64>) -> Option<Meeting> {
-        /// The point must gather so many times the usual support, and this many edges more.
-        const MIN_LEAD: f64 = 2.0;
-        const MIN_EDGES: f64 = 40.0;
+        /// The point must gather so many times the usual lines, and this many more.
+        const MIN_LEAD: f64 = 1.5;
+        const MIN_LINES: f64 = 6.0;
         /// Edges in one direction of view leave a whole line open, so nearer points are preferred.
         const DOUBT_DEG: f64 = 30.0;
-        /// The steps of the second, finer search, in a degree.
-        const FINE_STEPS: i32 = 5;
-        let edges = &self.0;
-        let support =
-            |point: &Vector3<f64>| edges.iter().map(|edge| edge.aim_at(point)).sum::<f64>();
-        let around = |middle: Vector3<f64>, reach: i32, step_deg: f64| -> Vec<_> {
-            let to_middle = Rotation3::rotation_between(&Vector3::y(), &middle)
-                .unwrap_or(Rotation3::new(Vector3::z() * std::f64::consts::PI));
-            let steps = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |z| [x, z]));
-            let points = steps.filter(|[x, z]| x * x + z * z <= reach * reach).map(|steps| {
-                let [x, z] = steps.map(|step| (f64::from(step) * step_deg).to_radians());
-                to_middle * Rotation3::new(Vector3::new(x, 0.0, z)) * Vector3::y()
-            });
-            points
-                .collect::<Vec<_>>()
-                .into_par_iter()
-                .map(|point| (point, support(&point)))
-                .collect()
+        /// The second search is in steps of a fifth of a degree, and by all the edges.
+        const FINE_STEP_DEG: f64 = 0.2;
+        const FINE_REACH: i32 = 8;
+        let points = around(guess, MAX_TILT_DEG, 1.0);
+        let lines: Vec<_> = points.par_iter().map(|point| self.lines_to(point)).collect();
+        let usual = median(lines.iter().copied());
+        let worth = |at: usize| {
+            (lines[at] - usual)
+                * (-(points[at].angle(&guess).to_degrees() / DOUBT_DEG).powi(2) / 2.0).exp()
         };
-        let votes = around(guess, MAX_TILT_DEG, 1.0);
-        let usual = median(votes.iter().map(|vote| vote.1));
-        let best = |votes: Vec<(Vector3<f64>, f64)>| {
-            let worth = |(point, support): &(Vector3<f64>, f64)| {
-                (support - usual)
-                    * (-(point.angle(&guess).to_degrees() / DOUBT_DEG).powi(2) / 2.0).exp()
-            };
-            votes.into_iter().max_by(|a, b| worth(a).total_cmp(&worth(b)))
-        };
-        let (point, support) =
-            best(around(best(votes)?.0, FINE_STEPS, f64::from(FINE_STEPS).recip()))?;
+        let best = (0..points.len()).max_by(|&a, &b| worth(a).total_cmp(&worth(b)))?;
+        let meeting =
+            |point| Meeting { point, support: self.0.iter().map(|edge| edge.aim_at(&point)).sum() };
+        let near = around(points[best], FINE_REACH, FINE_STEP_DEG).into_iter().map(meeting);
+        let meeting = near.max_by(|a, b| a.support.total_cmp(&b.support))?;
         log::debug!(
-            "of {} edges, {support:.0} lead to {:.1}° from the cameras' down, and usually {usual:.0}",
-            edges.len(),
-            point.angle(&guess).to_degrees()
+            "{:.0} edges in {:.1} lines lead to {:.1}° from the cameras' down, and usually {usual:.1} lines",
+            meeting.support,
+            lines[best],
+            meeting.point.angle(&guess).to_degrees()
         );
-        (support > (MIN_LEAD * usual).max(usual + MIN_EDGES)).then_some(Meeting { point, support })
+        (lines[best] > (MIN_LEAD * usual).max(usual + MIN_LINES)).then_some(meeting)
     }
+}
+
+/// A grid of directions within `reach` steps of `middle`.
+fn around(middle: Vector3<f64>, reach: i32, step_deg: f64) -> Vec<Vector3<f64>> {
+    let to_middle = Rotation3::rotation_between(&Vector3::y(), &middle)
+        .unwrap_or(Rotation3::new(Vector3::z() * PI));
+    let steps = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |z| [x, z]));
+    let point = |steps: [i32; 2]| {
+        let [x, z] = steps.map(|step| (f64::from(step) * step_deg).to_radians());
+        to_middle * Rotation3::new(Vector3::new(x, 0.0, z)) * Vector3::y()
+    };
+    steps.filter(|[x, z]| x * x + z * z <= reach * reach).map(point).collect()
 }
 
 fn edges(rig: &Rig, index: usize, camera: &CameraPictures) -> Vec<Edge> {

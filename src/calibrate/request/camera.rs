@@ -26,7 +26,9 @@ impl<'a> Former<'a> {
     /// What is asked for, and for the rest what the camera had.
     pub fn mask_with(self, name: &str, asked: &CameraRequest) -> Mask {
         let before = self.0.map(Camera::mask).filter(|mask| !mask.is_empty());
-        if before.is_some() && asked.area.is_none() && asked.exclusions.is_none() {
+        // An image circle is looked for anew.
+        let is_drawn = |mask: &Mask| !Mask { circle: None, ..mask.clone() }.is_empty();
+        if before.is_some_and(is_drawn) && asked.area.is_none() && asked.exclusions.is_none() {
             log::info!("camera {name:?} keeps the mask that it had");
         }
         let mask = asked.area.as_ref().or(before).cloned().unwrap_or_default();

@@ -10,6 +10,7 @@ use crate::calibrate::adjust::{Evidence, Model, Precision, Rig, standing};
 use crate::calibrate::report::WorldReport;
 use crate::calibrate::request::{Request, Spot};
 use crate::calibrate::statistics::median;
+use crate::edit::Turn;
 use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
 use crate::geometry::{Calibration, RawPx};
 
@@ -70,6 +71,12 @@ pub(in crate::calibrate) fn settle(
         let turn = sheets::upright_axes(evidence, |camera, pixel| frame.slopes(rig, camera, pixel));
         frame.to_plane = turn * frame.to_plane;
     }
+    if let Some(turn) = request.canvas.turn.filter(|_| frame.is_shown(request, rig)) {
+        frame.to_plane = turn.matrix_on_plane()? * frame.to_plane;
+        if evidence.plane.is_some() && turn.roll_deg % 360.0 != 0.0 {
+            warnings.push(Turn::world_axes_warning());
+        }
+    }
     let place = |spot: &Spot| {
         let camera = locate(&evidence.sensors, spot)?;
         let both = frame.point(rig, camera, spot.pixel).zip(frame.slopes(rig, camera, spot.pixel));
@@ -116,6 +123,11 @@ fn upright_view(rig: &Rig, evidence: &Evidence) -> Matrix3<f64> {
 }
 
 impl PlaneFrame {
+    /// Whether the canvas lies on it.
+    pub fn is_shown(&self, request: &Request, rig: &Rig) -> bool {
+        rig.model != Model::Rotation || self.is_wanted || request.wants_a_plane()
+    }
+
     /// `None` beyond the horizon.
     pub fn point(&self, rig: &Rig, camera: usize, pixel: RawPx) -> Option<Vector2<f64>> {
         let at = self.to_plane * rig.nodes[camera].ray(pixel)?;

@@ -93,9 +93,12 @@ pub fn run(args: &Args, json: bool) -> Outcome {
     request.check_options()?;
     let (named, paths) = args.refine.split(&args.inputs)?;
     let paths = args.methods.inputs(&paths)?;
-    let mut inputs = Inputs::open(&paths)?.with_circles_apart();
+    let mut inputs = Inputs::open(&paths)?;
     let usual = named.or(inputs.calibration.clone());
     let start = args.refine.start(usual.clone(), args.output.as_deref());
+    if start.is_none() {
+        inputs = inputs.with_circles_apart();
+    }
     let output = args.output.as_deref().or(usual.as_deref());
     let output = output.unwrap_or(Path::new("calibration.toml"));
     check_writable(output)?;

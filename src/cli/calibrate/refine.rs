@@ -92,10 +92,7 @@ impl RefineArgs {
             return Ok(refinement);
         }
         let earlier = Inputs::open(&self.against).and_then(|inputs| {
-            read(&Inputs {
-                step_remedy: None,
-                ..inputs.with_circles_apart().arranged(calibration)?
-            })
+            read(&Inputs { step_remedy: None, ..inputs.arranged(calibration)? })
         });
         Ok(refinement.earlier_pictures(earlier.map_err(|error| error.at("--against"))?))
     }

@@ -12,7 +12,7 @@ use crate::formats::RigFile;
 use crate::formats::image::reader::tagged_down;
 use crate::frame::FrameView;
 use crate::geometry::{Calibration, Camera};
-use crate::pipeline::config::file_rig::rig_file_among;
+use crate::pipeline::config::file_rig::{crops_within, rig_file_among};
 use crate::pipeline::config::requests::camera_requests;
 use crate::pipeline::config::run::usual_step_remedy;
 
@@ -70,36 +70,47 @@ impl Inputs {
         Ok(Self::of(camera_names(&shown)?.into_iter().zip(requests).collect()))
     }
 
-    /// One file whose pictures hold two image circles is two cameras. Any fault in it is left for
-    /// the proper reading to report.
+    /// One file whose pictures hold two image circles is two cameras.
     pub fn with_circles_apart(self) -> Self {
+        let found = self.peek(|frame| {
+            Some((frame.spec().size(), cut_between_two(&Picture::from_frame(frame))?))
+        });
+        let Some((size, (axis, cut))) = found else { return self };
+        let [mut front, mut back] = [[0, 0, size.width as u32, size.height as u32]; 2];
+        (front[2 + axis], back[axis], back[2 + axis]) =
+            (cut as u32, cut as u32, back[2 + axis] - cut as u32);
+        self.cut_into([("front", Crop(front)), ("back", Crop(back))])
+    }
+
+    /// What `look` first finds in a few frames, if the input is one file. Any fault in that is left
+    /// for the proper reading to report.
+    fn peek<T>(&self, look: impl Fn(&FrameView) -> Option<T>) -> Option<T> {
         use SourceAddress::{Images, Video, Y4m};
-        let ([(_, whole)], None) = (&self.sources[..], &self.calibration) else { return self };
+        /// A clip may fade in from black.
+        const MOMENTS: usize = 4;
+        let ([(_, whole)], None) = (&self.sources[..], &self.calibration) else { return None };
         let is_rereadable = match &whole.address {
             Y4m(path) => path.is_file(),
             other => matches!(other, Images(_) | Video(_)),
         };
         let mut found = None;
-        let mut look = |frames: &[Option<FrameView>]| {
-            let picture = frames[0].as_ref().map(Picture::from_frame);
-            found = picture.and_then(|it| Some((it.size(), cut_between_two(&it)?)));
+        let mut visit = |frames: &[Option<FrameView>]| {
+            found = found.take().or_else(|| look(frames[0].as_ref()?));
             Ok(())
         };
         if is_rereadable {
-            let _ = collect_moments_in_step(&self.sources, 1, None, &mut look);
+            let _ = collect_moments_in_step(&self.sources, MOMENTS, None, &mut visit);
         }
-        let Some((size, (axis, cut))) = found else { return self };
-        let [mut front, mut back] = [[0, 0, size.width as u32, size.height as u32]; 2];
-        (front[2 + axis], back[axis], back[2 + axis]) =
-            (cut as u32, cut as u32, back[2 + axis] - cut as u32);
+        found
+    }
+
+    /// Makes cameras of parts of the one input.
+    fn cut_into<'a>(self, parts: impl IntoIterator<Item = (&'a str, Crop)>) -> Self {
+        let whole = &self.sources[0].1;
         let camera = |(name, crop): (&str, _)| {
-            (name.into(), SourceRequest { crop: Some(Crop(crop)), ..whole.clone() })
+            (name.into(), SourceRequest { crop: Some(crop), ..whole.clone() })
         };
-        Self {
-            sources: [("front", front), ("back", back)].map(camera).into(),
-            step_remedy: None,
-            ..self
-        }
+        Self { sources: parts.into_iter().map(camera).collect(), step_remedy: None, ..self }
     }
 
     pub fn of(sources: Vec<(String, SourceRequest)>) -> Self {
@@ -110,9 +121,14 @@ impl Inputs {
         self.sources.iter().map(|(name, _)| name.as_str())
     }
 
-    /// In the calibration's order and with its names: by name, or else as they stand.
+    /// In the calibration's order and with its names: by name, or else as they stand. One file
+    /// may hold them all.
     pub fn arranged(mut self, calibration: &Calibration) -> Result<Self> {
         let wanted: Vec<_> = calibration.cameras().iter().map(Camera::name).collect();
+        let crops = |frame: &FrameView| crops_within(frame.spec().size(), calibration).ok();
+        if let Some(crops) = (wanted.len() > 1).then(|| self.peek(crops)).flatten() {
+            return Ok(self.cut_into(wanted.into_iter().zip(crops)));
+        }
         let place = |name: &str| wanted.iter().position(|it| *it == name);
         if self.names().all(|name| place(name).is_some()) {
             self.sources.sort_by_cached_key(|(name, _)| place(name));

@@ -25,6 +25,11 @@ fn one_picture_of_two_fisheyes_gives_a_whole_sphere() {
         let seam_deg = worst_seam_deg(&calibration, &eyes);
         assert!(seam_deg < 0.3, "{seam_deg}");
         assert_eq!(report["warnings"], serde_json::json!([]));
+        let refined = calibrate(folder.path(), &["both.png", "--refine"]).0;
+        assert!(worst_seam_deg(&refined, &eyes) < 0.3);
+        let sized = calibrate(folder.path(), &["both.png", "--size=800x400"]).0;
+        assert_eq!(sized.canvas_size(), Size::new(800, 400));
+        assert_eq!(sized.fitted(Size::new(303, 303)).unwrap().canvas_size(), Size::new(300, 150));
     }
 }
 

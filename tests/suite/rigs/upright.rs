@@ -2,10 +2,11 @@
 
 use image::codecs::jpeg::JpegEncoder;
 use image::{GenericImageView, ImageEncoder, Luma, imageops};
+use nalgebra::Vector3;
 use rigstitch::{Calibration, Space};
 use tempfile::tempdir;
 
-use super::{Eye, calibrate, save, transfer, world};
+use super::{Eye, calibrate, save, transfer, turn, world};
 use crate::support::calibrate_scene::clutter;
 
 /// How a step between two of a camera's pixels lies on the canvas, clockwise from the right.
@@ -58,4 +59,26 @@ fn posts_in_the_scene_level_cameras_that_are_rolled() {
     inputs.push("--projection=cylindrical".into());
     let bearing_deg = bearing_deg(&calibrate(folder.path(), &inputs).0, 0, RIGHTWARDS);
     assert!((bearing_deg - 9.0).abs() < 1.0, "{bearing_deg}");
+}
+
+#[test]
+fn two_lines_on_the_ground_are_not_taken_for_upright_edges() {
+    let folder = tempdir().unwrap();
+    // Round blots have no straight edge. The lines meet 25° ahead of the true down.
+    let (mut world, mut random) = (image::GrayImage::new(2400, 1200), fastrand::Rng::with_seed(15));
+    let blots = image::GrayImage::from_fn(400, 200, |_, _| Luma([random.u8(20..200)]));
+    let blots = imageops::resize(&blots, 2400, 1200, imageops::FilterType::CatmullRom);
+    let normals =
+        [0.0, 50.0, -50.0].map(|yaw| turn([0.0, 25.0, 0.0]) * turn([yaw, 0.0, 0.0]) * Vector3::x());
+    for (x, y, pixel) in world.enumerate_pixels_mut() {
+        let ray =
+            turn([f64::from(x) * 0.15 - 180.0, 90.0 - f64::from(y) * 0.15, 0.0]) * Vector3::z();
+        let is_line = normals.iter().any(|normal| normal.dot(&ray).abs() < 0.02);
+        *pixel = if is_line { Luma([255]) } else { blots[(x, y)] };
+    }
+    let eyes = [-25.0, 25.0].map(|yaw| Eye::pinhole(80.0, [yaw, -20.0, 0.0]));
+    let mut inputs = save(&eyes, &world, folder.path());
+    inputs.push("--projection=cylindrical".into());
+    let bearing_deg = bearing_deg(&calibrate(folder.path(), &inputs).0, 0, RIGHTWARDS);
+    assert!(bearing_deg.abs() < 2.0, "{bearing_deg}");
 }

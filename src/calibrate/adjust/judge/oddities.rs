@@ -95,6 +95,7 @@ fn implausible_lens(rig: &Rig, evidence: &Evidence, camera: usize) -> Option<War
     Some(
         Warning::new(WarningKind::Lens, cause)
             .naming([name])
+            .advise_all(sensor.fov_rad.map(|_| phrase!["check ", Setting::FieldOfView]))
             .advise(phrase!["give ", Setting::Lens]),
     )
 }

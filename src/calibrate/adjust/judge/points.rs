@@ -3,7 +3,7 @@
 use super::slips::{
     Explanation, Sighting, error_px, explain, freer_model, may_hide_a_slip, sightings, slips,
 };
-use crate::calibrate::adjust::{Evidence, Model, Rig, Search, Sensor, Trust};
+use crate::calibrate::adjust::{Evidence, Model, Rig, Search, Sensor, Trust, choose};
 use crate::error::{ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
 
 /// Stands between the labels of the two ends of a sighting.
@@ -77,6 +77,11 @@ pub(super) fn judge_points(
     let is_refused = worst.share_of_limit > 1.0;
     let (fault, heading) = match suiting_model(rig, evidence, search, likeliest) {
         Some(model) => (blame_model(rig, evidence, &worst, model), None),
+        None if Miss::of_the_rest(likeliest, evidence).is_doubtful()
+            && agree_alone(evidence, search) =>
+        {
+            (blame_pictures(evidence, &worst), None)
+        }
         None => (blame_point(rig, evidence, &slips), Some("the points contradict each other")),
     };
     if is_refused {
@@ -99,6 +104,29 @@ fn suiting_model(
     let mends = !Miss::of_the_rest(&freer, evidence).is_doubtful()
         || freer.strain < MAIN_CAUSE_SHARE * slip.strain;
     (mends && freer.score < slip.score).then_some(freer.rig.model)
+}
+
+/// Whether there are matches, and without them the points place every camera and fit.
+fn agree_alone(evidence: &Evidence, search: Search) -> bool {
+    let points = evidence.with_groups(evidence.given().cloned());
+    let search = Search { models: &search.models[search.models.len() - 1..], ..search };
+    evidence.matched().next().is_some()
+        && choose(&points, search)
+            .is_some_and(|it| !Miss::worst(&it.rig, &points, sightings(&points)).is_doubtful())
+}
+
+fn blame_pictures(evidence: &Evidence, worst: &Miss) -> Warning {
+    let cause = format!(
+        "the points agree with each other, but are up to {:.1} px from where the pictures put \
+         them; what matches may stand above their plane",
+        worst.px
+    );
+    let all: Vec<_> = sightings(evidence).collect();
+    Warning::new(WarningKind::Points, cause)
+        .naming(names(evidence, &cameras_of(evidence, &all)))
+        .advise(phrase!["go by them with ", Setting::PointsAlone])
+        .advise("check each of them")
+        .advise_all(lens_remedy(evidence, &all))
 }
 
 fn blame_model(rig: &Rig, evidence: &Evidence, worst: &Miss, suiting: Model) -> Warning {
@@ -211,7 +239,7 @@ fn label_of(evidence: &Evidence, slip: &Explanation) -> String {
 fn cameras_of(evidence: &Evidence, of: &[Sighting]) -> Vec<usize> {
     let cameras = |&(group, _): &Sighting| {
         let nodes = evidence.groups[group].nodes.into_iter();
-        nodes.filter(|&node| node != evidence.plane_node()).collect()
+        nodes.filter(|&node| node < evidence.plane_node()).collect()
     };
     common(&of.iter().map(cameras).collect::<Vec<_>>())
 }

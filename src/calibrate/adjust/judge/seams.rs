@@ -69,7 +69,7 @@ fn parallax(fit: &Fit, fault: &str) -> Warning {
         .advise(phrase!["stitch with ", Setting::Blend.set_to("seam")])
         .advise("keep near things out of the overlap")
         .advise_all((!is_round).then(|| "mount the cameras closer together".into()))
-        .advise_all((!has_spline && !is_round).then_some(bend))
+        .advise_all((!has_spline && !is_round && fit.evidence.plane.is_none()).then_some(bend))
 }
 
 fn remedies(fit: &Fit) -> Vec<Phrase> {

@@ -31,7 +31,8 @@ pub(super) struct Explanation {
 }
 
 pub(super) fn sightings(evidence: &Evidence) -> impl Iterator<Item = Sighting> {
-    let given = evidence.groups.iter().enumerate().filter(|(_, group)| !group.is_matched());
+    let given =
+        evidence.groups.iter().enumerate().filter(|(_, it)| matches!(it.trust, Trust::Given(_)));
     given.flat_map(|(index, group)| (0..group.observations.len()).map(move |at| (index, at)))
 }
 
@@ -58,7 +59,9 @@ fn score(rig: &Rig, evidence: &Evidence, left_out: usize) -> f64 {
 }
 
 fn are_few(evidence: &Evidence) -> bool {
-    evidence.matched().next().is_none() && sightings(evidence).count() <= FEW_POINTS
+    evidence.sheets.is_empty()
+        && evidence.matched().next().is_none()
+        && sightings(evidence).count() <= FEW_POINTS
 }
 
 /// Whether the fit may have bent so far towards a slip that no residual is large.
@@ -90,9 +93,21 @@ pub(super) fn explain(
 
 /// A slip in each of the suspects, the likeliest first.
 pub(super) fn slips(rig: &Rig, evidence: &Evidence, search: Search) -> Vec<Explanation> {
+    /// Two fits that have both settled differ by less.
+    const ASTRAY_RATIO: f64 = 10.0;
     let suspects = suspects(rig, evidence).into_par_iter();
     let mut slips: Vec<_> = suspects.map(|it| explain(rig, evidence, search, it)).collect();
     slips.sort_by(|a, b| a.score.total_cmp(&b.score));
+    // A gross slip may have led the fit so far astray that it does not come back by itself.
+    if let Some(best) = slips.first_mut().filter(|_| evidence.sheets.is_empty()) {
+        let rest = without(evidence, &best.left_out);
+        let afresh = choose(&rest, Search { thorough: false, ..search }).map(|it| it.rig);
+        if let Some(rig) =
+            afresh.filter(|it| ASTRAY_RATIO * strain(it, &rest) < strain(&best.rig, &rest))
+        {
+            (best.score, best.rig) = (best.score.min(score(&rig, &rest, best.left_out.len())), rig);
+        }
+    }
     slips
 }
 

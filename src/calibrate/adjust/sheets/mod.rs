@@ -11,7 +11,7 @@ use super::evidence::Hold;
 use super::judge::checks::{camera_names, names};
 use super::{Choice, Evidence, Model, Rig, Search, placed_together};
 use crate::calibrate::statistics::median;
-use crate::error::{Error, ErrorKind, Result, Setting, Warning, WarningKind, phrase};
+use crate::error::{Error, ErrorKind, Phrase, Result, Setting, Warning, WarningKind, phrase};
 use lenses::{Fits, first_fits};
 use noise::Noise;
 pub(in crate::calibrate) use noise::rms_px;
@@ -42,15 +42,17 @@ pub(in crate::calibrate) fn fit(
     })?;
     for _ in 0..evidence.sheets.len() / MAX_LEFT_OUT_DIVISOR {
         let Some((sheet, rest)) = without_a_misfit(&fits, search) else { break };
-        warnings.push(not_flat(&fits, sheet, ", so it was left out"));
+        // Without it the world would lie elsewhere, and the fault may be in the place.
+        if fits.evidence.sheets[sheet].given.is_some() {
+            let fault = not_flat(&fits.evidence, sheet, " at the places that are given");
+            return Err(fault.into_error(ErrorKind::PoorFit));
+        }
+        warnings.push(not_flat(&fits.evidence, sheet, ", so it was left out"));
         fits = rest;
     }
-    if let Some(&(sheet, error_px)) = standing_out(&by_error(&fits)) {
-        let warning = not_flat(&fits, sheet, &format!(", by {error_px:.1} px"));
-        if error_px > GROSS_PX {
-            return Err(warning.into_error(ErrorKind::PoorFit));
-        }
-        warnings.push(warning);
+    let errors = by_error(&fits.freest, &fits.evidence);
+    if let Some(&worst) = standing_out(&errors) {
+        warnings.push(misfit(&fits.evidence, search, worst, &errors)?);
     }
     let mut rig = fits.plain;
     *evidence = fits.evidence;
@@ -59,21 +61,64 @@ pub(in crate::calibrate) fn fit(
     Ok(Choice { rig, reason, trials: Vec::new(), least_steady: (0, 0.0), outward: None })
 }
 
-fn not_flat(Fits { evidence, .. }: &Fits, sheet: usize, outcome: &str) -> Warning {
+/// Refuses, or warns of, sheets that a finished rig leaves far off.
+pub(in crate::calibrate) fn judge_fit(
+    rig: &Rig,
+    evidence: &Evidence,
+    search: Search,
+) -> Result<Option<Warning>> {
+    let errors = by_error(rig, evidence);
+    let worst = errors.first().filter(|worst| worst.1 > GROSS_PX / 2.0);
+    worst.map(|&worst| misfit(evidence, search, worst, &errors)).transpose()
+}
+
+/// An error if it is gross. If most are off, the fault is not that of one.
+fn misfit(
+    evidence: &Evidence,
+    search: Search,
+    (sheet, error_px): (usize, f64),
+    all: &[(usize, f64)],
+) -> Result<Warning> {
+    let warning = match median(all.iter().map(|it| it.1)) > GROSS_PX / 2.0 {
+        false => not_flat(evidence, sheet, &format!(", by {error_px:.1} px")),
+        true => {
+            let cause =
+                format!("the sheets do not fit together, and are off by up to {error_px:.1} px");
+            let lacks_lens = evidence.sensors.iter().any(|sensor| sensor.lens.is_none());
+            Warning::new(WarningKind::Scale, cause)
+                .advise_all(
+                    (search.models.len() == 1)
+                        .then(|| phrase!["try ", Setting::Model.set_to("auto")]),
+                )
+                .advise_all(place_remedy(evidence))
+                .advise("see that all lie flat on one surface, and are printed at one size")
+                .advise_all(lacks_lens.then(|| phrase!["give ", Setting::Lens]))
+        }
+    };
+    if error_px > GROSS_PX { Err(warning.into_error(ErrorKind::PoorFit)) } else { Ok(warning) }
+}
+
+fn place_remedy(evidence: &Evidence) -> Option<Phrase> {
+    let has_places = evidence.sheets.iter().any(|sheet| sheet.given.is_some());
+    has_places.then(|| phrase!["check each ", Setting::SheetPlace])
+}
+
+fn not_flat(evidence: &Evidence, sheet: usize, outcome: &str) -> Warning {
     let sights = evidence.printed().filter(|it| it.0 == sheet);
     let cameras: Vec<_> = sights.map(|(_, group)| group.nodes[1]).collect();
     let (sheet, seen_by) = (&evidence.sheets[sheet], names(evidence, &cameras));
     let cause = format!("{sheet}, seen by {seen_by}, does not fit the others{outcome}");
     Warning::new(WarningKind::LeftOut, cause)
         .naming(camera_names(evidence, &cameras))
+        .advise_all(place_remedy(evidence))
         .advise("see that it is not curled, raised, moving, or printed twice or at another size")
 }
 
 /// Each sheet and its error in the camera where that is largest, the worst first.
-fn by_error(Fits { evidence, freest, .. }: &Fits) -> Vec<(usize, f64)> {
+fn by_error(rig: &Rig, evidence: &Evidence) -> Vec<(usize, f64)> {
     let mut errors: Vec<_> = (0..evidence.sheets.len()).map(|sheet| (sheet, 0.0_f64)).collect();
     for (sheet, group) in evidence.printed() {
-        errors[sheet].1 = errors[sheet].1.max(rms_px(freest, [group]));
+        errors[sheet].1 = errors[sheet].1.max(rms_px(rig, [group]));
     }
     errors.sort_by(|a, b| b.1.total_cmp(&a.1));
     errors
@@ -99,7 +144,8 @@ fn without_a_misfit(fits: &Fits, search: Search) -> Option<(usize, Fits)> {
     const MIN_RELIEF: f64 = 2.5;
     /// Of the smooth misses. With less, no sheet could bring such relief.
     const MIN_EXCESS_SHARE: f64 = 0.75;
-    let (errors, noise) = (by_error(fits), |it: &Fits| Noise::of(&it.freest, &it.evidence));
+    let (errors, noise) =
+        (by_error(&fits.freest, &fits.evidence), |it: &Fits| Noise::of(&it.freest, &it.evidence));
     let (worst, before) = (standing_out(&errors), noise(fits)?);
     if worst.is_none() && before.excess_px() < MIN_EXCESS_SHARE * before.smooth_px {
         return None;
