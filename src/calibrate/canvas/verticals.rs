@@ -61,18 +61,25 @@ impl Edges {
         /// So many edges make a line.
         const LINE_EDGES: f64 = 4.0;
         let across = point.cross(&Vector3::ith(point.iamin(), 1.0)).normalize();
-        let mut sides = [0.0; SIDES];
+        let mut sides = [0.0_f64; SIDES];
         for (edge, aim) in self.0.iter().map(|it| (it, it.aim_at(point))).filter(|it| it.1 > 0.0) {
             let side = edge.at.dot(&across).atan2(edge.at.dot(&point.cross(&across)));
             sides[(side.rem_euclid(PI) / PI * SIDES as f64) as usize % SIDES] += aim;
         }
-        sides.iter().map(|edges| (edges / LINE_EDGES).min(1.0)).sum()
+        // A line has two edges, and may straddle two sides, so it takes its neighbours with it.
+        let mut order: [usize; SIDES] = std::array::from_fn(|side| side);
+        order.sort_unstable_by(|&a, &b| sides[b].total_cmp(&sides[a]));
+        let line = |side: usize| {
+            let parts = [SIDES - 1, 0, 1].map(|by| std::mem::take(&mut sides[(side + by) % SIDES]));
+            (parts.iter().sum::<f64>() / LINE_EDGES).min(1.0)
+        };
+        order.into_iter().map(line).sum()
     }
 
     pub fn meeting_near(&self, guess: Vector3<f64>) -> Option<Meeting> {
         /// The point must gather so many times the usual lines, and this many more.
         const MIN_LEAD: f64 = 1.5;
-        const MIN_LINES: f64 = 6.0;
+        const MIN_LINES: f64 = 3.5;
         /// Edges in one direction of view leave a whole line open, so nearer points are preferred.
         const DOUBT_DEG: f64 = 30.0;
         /// The second search is in steps of a fifth of a degree, and by all the edges.

@@ -62,7 +62,7 @@ fn posts_in_the_scene_level_cameras_that_are_rolled() {
 }
 
 #[test]
-fn two_lines_on_the_ground_are_not_taken_for_upright_edges() {
+fn a_few_lines_on_the_ground_are_not_taken_for_upright_edges() {
     let folder = tempdir().unwrap();
     // Round blots have no straight edge. The lines meet 25° ahead of the true down.
     let (mut world, mut random) = (image::GrayImage::new(2400, 1200), fastrand::Rng::with_seed(15));

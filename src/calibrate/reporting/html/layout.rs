@@ -1,6 +1,6 @@
 //! The panorama, and the cameras' outlines and links on top of it.
 
-use super::markup::{Text, fitted, grade, picture_address};
+use super::markup::{Text, fitted, grade_of_pair, picture_address};
 use crate::calibrate::Report;
 use crate::error::Result;
 use crate::frame::{Frame, Resizer};
@@ -60,7 +60,7 @@ pub(super) fn section(
         // Drawn from both ends, a link across the edge of a full circle shows on either side.
         let path = [(a, near(a, b)), (b, near(b, a))]
             .map(|(from, to)| format!("M{:.1} {:.1}L{:.1} {:.1}", from.x, from.y, to.x, to.y));
-        let (class, error) = (grade(pair.error_px), format!("{:.2}", pair.error_px));
+        let (class, error) = (grade_of_pair(pair), format!("{:.2}", pair.error_px));
         links += &format!(
             "<path class=\"link {class}\" d=\"{}\"><title>{}: {error} px</title></path>\n",
             path.concat(),
@@ -88,7 +88,8 @@ pub(super) fn section(
          height=\"{height}\" preserveAspectRatio=\"none\" href=\"{}\"/></svg>\n\
          <h2>Layout</h2>\n<p>Each camera's outline, and the error of each link: \
          <span class=\"good\">under 1 px</span>, <span class=\"fair\">under 2.5 px</span>, \
-         <span class=\"poor\">more</span>.</p>\n\
+         <span class=\"poor\">more</span>. A link whose whole overlap is worse than its matches \
+         has the colour of half its 90th percentile.</p>\n\
          {} class=\"canvas layout\" font-size=\"{font:.1}\" stroke-width=\"{:.1}\">\
          <use href=\"#panorama\"/>\n{outlines}{links}{labels}</svg>",
         open("The panorama"),

@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
+use crate::calibrate::report::PairReport;
 use crate::error::Result;
 use crate::formats::encode_jpeg;
 use crate::frame::{FrameSpec, FrameView, PixelFormat};
@@ -20,6 +21,13 @@ impl fmt::Display for Text<'_> {
             _ => f.write_char(character),
         })
     }
+}
+
+/// By its matches, or by its whole overlap if that is worse.
+pub(super) fn grade_of_pair(pair: &PairReport) -> &'static str {
+    /// Noise alone puts the 90th percentile at about so many medians.
+    const P90_MEDIANS: f64 = 2.0;
+    grade(pair.overlap.as_ref().map_or(0.0, |it| it.p90_px / P90_MEDIANS).max(pair.error_px))
 }
 
 /// The class that colours an error.

@@ -12,7 +12,7 @@ use crate::calibrate::report::{PairReport, Report};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::Calibration;
-use markup::{Text, grade, table};
+use markup::{Text, grade, grade_of_pair, table};
 
 /// Only the worst overlaps of a large rig are pictured, which keeps the file to a few megabytes.
 const MAX_PICTURED: usize = 40;
@@ -59,6 +59,12 @@ fn summary(report: &Report, warnings: &[String]) -> String {
     if let Some(error) = report.error_px {
         let value = format!("<span class=\"{}\">{error:.2} px</span>", grade(error));
         figures.push(("Error in the overlaps".to_owned(), value));
+    }
+    let overlaps =
+        report.pairs.iter().filter_map(|pair| Some((pair, pair.overlap.as_ref()?.lined_up_share)));
+    if let Some((pair, share)) = overlaps.min_by(|a, b| a.1.total_cmp(&b.1)) {
+        let value = format!("<span class=\"{}\">{:.0}%</span>", grade_of_pair(pair), 100.0 * share);
+        figures.push(("Poorest overlap lines up".into(), value));
     }
     if let Some(world) = &report.world {
         let value = format!("{:.2} mm", world.expected_error_mm);

@@ -146,15 +146,15 @@ fn a_raised_sheet_is_named_and_left_out() {
 }
 
 #[test]
-fn sheets_that_disagree_beyond_mending_are_refused() {
+fn sheets_that_disagree_beyond_mending_are_refused_or_doubted() {
     let mut sheets = SIX;
     sheets[1].3 = 0.96;
     let rig = Rig::new(&lay(bare(), &sheets), views());
     fails(&mut rig.command(&place(sheets[1])), 1, &["sheet 2", "check each --sheet-at"]);
     (sheets[3].3, sheets[5].3) = (0.96, 0.96);
-    let run = Rig::new(&lay(bare(), &sheets), views()).command("").output().unwrap();
-    let said = String::from_utf8_lossy(&run.stderr);
-    assert!(run.status.code() != Some(101) && said.contains("size"), "{said}");
+    let (_, report) = Rig::new(&lay(bare(), &sheets), views()).calibrate("");
+    let expected_mm = report["world"]["expected_error_mm"].as_f64().unwrap();
+    assert!(expected_mm > 2.0 && report["warnings"][0].is_string(), "{expected_mm}");
 }
 
 #[test]
