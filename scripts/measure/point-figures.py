@@ -13,9 +13,12 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+Array = np.ndarray[Any, Any]
+Random = np.random.Generator
 WIDTH, HEIGHT, CLICK_PX = 640, 480, 0.5
 MODELS = ["translation", "similarity", "rotation", "affine", "homography"]
 # Places in the overlap, from 0 to 1; None is at random.
@@ -27,23 +30,23 @@ LAYOUTS = {
 }
 
 
-def matrix(focal):
+def matrix(focal: float) -> Array:
     return np.array([[focal, 0, (WIDTH - 1) / 2], [0, focal, (HEIGHT - 1) / 2], [0, 0, 1]])
 
 
-def turn(axis, angle):
+def turn(axis: int, angle: float) -> Array:
     rotation, (a, b) = np.eye(3), [(1, 2), (2, 0), (0, 1)][axis]
     rotation[a, a] = rotation[b, b] = np.cos(angle)
     rotation[b, a], rotation[a, b] = np.sin(angle), -np.sin(angle)
     return rotation
 
 
-def through(homography, points):
+def through(homography: Array, points: Array) -> Array:
     mapped = np.c_[points, np.ones(len(points))] @ homography.T
     return mapped[:, :2] / mapped[:, 2:]
 
 
-def second_view(model, random):
+def second_view(model: str, random: Random) -> Array:
     """From the first camera's pixels to the second's, which overlaps it by about half."""
     lens, about = matrix(600), lambda size: random.uniform(-size, size)
     pose = np.eye(3)
@@ -60,11 +63,13 @@ def second_view(model, random):
     return lens @ pose @ np.linalg.inv(lens)
 
 
-def inside(points):
-    return ((points > 1) & (points < (WIDTH - 2, HEIGHT - 2))).all()
+def inside(points: Array) -> bool:
+    return bool(((points > 1) & (points < (WIDTH - 2, HEIGHT - 2))).all())
 
 
-def pairs(model, layout, slip_px, random):
+def pairs(
+    model: str, layout: list[tuple[float, float]] | None, slip_px: float, random: Random
+) -> tuple[Array, Array, int]:
     """Six pairs, and which of them has slipped."""
     while True:
         places = (
@@ -76,15 +81,15 @@ def pairs(model, layout, slip_px, random):
         slipped, angle = random.integers(6), random.uniform(0, 2 * np.pi)
         second[slipped] += slip_px * np.array([np.cos(angle), np.sin(angle)])
         if inside(first) and inside(second):
-            return first, second, slipped
+            return first, second, int(slipped)
 
 
-def run(*arguments):
-    command = [BINARY, *arguments]
+def run(*arguments: str) -> subprocess.CompletedProcess[str]:
+    command = [str(BINARY), *arguments]
     return subprocess.run(command, cwd=FOLDER, capture_output=True, text=True, check=False)
 
 
-def verdict(first, second, slipped, *options):
+def verdict(first: Array, second: Array, slipped: int, *options: str) -> str:
     rows = [
         f"{camera},{x},{y},{number}\n"
         for number, ends in enumerate(zip(first, second, strict=True))
@@ -103,7 +108,7 @@ def verdict(first, second, slipped, *options):
     return "right" if named[0] == slipped else "second" if slipped in named else "wrong"
 
 
-def slips(trials):
+def slips(trials: int) -> None:
     kinds = list(itertools.product(MODELS, LAYOUTS))
     for title, (least, most), is_forced in [
         ("9 to 40 px", (9, 40), False),
@@ -111,7 +116,8 @@ def slips(trials):
         ("9 to 40 px, with --model", (9, 40), True),
         ("no slip", (0, 0), False),
     ]:
-        random, counts = np.random.default_rng(1), collections.defaultdict(collections.Counter)
+        random = np.random.default_rng(1)
+        counts: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
         for model, layout in itertools.islice(itertools.cycle(kinds), trials):
             clicks = pairs(model, LAYOUTS[layout], random.uniform(least, most), random)
             outcome = verdict(*clicks, *["--model", model] * is_forced)
@@ -122,9 +128,9 @@ def slips(trials):
             print(f"  {key:12}{dict(counts[key].most_common())}", flush=True)
 
 
-def rectangles(trials):
+def rectangles(trials: int) -> None:
     """An A4 sheet, lying either way, seen from up to 55° aslant through lenses of 35° to 100°."""
-    random, counts = np.random.default_rng(2), collections.Counter()
+    random, counts = np.random.default_rng(2), collections.Counter[str]()
     while counts["views"] < trials:
         sides = random.permutation([297, 210])
         focal = WIDTH / 2 / np.tan(np.radians(random.uniform(35, 100)) / 2)
@@ -133,7 +139,9 @@ def rectangles(trials):
         askew = counts["views"] % 2
         pose = turn(0, -tilt) @ turn(1, askew * random.uniform(-0.3, 0.3)) @ turn(2, askew * roll)
         pose[:, 2] = 0, 0, focal * random.uniform(0.8, 1.5)
-        corners = through(matrix(focal) @ pose, [[-1, -1], [1, -1], [1, 1], [-1, 1]] * sides / 2)
+        corners = through(
+            matrix(focal) @ pose, np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * sides / 2
+        )
         corners += random.normal(0, CLICK_PX, (4, 2))
         if not inside(corners):
             continue
@@ -150,7 +158,7 @@ def rectangles(trials):
 
 
 if __name__ == "__main__":
-    BINARY, TRIALS = Path(sys.argv[1]).resolve(), int((sys.argv[2:] or [400])[0])
+    BINARY, TRIALS = Path(sys.argv[1]).resolve(), int((sys.argv[2:] or ["400"])[0])
     with tempfile.TemporaryDirectory() as name:
         FOLDER = Path(name)
         for camera, level in [("a", 100), ("b", 150)]:

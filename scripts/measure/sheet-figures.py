@@ -12,10 +12,13 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 
+Array = np.ndarray[Any, Any]
+Random = np.random.Generator
 BED_MM = 2000
 OVERLAP = 0.05
 VIEW_MM = BED_MM / (3 - 2 * OVERLAP)
@@ -53,12 +56,12 @@ SCENES = {
 }
 
 
-def turn(angle):
+def turn(angle: float) -> Array:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
 class Camera:
-    def __init__(self, index, scene, k1, random):
+    def __init__(self, index: int, scene: Scene, k1: float, random: Random) -> None:
         self.size = width, height = scene.size
         focal = 0.95 * width * random.uniform(0.99, 1.01)
         centre = np.array([width, height]) / 2 + random.normal(0, 0.006 * width, 2)
@@ -73,7 +76,7 @@ class Camera:
         self.eye = self.eye * VIEW_MM / (right - left)
         self.eye[:2] += middle[:2] - self.on_bed(edges).mean(0)
 
-    def on_bed(self, pixels):
+    def on_bed(self, pixels: Array) -> Array:
         flat = (pixels - self.matrix[:2, 2]) / self.matrix[0, 0]
         k1, k2 = self.distortion[:2]
         straight = flat
@@ -83,7 +86,9 @@ class Camera:
         rays = straight @ self.rotation[:, :2].T + self.rotation[:, 2]
         return self.eye[:2] - rays[..., :2] * (self.eye[2] / rays[..., 2:])
 
-    def photograph(self, bed, laid, random):
+    def photograph(
+        self, bed: Array, laid: list[tuple[Array, Array, float, float]], random: Random
+    ) -> Array:
         """At twice the size, then blurred, shrunk, shaded and given gamma and noise."""
         width, height = self.size
         corners = np.dstack(
@@ -91,21 +96,23 @@ class Camera:
         )
         mm = cv2.resize(self.on_bed(corners).astype(np.float32), None, fx=4, fy=4)
         mm = mm[4 : 4 + 2 * height, 4 : 4 + 2 * width]
-        light = cv2.remap(bed, mm + 100, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+        light: Array = cv2.remap(
+            bed, mm + 100, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT
+        )
         for page, middle, angle, raised_mm in laid:
             to_page = np.c_[turn(-angle), PAGE_MM / 2 - turn(-angle) @ middle] * PAGE_PX_PER_MM
             on_sheet = mm + ((mm - self.eye[:2]) * (raised_mm / self.eye[2])).astype(np.float32)
             at = cv2.transform(on_sheet, to_page) - 0.5
             cv2.remap(page, at, None, cv2.INTER_LINEAR, light, cv2.BORDER_TRANSPARENT)
         light = cv2.resize(
-            cv2.GaussianBlur(light, None, 1.6), self.size, interpolation=cv2.INTER_AREA
+            cv2.GaussianBlur(light, (0, 0), 1.6), self.size, interpolation=cv2.INTER_AREA
         )
         across, down = np.meshgrid(np.linspace(-1, 1, width), np.linspace(-0.7, 0.7, height))
-        light *= 1 - 0.2 * (across**2 + down**2)
+        light = light * (1 - 0.2 * (across**2 + down**2))
         return np.clip(255 * light**0.6 + random.normal(0, 2, light.shape), 0, 255).astype(np.uint8)
 
 
-def layout(scene, depth_mm, random):
+def layout(scene: Scene, depth_mm: float, random: Random) -> list[tuple[Array, float]]:
     """Each sheet's middle and turn."""
     near, far = 112, depth_mm - 112
     if scene.doubled:
@@ -123,33 +130,33 @@ def layout(scene, depth_mm, random):
     ]
 
 
-def run(binary, folder, *words):
+def run(binary: str, folder: Path, *words: str) -> subprocess.CompletedProcess[str]:
     return subprocess.run([binary, *words], cwd=folder, capture_output=True, text=True, check=False)
 
 
-def printed_pages(binary, folder):
+def printed_pages(binary: str, folder: Path) -> list[Array]:
     run(binary, folder, "board", "--sheets", "6", "-o", "sheets.pdf")
     dots = str(25.4 * PAGE_PX_PER_MM)
     subprocess.run(["pdftoppm", "-r", dots, "-gray", "sheets.pdf", "page"], cwd=folder, check=True)
-    pages = [cv2.imread(str(path), 0) for path in sorted(folder.glob("page-*"))]
+    pages = [np.asarray(cv2.imread(str(path), 0)) for path in sorted(folder.glob("page-*"))]
     return [
-        cv2.GaussianBlur(0.03 + 0.8 * page.astype(np.float32) / 255, None, 1.5) for page in pages
+        cv2.GaussianBlur(0.03 + 0.8 * page.astype(np.float32) / 255, (0, 0), 1.5) for page in pages
     ]
 
 
-def both(errors):
+def both(errors: Array) -> str:
     return f"{np.sqrt((errors**2).mean()):.3f} RMS, {errors.max():.3f} at worst"
 
 
-def trial(binary, folder, pages, scene, seed):
+def trial(binary: str, folder: Path, pages: list[Array], scene: Scene, seed: int) -> str:
     random = np.random.default_rng(seed)
     k1 = random.uniform(-0.2, -0.05)
     cameras = [Camera(index, scene, k1, random) for index in range(3)]
     depth_mm = VIEW_MM * scene.size[1] / scene.size[0]
-    laid = layout(scene, depth_mm, random)
-    bed = cv2.GaussianBlur(random.normal(0, 1, (800, 2200)).astype(np.float32), None, 2)
+    places = layout(scene, depth_mm, random)
+    bed = cv2.GaussianBlur(random.normal(0, 1, (800, 2200)).astype(np.float32), (0, 0), 2)
     bed = np.clip(0.2 + bed * (0.5 if scene.textured else 0.01), 0.02, 1)
-    laid = [(*it, random.uniform(0, scene.raised_mm)) for it in laid]
+    laid = [(*it, random.uniform(0, scene.raised_mm)) for it in places]
     moments = (
         [[(pages[0], *it)] for it in laid]
         if scene.moved
@@ -168,7 +175,7 @@ def trial(binary, folder, pages, scene, seed):
     done = run(binary, folder, "calibrate", *names, "--json")
     if done.returncode:
         return f"refused: {done.stderr.strip()}"
-    report, rows, truth = json.loads(done.stdout), ["camera,x,y"], []
+    report, rows, true_parts = json.loads(done.stdout), ["camera,x,y"], []
     grid = np.dstack(np.meshgrid(*(np.linspace(0, side - 1, 25) for side in scene.size))).reshape(
         -1, 2
     )
@@ -176,10 +183,10 @@ def trial(binary, folder, pages, scene, seed):
         mm = camera.on_bed(grid)
         on_bed = ((mm >= 0) & (mm <= [BED_MM, depth_mm])).all(1)
         rows += [f"{name},{x},{y}" for x, y in grid[on_bed]]
-        truth.append(mm[on_bed])
+        true_parts.append(mm[on_bed])
     (folder / "grid.csv").write_text("\n".join(rows))
     mapped = run(binary, folder, "map", "grid.csv", "--to", "world").stdout.splitlines()[1:]
-    found, truth = np.array([row.split(",")[1:3] for row in mapped], float), np.vstack(truth)
+    found, truth = np.array([row.split(",")[1:3] for row in mapped], float), np.vstack(true_parts)
 
     world, (middle, angle, _) = report["world"], laid[0]
     first = world["sheets"][0]
@@ -196,7 +203,7 @@ def trial(binary, folder, pages, scene, seed):
     )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=lambda path: str(Path(path).resolve()))
     parser.add_argument("scenes", nargs="*", default=list(SCENES))
